@@ -1,0 +1,22 @@
+PYTHON ?= python3
+
+# $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
+in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
+
+.PHONY: demo test test-packaging lint
+
+demo:
+	@mkdir -p out
+	@$(call in_venv,) -m pf_planner demo $(EXAMPLE) --ros --plot out/demo.png
+
+test:
+	@$(call in_venv,test) -m pytest $(ARGS)
+
+test-packaging:
+	@export PF_PLANNER_PACKAGING=1 && $(call in_venv,test) -m pytest test/test_packaging.py
+
+lint:
+	@$(call in_venv,lint) -m ruff check .
+	@$(call in_venv,lint) -m ruff format --check .
+	@$(call in_venv,lint) -m mypy
+	@$(call in_venv,lint) -c "from importlinter.cli import lint_imports_command as run; run()"

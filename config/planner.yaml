@@ -1,0 +1,34 @@
+# Parameters of planner_node, at their defaults. Copy this file, edit it, and pass it on:
+#   ros2 launch pf_planner planner.launch.py params_file:=my_fleet.yaml
+# A mission's own keys win over the defaults given here.
+
+/**/pf_planner:
+  ros__parameters:
+    # The fleet. Each name is also the namespace of that robot's topics.
+    # Left out, the fleet is the robots of the first mission that names some.
+    # robots: [amr1, amr2, amr3]
+
+    # Where poses come from: PoseStamped, PoseWithCovarianceStamped or Odometry, in the map's
+    # frame. With Nav2's AMCL, use "{robot}/amcl_pose".
+    pose_topic: "{robot}/pose"
+
+    # A mission to plan at start-up. Without a `map` key it uses the map topic.
+    mission_file: ""
+
+    # Robots are discs.
+    robot_radius: 0.22     # m; to the corner farthest from the centre of turning
+    max_speed: 0.5         # m/s
+    max_turn_rate: 1.0     # rad/s
+    holonomic: false       # false: it faces the way it drives, and turns on the spot
+
+    # The roadmap.
+    safety_margin: 0.05    # m, between discs and from walls
+    cell_size: 0.0         # m between vertices; 0 takes it from the robots' size
+    allow_unknown: false   # whether robots may enter unmapped space
+
+    # The solver.
+    objective: makespan    # makespan, sum_of_costs or any
+    engine: auto           # auto: search and clingo; asp: clingo alone
+    time_limit: 10.0       # s of wall time for one mission
+    circle_margin: 3.0     # cells; the circles widen by themselves when they cut off the answer
+    seed: 0

@@ -1,0 +1,1 @@
+"""The `pf_planner` command."""

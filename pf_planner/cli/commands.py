@@ -1,0 +1,150 @@
+"""What each command does. Each returns its exit code, and raises InputError for bad input."""
+
+import subprocess
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from dataclasses import replace
+from importlib.util import find_spec
+from pathlib import Path
+
+from pf_planner import pipeline
+from pf_planner.cli.progress import live_progress
+from pf_planner.formats.files import require_writable, write_whole
+from pf_planner.formats.missions import load_mission, scenario_mission
+from pf_planner.formats.plans import parse_plan, plan_json, read_plan
+from pf_planner.model.deadline import OutOfTime
+from pf_planner.model.errors import InputError, suggestion, within
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+from pf_planner.model.resources import share_directory
+from pf_planner.views.summary import summary
+
+EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "invalid": 2, "unknown": 3}
+PICTURES = (".png", ".svg")
+
+
+def plan(options: Namespace) -> int:
+    to_stdout = options.output == "-"
+    if options.output and not to_stdout:
+        require_writable(Path(options.output))
+    if options.plot:
+        _require_picture(options.plot)
+    overrides = {key: getattr(options, key) for key in ("time_limit", "engine", "objective")}
+    mission = replace(_mission(options), **{k: v for k, v in overrides.items() if v is not None})
+    with live_progress(mission) as listener:
+        result = pipeline.run_mission(mission, listener=listener).plan
+    if to_stdout:
+        sys.stdout.write(plan_json(result))
+    elif options.output:
+        write_whole(Path(options.output), plan_json(result).encode())
+    print(summary(result), file=sys.stderr if to_stdout else sys.stdout, flush=True)
+    if options.plot:
+        _draw(mission, result, options.plot)
+    return EXIT_CODES[result.status]
+
+
+def check(options: Namespace) -> int:
+    mission, stored = load_mission(options.mission), read_plan(options.plan)
+    try:
+        violations = pipeline.check(mission, stored)
+    except OutOfTime:
+        print("unknown: time ran out while checking the rules; raise time_limit")
+        return EXIT_CODES["unknown"]
+    for violation in violations:
+        print(f"invalid: {violation}")
+    if not violations:
+        costs = [robot.cost for robot in stored.robots]
+        print(f"valid: {len(costs)} robots, makespan {max(costs)}, sum of costs {sum(costs)}")
+    return 1 if violations else 0
+
+
+def render(options: Namespace) -> int:
+    _require_picture(options.output)
+    mission = load_mission(options.mission)
+    if options.plan:
+        stored = read_plan(options.plan)
+        with within(options.plan):
+            _draw(mission, stored, options.output)
+    else:
+        _draw(mission, None, options.output, pipeline.graph_problem(mission).graph)
+    print(f"picture: {options.output}")
+    return 0
+
+
+def export(options: Namespace) -> int:
+    folder: Path = options.output
+    try:
+        files = pipeline.asp_files(load_mission(options.mission))
+    except OutOfTime:
+        print("unknown: time ran out while making the graph; raise time_limit")
+        return EXIT_CODES["unknown"]
+    if others := sorted(path.name for path in folder.glob("*.lp") if path.name not in files):
+        raise InputError(
+            f"{folder}: holds {others[0]}, which clingo would read too; use an empty folder"
+        )
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
+    for name, text in files.items():
+        write_whole(folder / name, text.encode())
+    print(f"wrote {len(files)} files; solve them with: python -m clingo {folder}/*.lp")
+    return 0
+
+
+def demo(options: Namespace) -> int:
+    examples = {path.stem: path for path in sorted((share_directory() / "examples").glob("*.yaml"))}
+    if options.example not in examples:
+        raise InputError(f"no example '{options.example}'; {suggestion(options.example, examples)}")
+    path, plot = (
+        examples[options.example],
+        options.plot or Path(f"pf_planner_{options.example}.png"),
+    )
+    _require_picture(plot)
+    mission = load_mission(path)
+    print(f"mission: {path}", flush=True)
+    if options.ros and not (has_ros := find_spec("rclpy") is not None):
+        print("ROS 2 is not available here, so the mission runs without ROS.")
+    if options.ros and has_ros:
+        # In a process of its own, so that nothing here depends on ROS.
+        nodes = subprocess.run(
+            [sys.executable, "-m", "pf_planner.ros.demo", str(path)],
+            stdout=subprocess.PIPE,
+            text=True,
+        )
+        if nodes.returncode:
+            return nodes.returncode
+        result = parse_plan(nodes.stdout)
+    else:
+        result = pipeline.plan(mission)
+    print(summary(result), flush=True)
+    _draw(mission, result, plot)
+    print(f"picture: {plot}")
+    return EXIT_CODES[result.status]
+
+
+COMMANDS: dict[str, Callable[[Namespace], int]] = {
+    command.__name__: command for command in (plan, check, render, export, demo)
+}
+
+
+def _mission(options: Namespace) -> Mission:
+    if options.mission and not (options.map or options.scen or options.agents is not None):
+        return load_mission(options.mission)
+    if options.map and options.scen and not options.mission:
+        return scenario_mission(options.map, options.scen, options.agents)
+    raise InputError("give either a mission file, or --map and --scen (with --agents)")
+
+
+def _require_picture(path: Path) -> None:
+    if path.suffix.lower() not in PICTURES:
+        raise InputError(f"{path}: a picture's name must end in {' or '.join(PICTURES)}")
+    require_writable(path)
+
+
+def _draw(mission: Mission, result: Plan | None, path: Path, roadmap: Graph | None = None) -> None:
+    from pf_planner.views.picture import picture  # matplotlib is slow to import
+
+    write_whole(path, picture(mission, result, path.suffix.lower(), roadmap))

@@ -1,0 +1,77 @@
+"""Arguments and exit codes of the `pf_planner` command."""
+
+import argparse
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pf_planner import __version__
+from pf_planner.model.errors import InputError
+
+BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = _parser().parse_args(arguments)
+    logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
+    try:
+        from pf_planner.cli import commands  # the slow imports, after --help has had its turn
+
+        return commands.COMMANDS[options.command](options)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
+        return BROKEN_PIPE
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="pf_planner",
+        description="Collision-free timed paths for robot fleets.",
+        epilog="exit codes: 0 done, 1 infeasible or invalid plan, 2 bad input, 3 unknown",
+    )
+    parser.add_argument("--version", action="version", version=f"pf_planner {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    plan = commands.add_parser("plan", help="plan a mission")
+    plan.add_argument("mission", nargs="?", type=Path, help="a mission file, YAML or JSON")
+    plan.add_argument("--map", type=Path, help="a MovingAI .map, instead of a mission")
+    plan.add_argument("--scen", type=Path, help="its MovingAI .scen")
+    plan.add_argument("--agents", type=int, metavar="N", help="use the scenario's first N rows")
+    plan.add_argument("-o", "--output", metavar="PLAN", help="write the plan here; - for stdout")
+    plan.add_argument("--plot", type=Path, metavar="FILE", help="draw the plan: .png or .svg")
+    plan.add_argument(
+        "--time-limit", type=float, metavar="S", help="seconds; overrides the mission"
+    )
+    plan.add_argument("--engine", choices=("auto", "asp"))
+    plan.add_argument("--objective", choices=("makespan", "sum_of_costs", "any"))
+
+    check = commands.add_parser("check", help="check a plan against its mission")
+    check.add_argument("mission", type=Path)
+    check.add_argument("plan", type=Path)
+
+    render = commands.add_parser("render", help="draw a plan, or with no plan the roadmap")
+    render.add_argument("mission", type=Path)
+    render.add_argument("plan", nargs="?", type=Path)
+    render.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="FILE", help=".png or .svg"
+    )
+
+    export = commands.add_parser("export", help="write a mission as .lp files for plain clingo")
+    export.add_argument("kind", choices=("asp",))
+    export.add_argument("mission", type=Path)
+    export.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+
+    demo = commands.add_parser("demo", help="plan and draw a shipped example")
+    demo.add_argument("example", nargs="?", default="warehouse", help="default: warehouse")
+    demo.add_argument("--plot", type=Path, metavar="FILE", help="default: pf_planner_EXAMPLE.png")
+    demo.add_argument(
+        "--ros", action="store_true", help="run it through the ROS nodes, if ROS is here"
+    )
+    return parser

@@ -1,0 +1,1 @@
+"""Readers and writers of maps, missions, rules and plans."""

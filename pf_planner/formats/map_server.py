@@ -1,0 +1,112 @@
+"""map_server maps: a YAML file and its image, read as Nav2 (Jazzy and later) reads them."""
+
+import io
+import warnings
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+import numpy as np
+from PIL import Image, UnidentifiedImageError
+
+from pf_planner.formats import fields
+from pf_planner.formats.files import read_bytes, resolve
+from pf_planner.model.arrays import Bools, Ints
+from pf_planner.model.errors import InputError, require_range, suggestion, within
+from pf_planner.model.grids import FREE, OCCUPIED, UNKNOWN, OccupancyMap, require_size
+
+MODES = ("trinary", "scale", "raw")
+SAVED_UNKNOWN = 205  # the grey that map savers write for unknown space
+IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
+
+
+def occupancy_from_document(document: Any, path: Path) -> OccupancyMap:
+    numbers = dict.fromkeys(("resolution", "occupied_thresh", "free_thresh"), fields.number)
+    keys = fields.record(
+        document,
+        {**numbers, "image": fields.text, "origin": _origin, "negate": fields.flag, "mode": _mode},
+        required=("image", "resolution", "origin"),
+        other_keys=True,
+    )
+    occupied, free = keys.get("occupied_thresh", 0.65), keys.get("free_thresh", 0.196)
+    require_range("occupied_thresh", occupied, 0, 1)
+    require_range("free_thresh", free, 0, occupied)
+    image = _find_image(keys["image"], path.parent)
+    with within(f"image {image}"):
+        shades, transparent = _read_shades(image)
+    mode = keys.get("mode", "trinary")
+    table = _occupancy_table(mode, keys.get("negate", False), free, occupied)
+    cells = table[shades]
+    notes = []
+    if mode != "raw":
+        cells[transparent] = UNKNOWN
+        if table[SAVED_UNKNOWN] == FREE and (grey := int((shades == SAVED_UNKNOWN).sum())):
+            notes.append(
+                f"{path.name}: {grey:,} grey cells, which map savers write for unknown space, "
+                f"count as free under free_thresh {free:g}; set it to 0.196 to keep robots out"
+            )
+    return OccupancyMap(cells[::-1].copy(), keys["resolution"], keys["origin"], tuple(notes))
+
+
+def _origin(value: Any) -> tuple[float, ...]:
+    parts = fields.sequence(value)
+    if len(parts) != 3:
+        raise fields.wrong_type("[x, y, yaw]", value)
+    if str(parts[2]).lower().lstrip("+-.") == "nan":  # ROS 1's map_saver wrote this for no turn
+        parts[2] = 0
+    return tuple(map(fields.number, parts))
+
+
+def _mode(value: Any) -> str:
+    if (mode := fields.text(value).lower()) not in MODES:
+        raise InputError(f"unknown mode '{mode}'; {suggestion(mode, MODES)}")
+    return mode
+
+
+def _find_image(name: str, folder: Path) -> Path:
+    """Savers write absolute paths, so a copied map has its image beside the YAML instead."""
+    written, beside = resolve(name, folder), folder / PureWindowsPath(name).name
+    try:
+        if written.is_file():
+            return written
+    except OSError:
+        pass  # another user's home, for instance
+    return beside if beside.is_file() else written
+
+
+def _read_shades(path: Path) -> tuple[Ints, Bools]:
+    """Brightness from 0 to 255, and where the image is not opaque."""
+    data = read_bytes(path)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            image = Image.open(io.BytesIO(data), formats=IMAGE_FORMATS)
+        require_size(*image.size)
+        opaque = np.zeros(image.size[::-1], bool)
+        if image.mode.startswith("I"):
+            return ((np.asarray(image, np.int32) + 128) // 257).clip(0, 255), opaque
+        if "A" in image.mode or "transparency" in image.info:
+            colour = image.convert("RGBA")
+            return np.asarray(colour.convert("L")), np.asarray(colour.getchannel("A")) < 255
+        return np.asarray(image.convert("L")), opaque
+    except InputError:
+        raise
+    except UnidentifiedImageError:
+        raise InputError("is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise InputError(f"cannot be read as an image: {error}") from None
+
+
+def _occupancy_table(mode: str, negate: bool, free: float, occupied: float) -> Ints:
+    """The cell value for each of the 256 shades."""
+    shade = np.arange(256)
+    if mode == "raw":
+        return np.where(shade <= OCCUPIED, shade, UNKNOWN).astype(np.int8)
+    # Single precision, as in Nav2, so that a shade right on a threshold falls the same way.
+    level = shade.astype(np.float32) / np.float32(255)
+    level = level if negate else np.float32(1) - level
+    table = np.full(256, UNKNOWN, float)
+    if mode == "scale" and occupied > free:
+        table = np.round((level - free) / (occupied - free) * OCCUPIED)
+    table[level >= np.float32(occupied)] = OCCUPIED
+    table[level <= np.float32(free)] = FREE
+    return table.astype(np.int8)

@@ -1,0 +1,73 @@
+"""Plan files."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from pf_planner.formats import fields
+from pf_planner.formats.documents import parse_json
+from pf_planner.formats.fields import flag, integer, list_of, number, record, text
+from pf_planner.formats.files import read_text
+from pf_planner.model.errors import InputError, suggestion, within
+from pf_planner.model.mission import Drive, Place
+from pf_planner.model.plan import PLAN_VERSION, STATUSES, Plan, RobotPlan, Waypoint
+
+
+def plan_json(plan: Plan) -> str:
+    """JSON with one line for each key and each robot."""
+    lines = []
+    for key, value in plan.to_dict().items():
+        if key == "robots" and value:
+            lines.append(' "robots": [\n  ' + ",\n  ".join(map(json.dumps, value)) + "]")
+        else:
+            lines.append(f' "{key}": {json.dumps(value)}')
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def read_plan(path: Path) -> Plan:
+    with within(path):
+        return parse_plan(read_text(path))
+
+
+def parse_plan(document: str) -> Plan:
+    known = {
+        **dict.fromkeys(("version", "makespan", "sum_of_costs", "lower_bound"), integer),
+        **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
+        **dict.fromkeys(("safety_margin", "start_time"), number),
+        "robots": list_of(_robot),
+        "stats": fields.mapping,
+    }
+    keys = record(parse_json(document), known, required=("status",), other_keys=True)
+    if (version := keys.pop("version", PLAN_VERSION)) != PLAN_VERSION:
+        raise InputError(f"version: this release reads version {PLAN_VERSION}, not {version}")
+    if (status := keys["status"]) not in STATUSES:
+        raise InputError(f"unknown status '{status}'; {suggestion(status, STATUSES)}")
+    return Plan(**{"message": "", **keys})
+
+
+def _robot(value: Any) -> RobotPlan:
+    known = {"name": text, "steps": list_of(_step), "trajectory": list_of(_waypoint)}
+    keys = record(value, known, required=("name", "steps"), other_keys=True)
+    limits = dict.fromkeys(("radius", "max_speed", "max_turn_rate"), number)
+    drive = record(value, {**limits, "holonomic": flag}, other_keys=True)
+    return RobotPlan(**keys, drive=Drive(**drive) if drive else None)
+
+
+def _step(value: Any) -> Place:
+    if isinstance(value, list):
+        if len(value) < 2:
+            raise fields.wrong_type("[x, y]", value)
+        return tuple(part if isinstance(part, int) else number(part) for part in value)
+    return value if isinstance(value, int | float) else text(value)
+
+
+def _waypoint(value: Any) -> Waypoint:
+    axes = ("t", "x", "y", "yaw")
+    known = {**dict.fromkeys(axes, number), "after": list_of(_wait)}
+    return Waypoint(**record(value, known, required=axes, other_keys=True))
+
+
+def _wait(value: Any) -> tuple[str, int]:
+    if len(parts := fields.sequence(value)) != 2:
+        raise fields.wrong_type("[robot, waypoint index]", value)
+    return text(parts[0]), integer(parts[1])

@@ -1,0 +1,1 @@
+"""Maps, missions, problems and plans as validated data, and the plan checker."""

@@ -1,0 +1,34 @@
+"""The plan checker. It reads only the mission and the plan, and shares no logic with the solver.
+
+Its geometry is its own on purpose: a slip in the planner's must not hide itself here.
+"""
+
+from itertools import islice
+
+from pf_planner.model.checker.ordering import check_ordering
+from pf_planner.model.checker.steps import check_steps
+from pf_planner.model.checker.trajectories import check_trajectories
+from pf_planner.model.checker.violation import Violation
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+
+__all__ = ["Violation", "check_plan"]
+
+MOST_REPORTED = 50
+
+
+def check_plan(mission: Mission, plan: Plan) -> list[Violation]:
+    """What the plan breaks; nothing if it is valid. Users' rules are judged by the pipeline."""
+    if not plan.solved:
+        return [Violation("status", f"the plan is {plan.status} and holds no paths")]
+    wanted, given = [robot.name for robot in mission.robots], [robot.name for robot in plan.robots]
+    if sorted(wanted) != sorted(given):
+        return [Violation("robots", f"the mission has {wanted} but the plan has {given}")]
+    by_name = {robot.name: robot for robot in plan.robots}
+    robots = [by_name[name] for name in wanted]
+    found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
+    if mission.physical:
+        # Each stage relies on the shapes that the one before has passed.
+        for stage in (check_trajectories, check_ordering):
+            found = found or list(islice(stage(mission, robots), MOST_REPORTED))
+    return found

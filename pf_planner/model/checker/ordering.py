@@ -1,0 +1,91 @@
+"""The rule that makes a plan safe under any delay: `after` orders all moves that come near."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pf_planner.model.arrays import Ints
+from pf_planner.model.checker.discs import TOLERANCE, near_moves, position
+from pf_planner.model.checker.trajectories import path_of
+from pf_planner.model.checker.violation import Violation
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import RobotPlan
+
+TIME_TOLERANCE = 1e-6
+
+
+def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Violation]:
+    if broken := list(_check_waits(robots)):
+        yield from broken
+        return
+    reached = _surely_reached(robots)
+    # With each point doubled, move 2k is the drive to waypoint k and move 2k + 1 is standing
+    # there. Either may begin once the robot sets off for k; standing is over at k + 1.
+    paths = [np.repeat(path_of(robot), 2) for robot in robots]
+    for one, other, i, j, gaps in near_moves(mission, paths):
+        first = reached[other][j // 2, one] >= (i + 1) // 2
+        second = reached[one][i // 2, other] >= (j + 1) // 2
+        if mission.constraints.disjoint_paths:
+            rule, unsafe, why = "disjoint_paths", np.arange(len(i)), "their lanes must stay apart"
+        else:
+            rule, unsafe, why = "after", np.flatnonzero(~(first | second)), "neither waits"
+        for row in unsafe[:1]:
+            near = f"{robots[other].name} (waypoint {j[row] // 2})"
+            detail = f"comes within {gaps[row]:.3f} m of {near}, and {why}"
+            yield Violation(rule, detail, robots[one].name, waypoint=int(i[row]) // 2)
+    if mission.rules:
+        yield from _check_step_order(mission, robots, reached)
+
+
+def _check_waits(robots: Sequence[RobotPlan]) -> Iterator[Violation]:
+    """Each wait is for something due before the robot sets off, so waits cannot form a ring."""
+    others = {robot.name: robot.trajectory for robot in robots}
+    for robot in robots:
+        for index, point in enumerate(robot.trajectory):
+            for name, awaited in point.after:
+                if name == robot.name or not 0 <= awaited < len(others.get(name, ())):
+                    detail = f"waits for waypoint {awaited} of {name}, which is no other robot's"
+                elif others[name][awaited].t > min(
+                    robot.trajectory[index - 1].t + TIME_TOLERANCE, np.nextafter(point.t, 0)
+                ):
+                    detail = f"sets off before {name} is due at waypoint {awaited}"
+                else:
+                    continue
+                yield Violation("after", detail, robot.name, waypoint=index)
+
+
+def _surely_reached(robots: Sequence[RobotPlan]) -> list[Ints]:
+    """Vector clocks: `[r][k, o]` is the furthest waypoint of o before r sets off for its k."""
+    number = {robot.name: row for row, robot in enumerate(robots)}
+    clocks = [np.full((len(robot.trajectory) + 1, len(robots)), -1) for robot in robots]
+    events = [(p.t, row, k) for row, r in enumerate(robots) for k, p in enumerate(r.trajectory)]
+    for _, row, index in sorted(events):
+        clock = clocks[row][index]
+        for name, awaited in robots[row].trajectory[index].after:
+            np.maximum(clock, clocks[number[name]][awaited], out=clock)
+            clock[number[name]] = max(clock[number[name]], awaited)
+        clocks[row][index + 1] = clock
+    return clocks
+
+
+def _check_step_order(
+    mission: Mission, robots: Sequence[RobotPlan], reached: list[Ints]
+) -> Iterator[Violation]:
+    """With rules, no robot begins a step's move before every earlier step's moves are over."""
+    moves = []
+    for row, robot in enumerate(robots):
+        route = np.array([position(mission, place) for place in robot.steps])
+        steps, waypoints = (
+            np.flatnonzero(np.abs(np.diff(path)) > TOLERANCE) + 1
+            for path in (route, path_of(robot))
+        )
+        moves += [(int(step), row, int(k)) for step, k in zip(steps, waypoints, strict=True)]
+    earlier, so_far, current = np.full(len(robots), -1), np.full(len(robots), -1), 0
+    for step, row, index in sorted(moves):
+        if step > current:
+            earlier, current = so_far.copy(), step
+        so_far[row] = index
+        for other in np.flatnonzero(reached[row][index] < earlier).tolist():
+            if other != row:
+                detail = f"does not wait for {robots[other].name} to finish the steps before"
+                yield Violation("after", detail, robots[row].name, step, index)

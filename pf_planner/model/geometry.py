@@ -1,0 +1,74 @@
+"""Distances between segments, in bulk. A segment array has shape (n, 2, 2)."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Floats, Ints
+
+EPSILON = 1e-7  # metres
+
+
+def segments(starts: Floats, ends: Floats) -> Floats:
+    """Segments from points, either side of which may be a single point."""
+    return np.stack(np.broadcast_arrays(starts, ends), axis=-2).reshape(-1, 2, 2)
+
+
+def lengths(lines: Floats) -> Floats:
+    return np.hypot(lines[:, 1, 0] - lines[:, 0, 0], lines[:, 1, 1] - lines[:, 0, 1])
+
+
+def midpoints(lines: Floats) -> Floats:
+    return (lines[:, 0] + lines[:, 1]) / 2
+
+
+def point_distances(points: Floats, lines: Floats) -> Floats:
+    """From each point to the segment in the same row."""
+    dx, dy = lines[:, 1, 0] - lines[:, 0, 0], lines[:, 1, 1] - lines[:, 0, 1]
+    px, py = points[:, 0] - lines[:, 0, 0], points[:, 1] - lines[:, 0, 1]
+    share = np.clip((px * dx + py * dy) / np.maximum(dx * dx + dy * dy, 1e-300), 0, 1)
+    return np.sqrt((px - share * dx) ** 2 + (py - share * dy) ** 2)
+
+
+def segment_distances(first: Floats, second: Floats) -> Floats:
+    """Between the segments in the same row of each."""
+    ends = [
+        point_distances(a[:, end], b)
+        for a, b in ((first, second), (second, first))
+        for end in (0, 1)
+    ]
+    return np.where(_straddles(first, second) & _straddles(second, first), 0, np.min(ends, axis=0))
+
+
+def _straddles(lines: Floats, others: Floats) -> Floats:
+    """Whether the ends of `others` lie on opposite sides of the lines."""
+    along, ends = lines[:, 1] - lines[:, 0], others - lines[:, :1]
+    side = along[:, None, 0] * ends[..., 1] - along[:, None, 1] * ends[..., 0]
+    return (side.min(axis=1) < -1e-12) & (side.max(axis=1) > 1e-12)
+
+
+def subdivide(lines: Floats, longest: float) -> tuple[Floats, Ints]:
+    """Equal pieces of each segment, none above `longest`, and the segment that each is from."""
+    counts = np.maximum(np.ceil(lengths(lines) / longest), 1).astype(int)
+    source = np.repeat(np.arange(len(lines)), counts)
+    rank = np.arange(len(source)) - np.repeat(np.cumsum(counts) - counts, counts)
+    shares = (rank[:, None] + np.array([0, 1])) / counts[source, None]
+    starts, ends = lines[source, :1], lines[source, 1:]
+    return starts + shares[..., None] * (ends - starts), source
+
+
+class SegmentIndex:
+    """Segments in a KD-tree, for finding those near others."""
+
+    def __init__(self, lines: Floats) -> None:
+        self.lines = lines
+        self._half = lengths(lines) / 2
+        self._tree = cKDTree(midpoints(lines))
+
+    def near(self, others: "SegmentIndex", limit: float) -> tuple[Ints, Ints, Floats]:
+        """Rows here and in `others` of the pairs nearer than `limit`, and their distances."""
+        reach = limit + self._half.max(initial=0) + others._half.max(initial=0)
+        pairs = self._tree.sparse_distance_matrix(others._tree, reach, output_type="ndarray")
+        pairs = pairs[pairs["v"] < limit + self._half[pairs["i"]] + others._half[pairs["j"]]]
+        distance = segment_distances(self.lines[pairs["i"]], others.lines[pairs["j"]])
+        close = distance < limit - EPSILON
+        return pairs["i"][close], pairs["j"][close], distance[close]

@@ -1,0 +1,117 @@
+"""Maps made of cells: occupancy maps in metres, and plain grids counted in cells."""
+
+import hashlib
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.errors import InputError, require_range
+
+FREE, INSCRIBED, OCCUPIED, UNKNOWN = 0, 99, 100, -1
+LIKELY_OCCUPIED = 50
+MAX_CELLS = 64_000_000
+
+
+def require_size(width: int, height: int) -> None:
+    if not 0 < width * height <= MAX_CELLS or width < 0:
+        raise InputError(f"the map has {width} x {height} cells; it needs 1 to {MAX_CELLS:,}")
+
+
+def _require_table(cells: Ints) -> None:
+    if cells.ndim != 2:
+        raise InputError(f"a map must be a 2-D array, not one of shape {cells.shape}")
+    require_size(cells.shape[1], cells.shape[0])
+
+
+@dataclass(frozen=True, eq=False)
+class GridMap:
+    """A MovingAI-style grid. `passable[row, column]`, with row 0 at the top."""
+
+    passable: Bools
+
+    def __post_init__(self) -> None:
+        _require_table(self.passable)
+
+    def contains(self, column: float, row: float) -> bool:
+        return bool(0 <= row < self.passable.shape[0] and 0 <= column < self.passable.shape[1])
+
+
+@dataclass(frozen=True, eq=False)
+class OccupancyMap:
+    """A nav_msgs/OccupancyGrid. `cells[row, column]` is 0 to 100 or -1, row 0 at the origin."""
+
+    cells: Ints
+    resolution: float
+    origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        _require_table(self.cells)
+        require_range("resolution", self.resolution, 1e-4, 100)
+        if len(self.origin) != 3 or not all(map(math.isfinite, self.origin)):
+            raise InputError(f"origin must be three finite numbers, not {list(self.origin)}")
+
+    @cached_property
+    def fingerprint(self) -> str:
+        """Equal for maps of equal content."""
+        digest = hashlib.sha256(self.cells.astype(np.int8).tobytes())
+        digest.update(repr((self.cells.shape, self.resolution, self.origin)).encode())
+        return digest.hexdigest()
+
+    @cached_property
+    def occupied(self) -> Bools:
+        """Cells that hold an obstacle. A costmap's inflation is not one."""
+        return self.cells >= (OCCUPIED if self._is_costmap() else LIKELY_OCCUPIED)
+
+    @property
+    def unknown(self) -> Bools:
+        return self.cells < FREE
+
+    @property
+    def size_metres(self) -> Floats:
+        return np.array(self.cells.shape[::-1]) * self.resolution
+
+    def to_local(self, points: Floats) -> Floats:
+        """Map-frame points as metres along the grid's columns and rows."""
+        return (np.asarray(points, float) - self.origin[:2]) @ self._rotation
+
+    def to_world(self, points: Floats) -> Floats:
+        return np.asarray(points, float) @ self._rotation.T + self.origin[:2]
+
+    def locate(self, points: Floats) -> tuple[Ints, Ints, Bools]:
+        """Row and column of each point, clipped to the grid, and whether it is on the grid."""
+        index = np.floor(self.to_local(points) / self.resolution)
+        clipped = np.clip(index, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
+        return clipped[..., 1], clipped[..., 0], (index == clipped).all(axis=-1)
+
+    @cached_property
+    def _rotation(self) -> Floats:
+        cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
+        return np.array([[cos, -sin], [sin, cos]])
+
+    def _is_costmap(self) -> bool:
+        """Nav2 rings every lethal cell with inscribed ones; a probability map does not."""
+        lethal = self.cells == OCCUPIED
+        if not (lethal.any() and (self.cells == INSCRIBED).any()):
+            return False
+        low = (self.cells >= FREE) & (self.cells < INSCRIBED)
+        return not any(
+            (a[1:] & b[:-1]).any() or (a[:-1] & b[1:]).any()
+            for a, b in ((lethal, low), (lethal.T, low.T))
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ObstacleLayer:
+    """The cells of one grid that no disc may overlap."""
+
+    grid: OccupancyMap
+    solid: Bools
+    solid_outside: bool  # true for the map, false for a keep-out mask
+
+    def covers(self, points: Floats) -> Bools:
+        rows, columns, inside = self.grid.locate(points)
+        return np.where(inside, self.solid[rows, columns], self.solid_outside)

@@ -1,0 +1,81 @@
+"""The result of a mission, and its JSON form."""
+
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+from pf_planner.model.mission import Drive, Place
+
+PLAN_VERSION = 1
+STATUSES = ("optimal", "feasible", "infeasible", "unknown", "invalid")
+
+
+@dataclass(frozen=True)
+class Waypoint:
+    """A pose and when it is due. Do not set off for it until each of `after` is reached."""
+
+    t: float
+    x: float
+    y: float
+    yaw: float
+    after: tuple[tuple[str, int], ...] = ()  # (robot, index of its waypoint)
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"t": self.t, "x": self.x, "y": self.y, "yaw": self.yaw}
+        if self.after:
+            data["after"] = [list(wait) for wait in self.after]
+        return data
+
+
+@dataclass(frozen=True)
+class RobotPlan:
+    name: str
+    steps: tuple[Place, ...]
+    trajectory: tuple[Waypoint, ...] = ()
+    drive: Drive | None = None
+
+    @property
+    def cost(self) -> int:
+        """The step of the last move."""
+        moves = (t for t in range(len(self.steps) - 1, 0, -1) if self.steps[t] != self.steps[t - 1])
+        return next(moves, 0)
+
+    def to_dict(self) -> dict[str, Any]:
+        data: dict[str, Any] = {"name": self.name, **(asdict(self.drive) if self.drive else {})}
+        data["steps"] = [list(place) if isinstance(place, tuple) else place for place in self.steps]
+        if self.trajectory:
+            data["trajectory"] = [waypoint.to_dict() for waypoint in self.trajectory]
+        return data
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A status with its reason and, if it is `optimal` or `feasible`, a path for each robot."""
+
+    status: str
+    message: str
+    objective: str | None = None
+    makespan: int | None = None
+    sum_of_costs: int | None = None
+    lower_bound: int | None = None
+    robots: tuple[RobotPlan, ...] = field(default=(), repr=False)
+    stats: dict[str, Any] = field(default_factory=dict, repr=False)
+    safety_margin: float | None = field(default=None, repr=False)
+    id: str | None = field(default=None, repr=False)
+    frame: str | None = field(default=None, repr=False)
+    start_time: float | None = field(default=None, repr=False)
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "feasible")
+
+    def to_dict(self) -> dict[str, Any]:
+        """The plan as its JSON file holds it."""
+        always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
+        optional = ("safety_margin", "id", "frame", "start_time")
+        return {
+            "version": PLAN_VERSION,
+            **{key: getattr(self, key) for key in always},
+            **{key: getattr(self, key) for key in optional if getattr(self, key) is not None},
+            "robots": [robot.to_dict() for robot in self.robots],
+            "stats": {"solve_seconds": 0.0, "clingo_calls": 0, "timed_out": False, **self.stats},
+        }

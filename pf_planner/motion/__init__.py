@@ -1,0 +1,1 @@
+"""From steps to timed paths that stay safe when robots run late."""

@@ -1,0 +1,149 @@
+"""Runs a mission through roadmap, solver, motion and checker."""
+
+import logging
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import partial
+
+from pf_planner.model.checker import Violation, check_plan
+from pf_planner.model.deadline import Deadline, OutOfTime
+from pf_planner.model.errors import listing, within
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.model.problem import Circle, Problem
+from pf_planner.motion.trajectories import trajectories
+from pf_planner.roadmap.build import clears_walls
+from pf_planner.roadmap.problem import pose_problem
+from pf_planner.roadmap.validate import validate_places
+from pf_planner.solver import circles
+from pf_planner.solver.asp.export import export_program, obeys_rules
+from pf_planner.solver.asp.session import Session, SolverFailed
+from pf_planner.solver.distances import Distances
+from pf_planner.solver.engine import fixed_pruning
+from pf_planner.solver.run import Listener, Run, Walk
+from pf_planner.solver.verdict import decide
+
+log = logging.getLogger("pf_planner")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A plan, and what lay behind it for those who draw or export."""
+
+    plan: Plan
+    run: Run | None = None  # None if time ran out before there was a graph
+    graph: Graph | None = None
+    circles: Sequence[Circle] = ()
+
+
+def plan(mission: Mission) -> Plan:
+    """Plan a mission within its time limit. Raises InputError for places that cannot be used."""
+    return run_mission(mission).plan
+
+
+def run_mission(
+    mission: Mission, deadline: Deadline | None = None, listener: Listener | None = None
+) -> Outcome:
+    deadline = deadline or Deadline(mission.time_limit)
+    try:
+        problem = deadline.wait_for(lambda: graph_problem(mission))
+    except OutOfTime:
+        why = "Time ran out while making the graph; raise time_limit."
+        return Outcome(Plan("unknown", why, mission.objective, stats={"timed_out": True}))
+    for warning in mission.warnings:
+        log.warning(warning)
+    began = time.perf_counter()
+    with Session(deadline, mission.seed) as clingo:
+        run = replace(_new_run(mission, problem, deadline, clingo), listener=listener)
+        result = decide(run)
+    if run.walks is not None:
+        result = _with_checked_paths(mission, run, run.walks, result)
+    stats = {
+        "solve_seconds": round(time.perf_counter() - began, 6),
+        "clingo_calls": clingo.calls,
+        "timed_out": deadline.hit,
+        "engine": mission.engine,
+        "plan_by": run.plan_by,
+        "bound_by": run.bound_by,
+        "widenings": run.widenings,
+        "vertices": problem.graph.size,
+        "edges": len(problem.graph.edges),
+    }
+    outlines = circles.outlines(problem, run.itineraries)
+    return Outcome(replace(result, stats=stats), run, problem.graph, outlines)
+
+
+def graph_problem(mission: Mission) -> Problem:
+    validate_places(mission)
+    with within(mission.source):
+        return pose_problem(mission)
+
+
+def check(mission: Mission, stored: Plan) -> list[Violation]:
+    """Everything that a stored plan breaks, users' rules included."""
+    if (found := check_plan(mission, stored)) or not mission.rules:
+        return found
+    problem = graph_problem(mission)
+    number = {problem.place(vertex): vertex for vertex in range(problem.graph.size)}
+    locate = mission.map.vertex_named if isinstance(mission.map, Graph) else number.get
+    steps = {robot.name: robot.steps[: robot.cost + 1] for robot in stored.robots}
+    walks = []
+    for name in (agent.name for agent in problem.agents):
+        walks.append([vertex for vertex in map(locate, steps[name]) if vertex is not None])
+        if len(walks[-1]) < len(steps[name]):
+            return [Violation("rules", "cannot judge steps that are off the roadmap", name)]
+    return _broken_rules(mission, problem, walks, Deadline(max(mission.time_limit, 10)))
+
+
+def asp_files(mission: Mission) -> dict[str, str]:
+    """The mission as .lp files. It is planned first, to learn which horizon is enough."""
+    graph_problem(mission)  # so that the planning below finds the roadmap made
+    outcome = run_mission(mission)
+    run = outcome.run
+    if run is None:
+        raise OutOfTime
+    run.deadline = Deadline(math.inf)
+    if not mission.heuristics.widen:
+        run = replace(run, problem=fixed_pruning(run).problem)
+    return export_program(run, outcome.plan.status == "infeasible")
+
+
+def _new_run(mission: Mission, problem: Problem, deadline: Deadline, clingo: Session) -> Run:
+    distances = Distances(problem.graph)
+    return Run(problem, mission.engine, deadline, clingo, distances, mission.time_limit)
+
+
+def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], result: Plan) -> Plan:
+    paths: Sequence[tuple[Waypoint, ...]] = [()] * len(walks)
+    if mission.physical:
+        paths = trajectories(
+            mission, run.problem, walks, partial(clears_walls, mission), run.deadline
+        )
+        result = replace(result, safety_margin=mission.roadmap.safety_margin)
+    robots = tuple(
+        RobotPlan(robot.name, tuple(map(run.problem.place, walk)), path, robot.drive)
+        for robot, walk, path in zip(mission.robots, walks, paths, strict=True)
+    )
+    found = check_plan(mission, result := replace(result, robots=robots))
+    if mission.rules and not found:
+        # The plan is an answer of these very rules, so it stands if they cannot be run again.
+        with suppress(OutOfTime, SolverFailed):
+            found = _broken_rules(mission, run.problem, walks, run.deadline.extended(0.6))
+    if found:
+        why = f"Internal error, please report it: the plan failed its check ({found[0]})."
+        return Plan("unknown", why, mission.objective)
+    return result
+
+
+def _broken_rules(
+    mission: Mission, problem: Problem, walks: Sequence[Walk], deadline: Deadline
+) -> list[Violation]:
+    with Session(deadline) as clingo:
+        if obeys_rules(_new_run(mission, problem, deadline, clingo), walks):
+            return []
+    files = listing((rule.name for rule in mission.rules), "or")
+    return [Violation("rules", f"the plan breaks a rule in {files}")]

@@ -1,0 +1,169 @@
+"""Poses a mission as a problem on numbered vertices, whatever its kind of map."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.geometry import EPSILON, lengths
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import GridMap
+from pf_planner.model.mission import Mission, Place, point_of
+from pf_planner.model.problem import Agent, Problem
+from pf_planner.roadmap.attach import Attachment
+from pf_planner.roadmap.build import roadmap_for
+from pf_planner.roadmap.conflicts import DiscConflicts
+from pf_planner.roadmap.network import lattice_edges
+
+MILLIMETRES = 1000.0
+
+
+@dataclass(frozen=True)
+class _Layout:
+    graph: Graph
+    usable: list[Bools]  # for each robot
+    vertex: Callable[[Place], int]
+    place: Callable[[int], Place]
+    cell: float
+    position_scale: float = MILLIMETRES
+    lattice: Ints | None = None
+    infeasible_note: str = ""
+
+
+def pose_problem(mission: Mission) -> Problem:
+    """The places must have passed `validate_places`."""
+    if isinstance(mission.map, GridMap):
+        layout = _grid_layout(mission, mission.map)
+    elif isinstance(mission.map, Graph):
+        layout = _graph_layout(mission, mission.map)
+    else:
+        layout = _roadmap_layout(mission)
+    starts = [layout.vertex(robot.start) for robot in mission.robots]
+    goals = [None if robot.goal is None else layout.vertex(robot.goal) for robot in mission.robots]
+    targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
+    holdable = tuple(target for target in targets if target not in goals)
+    constraints, conflicts, bodies = mission.constraints, None, [0] * len(starts)
+    if mission.physical and (xy := layout.graph.xy) is not None:
+        radii, margin = [drive.radius for drive in mission.drives], mission.roadmap.safety_margin
+        conflicts = DiscConflicts(layout.graph, xy, radii, margin, starts, goals)
+        constraints, bodies = (
+            replace(constraints, no_swaps=True, no_following=True),
+            conflicts.bodies,
+        )
+        holdable = _roomy_targets(holdable, xy, goals, radii, margin)
+    return Problem(
+        graph=layout.graph,
+        agents=tuple(
+            Agent(robot.name, starts[r], goals[r], robot.max_steps, layout.usable[r], bodies[r])
+            for r, robot in enumerate(mission.robots)
+        ),
+        visit=tuple(dict.fromkeys(map(layout.vertex, mission.visit))),
+        targets=targets,
+        holdable=holdable,
+        constraints=constraints,
+        heuristics=mission.heuristics,
+        rules=mission.rules,
+        objective=mission.objective,
+        seed=mission.seed,
+        place=layout.place,
+        cell=layout.cell,
+        position_scale=layout.position_scale,
+        lattice=layout.lattice,
+        conflicts=conflicts,
+        infeasible_note=layout.infeasible_note,
+    )
+
+
+def _grid_layout(mission: Mission, grid: GridMap) -> _Layout:
+    passable = grid.passable.copy()
+    for column, row in map(point_of, mission.blocked):
+        passable[int(row), int(column)] = False
+    cells = np.argwhere(passable)[:, ::-1]
+    number = np.full(passable.shape, -1)
+    number[passable] = np.arange(len(cells))
+    pairs = lattice_edges(number)
+    graph = Graph(range(len(cells)), np.vstack([pairs, pairs[:, ::-1]]), cells.astype(float))
+    return _Layout(
+        graph,
+        usable=[np.ones(len(graph.edges), bool)] * len(mission.robots),
+        vertex=lambda place: int(number.T[tuple(map(int, point_of(place)))]),
+        place=lambda vertex: tuple(cells[vertex].tolist()),
+        cell=1.0,
+        position_scale=1.0,
+        lattice=np.flatnonzero(passable),
+    )
+
+
+def _graph_layout(mission: Mission, graph: Graph) -> _Layout:
+    blocked = [graph.vertex_at(place) for place in mission.blocked]
+    usable = np.isin(graph.edges, blocked).sum(axis=1) == 0
+    cell = 1.0
+    if graph.xy is not None and len(graph.edges):
+        cell = float(np.median(lengths(graph.xy[graph.edges]))) or 1.0
+    return _Layout(
+        graph, [usable] * len(mission.robots), graph.vertex_at, graph.ids.__getitem__, cell
+    )
+
+
+def _roadmap_layout(mission: Mission) -> _Layout:
+    roadmap = roadmap_for(mission)
+    attachment = Attachment(roadmap)
+    points = [
+        point_of(place) for label, place in mission.places() if not label.startswith("blocked")
+    ]
+    vertex = {point: attachment.add_place(point) for point in dict.fromkeys(points)}
+    attachment.link_places(list(vertex.values()))
+    radii = np.array([drive.radius for drive in mission.drives])
+    for ends in ([r.start for r in mission.robots], [r.goal for r in mission.robots]):
+        placed = [r for r, end in enumerate(ends) if end is not None]
+        for r in placed:
+            others = [other for other in placed if other != r]
+            attachment.free_parked(
+                vertex[point_of(ends[r])],
+                float(radii[r]),
+                np.array([point_of(ends[other]) for other in others]).reshape(-1, 2),
+                radii[r] + radii[others] + mission.roadmap.safety_margin,
+            )
+    graph, usable = attachment.finish()
+    xy, spacing = np.asarray(graph.xy), roadmap.network.spacing
+    return _Layout(
+        graph,
+        usable=[usable[drive.radius] for drive in mission.drives],
+        vertex=lambda place: vertex[point_of(place)],
+        place=lambda v: tuple(xy[v].tolist()),
+        cell=spacing,
+        lattice=roadmap.network.lattice,
+        infeasible_note=(
+            f"This holds on the roadmap; a smaller cell_size (now {spacing:g} m) or safety_margin "
+            f"(now {mission.roadmap.safety_margin:g} m) could change it."
+        ),
+    )
+
+
+def _roomy_targets(
+    targets: tuple[int, ...], xy: Floats, goals: list[int | None], radii: list[float], margin: float
+) -> tuple[int, ...]:
+    """Targets with room for the largest goal-less robot all at once: enough, or the most."""
+    free = [radius for radius, goal in zip(radii, goals, strict=True) if goal is None]
+    if not free or not targets:
+        return ()
+    import networkx  # slow to import, and few missions come here
+
+    reach, roomy = max(free) + margin - EPSILON, np.array(targets)
+    for goal, radius in zip(goals, radii, strict=True):
+        if goal is not None:
+            roomy = roomy[np.hypot(*(xy[roomy] - xy[goal]).T) >= reach + radius]
+    crowding = networkx.empty_graph(len(roomy))
+    crowding.add_edges_from(sorted(cKDTree(xy[roomy]).query_pairs(reach + max(free))))
+    chosen: set[int] = set()
+    for target in sorted(crowding, key=crowding.degree):
+        if chosen.isdisjoint(crowding[target]):
+            chosen.add(target)
+    if len(chosen) < len(free):
+        chosen.clear()
+        for cluster in networkx.connected_components(crowding):
+            compatible = networkx.complement(crowding.subgraph(cluster))
+            chosen.update(networkx.max_weight_clique(compatible, weight=None)[0])
+    return tuple(roomy[sorted(chosen)].tolist())

@@ -1,0 +1,113 @@
+"""Refuses places that no robot can stand on. Quick, as it needs no roadmap."""
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Floats
+from pf_planner.model.errors import InputError, within
+from pf_planner.model.geometry import EPSILON
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import GridMap
+from pf_planner.model.mission import Mission, Place, describe_place, point_of
+from pf_planner.roadmap.attach import FAN, SLIP
+from pf_planner.roadmap.build import walls_for
+from pf_planner.roadmap.walls import Walls
+
+ADVICE_REACH = 5.0  # metres within which to look for a place that would work
+
+
+def validate_places(mission: Mission) -> None:
+    with within(mission.source):
+        if mission.obstacles:
+            _check_room(mission, walls_for(mission))
+        else:
+            _check_vertices(mission)
+        _check_starts(mission)
+
+
+def _spot(mission: Mission, place: Place) -> Place:
+    world = mission.map
+    return world.vertex_at(place) if isinstance(world, Graph) else point_of(place)
+
+
+def _check_vertices(mission: Mission) -> None:
+    blocked = {_spot(mission, place) for place in mission.blocked}
+    for label, place in mission.places():
+        if label.startswith("blocked"):
+            continue
+        if _spot(mission, place) in blocked:
+            raise InputError(f"{label} {describe_place(place)} is one of the blocked places")
+        if isinstance(mission.map, GridMap):
+            column, row = map(int, point_of(place))
+            if not mission.map.passable[row, column]:
+                raise InputError(f"{label} {describe_place(place)} is inside an obstacle")
+
+
+def _check_room(mission: Mission, walls: Walls) -> None:
+    starts = {point_of(robot.start) for robot in mission.robots}
+    wanted = []  # label, place, radius, and whether the robot may already overlap a wall there
+    for robot, drive in zip(mission.robots, mission.drives, strict=True):
+        wanted.append((f"robot {robot.name}: start", robot.start, drive.radius, True))
+        if robot.goal is not None and point_of(robot.goal) != point_of(robot.start):
+            wanted.append((f"robot {robot.name}: goal", robot.goal, drive.radius, False))
+    smallest = min(drive.radius for drive in mission.drives)
+    for label, place in mission.places():
+        if label.startswith(("visit", "targets")):
+            wanted.append((label, place, smallest, point_of(place) in starts))
+    points = np.array([point_of(place) for _, place, *_ in wanted])
+    rooms = walls.clearance_at(points, max(drive.radius for drive in mission.drives))
+    for (label, place, radius, standing), point, room, covered in zip(
+        wanted, points, rooms, walls.covers(points), strict=True
+    ):
+        if covered:
+            fault = _what_covers(mission, point)
+        elif room < radius - SLIP and not standing:
+            fault = f"{room:.2f} m from an obstacle, too near for a robot of radius {radius:g} m"
+        else:
+            continue
+        advice = _nearest_room(walls, point, radius + mission.roadmap.safety_margin)
+        raise InputError(f"{label} {describe_place(place)} is {fault}{advice}")
+
+
+def _what_covers(mission: Mission, point: Floats) -> str:
+    floor, *masks = mission.obstacles
+    row, column, _ = floor.grid.locate(point)
+    if floor.grid.occupied[row, column]:
+        return "inside an obstacle (a wall or other occupied cell)"
+    if any(mask.covers(point) for mask in masks):
+        return "in a keep-out zone"
+    if floor.grid.unknown[row, column] and not mission.roadmap.allow_unknown:
+        return "in unknown space (roadmap.allow_unknown lets robots enter it)"
+    return "one of the blocked places"
+
+
+def _nearest_room(walls: Walls, point: Floats, clearance: float) -> str:
+    ring = np.column_stack([np.cos(FAN), np.sin(FAN)])
+    for distances in np.array_split(np.arange(0.02, ADVICE_REACH, 0.04), 12):
+        candidates = np.round(point + (distances[:, None, None] * ring).reshape(-1, 2), 2)
+        for found in candidates[walls.clearance_at(candidates, clearance) >= clearance][:1]:
+            return f"; the nearest place with room is {describe_place(tuple(found.tolist()))}"
+    return ""
+
+
+def _check_starts(mission: Mission) -> None:
+    robots, first = mission.robots, dict[Place, str]()
+    for robot in robots:
+        if (other := first.setdefault(_spot(mission, robot.start), robot.name)) != robot.name:
+            where = describe_place(robot.start)
+            raise InputError(f"robots {other} and {robot.name} both start at {where}")
+    if not mission.physical:
+        return
+    spots = np.array(list(first))
+    xy = (
+        mission.map.xy[spots]
+        if isinstance(mission.map, Graph) and mission.map.xy is not None
+        else spots
+    )
+    radii = [drive.radius for drive in mission.drives]
+    for i, j in sorted(cKDTree(xy).query_pairs(2 * max(radii))):
+        if (distance := np.hypot(*(xy[i] - xy[j]))) < radii[i] + radii[j] - EPSILON:
+            raise InputError(
+                f"robots {robots[i].name} and {robots[j].name} overlap at their starts: they are "
+                f"{distance:.3f} m apart, and their radii add up to {radii[i] + radii[j]:g} m"
+            )

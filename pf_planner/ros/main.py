@@ -1,0 +1,56 @@
+"""The executables: start a node, spin it, and stop cleanly on a signal."""
+
+import signal
+import sys
+from importlib import import_module
+from typing import Any
+
+from pf_planner.model.errors import InputError
+
+SPIN_SECONDS = 0.1
+
+
+def planner_node() -> int:
+    return _run("planner_node", "PlannerNode")
+
+
+def sim_node() -> int:
+    return _run("sim_node", "SimNode")
+
+
+def _run(module: str, name: str) -> int:
+    signals: list[int] = []
+    # Ours, not rclpy's: launch sends a second SIGINT, which would land in the clean-up.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    try:
+        import rclpy
+        from rclpy.executors import SingleThreadedExecutor
+        from rclpy.signals import SignalHandlerOptions
+    except ImportError as error:
+        advice = "source a ROS 2 installation, or install pf_planner with its [ros] extra"
+        print(f"error: {module} needs ROS 2 ({error}); {advice}", file=sys.stderr)
+        return 2
+    node: Any = None
+    try:
+        try:
+            rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
+        except RuntimeError as error:
+            raise InputError(f"bad --ros-args: {error}") from None
+        node = getattr(import_module(f"pf_planner.ros.{module}"), name)()
+        executor = SingleThreadedExecutor()
+        executor.add_node(node)
+        while not signals:
+            executor.spin_once(timeout_sec=SPIN_SECONDS)
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    finally:
+        if node is not None:
+            node.destroy_node()
+        rclpy.try_shutdown()
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit({"planner_node": planner_node, "sim_node": sim_node}[sys.argv.pop(1)]())

@@ -1,0 +1,1 @@
+"""From a graph problem to steps, with bounds and proofs."""

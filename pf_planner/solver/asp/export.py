@@ -1,0 +1,51 @@
+"""A problem as files that plain clingo solves, and the test of a stored plan against rules."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+from pf_planner.solver.asp import program
+from pf_planner.solver.asp.windows import caps, open_window
+from pf_planner.solver.run import Run, Walk
+
+GUESSED_SLACK = 4  # where neither a plan nor max_steps gives a horizon
+
+
+def export_program(run: Run, refuted: bool) -> dict[str, str]:
+    """File names and contents. Windows leave out only walks that are worse than the run's plan."""
+    problem = run.problem
+    limits = caps(run, None if run.value is None else run.value + 1)
+    guess = (run.bound + GUESSED_SLACK) * (1 if refuted else 2)
+    windows = []
+    for agent, cap in zip(problem.agents, limits, strict=True):
+        given = run.value is not None or cap.reason.startswith("max_")
+        deadline = max(cap.steps, 0) if given else min(cap.steps, guess)
+        windows.append(open_window(run, agent, deadline, deadline))
+    detours = problem.heuristics.no_detours and not problem.heuristics.widen
+    files = {**program.timed_program(run, windows, detours), **program.rules_program(problem)}
+    if problem.objective != "any":
+        files[problem.objective] = program.encoding(problem.objective)
+    names = "".join(f"% robot {r} is {agent.name}\n" for r, agent in enumerate(problem.agents))
+    used = sorted({vertex for window in windows for vertex in window.rows[:, 0].tolist()})
+    places = "".join(f"% vertex {v} is {problem.place(v)!r}\n" for v in used)
+    files["instance"] = names + files["instance"] + places
+    return {f"{name}.lp": text for name, text in files.items()}
+
+
+def obeys_rules(run: Run, walks: Sequence[Walk]) -> bool:
+    """Whether the users' rules have an answer on exactly these walks."""
+    makespan = max(map(len, walks)) - 1
+    padded = [walk + walk[-1:] * (makespan + 1 - len(walk)) for walk in walks]
+    agents = list(enumerate(run.problem.agents))
+    parts = [
+        *program.rules_program(run.problem).values(),
+        f"running(1..{makespan}). #show.",
+        program.facts("origin", [(r, agent.start) for r, agent in agents]),
+        program.facts("destination", [(r, a.goal) for r, a in agents if a.goal is not None]),
+    ]
+    for r, walk in enumerate(padded):
+        parts.append(program.facts("on", [(r, v, t) for t, v in enumerate(walk)]))
+        parts.append(
+            program.facts("go", [(r, *move, t) for t, move in enumerate(pairwise(walk), 1)])
+        )
+    run.clingo.ground("\n".join(parts))
+    return bool(run.clingo.solve().satisfiable)

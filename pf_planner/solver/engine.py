@@ -1,0 +1,142 @@
+"""The two engines: the order in which bounds, search and clingo are tried."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from pf_planner.solver import circles
+from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
+from pf_planner.solver.asp.territories import find_territories
+from pf_planner.solver.crossings import refute_crossings
+from pf_planner.solver.deadlocks import refute_deadlocks
+from pf_planner.solver.itineraries import direct_itineraries
+from pf_planner.solver.obstructions import around_parked, refute_obvious
+from pf_planner.solver.run import Infeasible, Run
+from pf_planner.solver.search.lanes import Lanes
+from pf_planner.solver.search.planner import Search
+from pf_planner.solver.tasks.allocator import Allocator
+
+QUICK_SLACK = 2  # clingo gets this far before other proofs are tried
+TERRITORY_CONFLICTS = 2000  # for each unit of effort
+
+
+class PrunedAway(Exception):
+    """Fixed pruning leaves no plan, though the whole graph may hold one."""
+
+
+def solve(run: Run) -> None:
+    """Fill the run with the best plan and bound. Raises Infeasible, PrunedAway or OutOfTime."""
+    allocator = _prepare(run)
+    heuristics = run.problem.heuristics
+    if not heuristics.widen:
+        if allocator is not None:
+            allocator.refine()
+        pruned = fixed_pruning(run)
+        if heuristics.no_detours or pruned.problem.agents != run.problem.agents:
+            _solve_pruned(run, pruned)
+            return
+    _solve_whole(run, allocator)
+
+
+def fixed_pruning(run: Run) -> Run:
+    """A run on what the circles leave of the problem."""
+    ways = run.itineraries or direct_itineraries(run)
+    regions = [circles.region(run, a, way) for a, way in zip(run.problem.agents, ways, strict=True)]
+    return run.on(circles.confine(run, regions))
+
+
+def _prepare(run: Run) -> Allocator | None:
+    refute_obvious(run)
+    around_parked(run)
+    if not run.problem.stops:
+        run.itineraries = direct_itineraries(run)
+        return None
+    allocator = Allocator(run)
+    allocator.first()
+    return allocator
+
+
+def _solve_pruned(run: Run, pruned: Run) -> None:
+    """Plans of the pruned problem count for the whole one; its bounds and proofs do not."""
+    try:
+        pruned.raise_bound(run.bound, run.bound_by)
+        _solve_whole(pruned, _prepare(pruned))
+    except Infeasible:
+        refute_deadlocks(run)
+        raise PrunedAway from None
+    finally:
+        if pruned.walks is not None:
+            run.offer(pruned.walks, pruned.plan_by or "clingo")
+
+
+def _solve_whole(run: Run, allocator: Allocator | None) -> None:
+    # Search knows nothing of users' rules or of detours.
+    searching = run.engine == "auto" and run.problem.timeless
+    if run.problem.constraints.disjoint_paths:
+        _solve_disjoint(run, allocator, searching)
+    elif searching:
+        _solve_with_search(run, allocator)
+    else:
+        if allocator is not None:
+            allocator.refine()
+        _solve_with_clingo(run, Exact(run))
+
+
+def _solve_with_clingo(run: Run, exact: Exact) -> None:
+    exact.solve(most_slack=QUICK_SLACK)
+    if run.walks is None:
+        refute_deadlocks(run)
+    exact.solve()
+
+
+def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
+    patience = 10 + 2 * len(run.problem.agents)
+    search = Search(run, run.itineraries) if run.itineraries else None
+    if search is not None:
+        search.work(patience)
+    if allocator is not None and not run.finished and allocator.refine():
+        search = Search(run, run.itineraries)
+        search.work(patience)
+    exact = Exact(run)
+    if run.walks is None:
+        refute_deadlocks(run)
+    exact.solve(STATES_PER_EFFORT, QUICK_SLACK)
+    if search is not None and not run.finished:
+        search.work(10 * patience)
+    exact.solve(STATES_PER_EFFORT * run.effort / 2)
+    if search is not None and not run.finished:
+        search.work(100 * patience)
+    exact.solve()
+    if search is not None:
+        search.polish()
+
+
+def _solve_disjoint(run: Run, allocator: Allocator | None, searching: bool) -> None:
+    if searching and run.itineraries:
+        Lanes(run, run.itineraries).work(attempts=3)
+    if allocator is not None and not run.finished and allocator.refine() and searching:
+        Lanes(run, run.itineraries).work(attempts=3)
+    exact = Exact(run)
+    if not searching:
+        exact.solve(most_slack=QUICK_SLACK)
+    if run.walks is None:
+        refute_crossings(run)
+        _try_territories(run, int(TERRITORY_CONFLICTS * run.effort) + 1)
+    exact.solve(STATES_PER_EFFORT * run.effort / 3)
+    if run.walks is None:
+        _try_territories(run, None)
+    exact.solve()
+
+
+def _try_territories(run: Run, conflicts: int | None) -> None:
+    """Prove that there are no territories, or find some and plan inside them."""
+    territories = find_territories(run, conflicts)
+    if territories is None:
+        return
+    inner = run.on(replace(circles.confine(run, territories), objective="any"))
+    with suppress(Infeasible):  # other territories may do, so this proves nothing
+        _prepare(inner)
+        if inner.engine == "auto" and inner.itineraries and inner.problem.timeless:
+            Lanes(inner, inner.itineraries).work(attempts=1)
+        Exact(inner).solve(STATES_PER_EFFORT * run.effort / 3)
+    if inner.walks is not None:
+        run.offer(inner.walks, inner.plan_by or "clingo")

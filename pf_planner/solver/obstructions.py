@@ -1,0 +1,134 @@
+"""Proofs that need no solver: places out of reach, goals without room, budgets too small."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+
+from pf_planner.model.arrays import Bools
+from pf_planner.model.errors import listing
+from pf_planner.model.problem import Agent, Problem
+from pf_planner.solver.distances import FAR
+from pf_planner.solver.run import Infeasible, Run
+
+
+def refute_obvious(run: Run) -> None:
+    """Raise Infeasible if distances alone rule the mission out; else set the first bound."""
+    problem = run.problem
+    _check_goals(problem)
+    for agent in problem.agents:
+        run.deadline.check()
+        least = run.distances.least(agent)
+        if agent.goal is not None and least >= FAR:
+            raise Infeasible(
+                f"{agent.name} cannot reach its goal {problem.describe(agent.goal)}: no path that "
+                f"it can take leads there from {problem.describe(agent.start)}; move the goal."
+            )
+        if agent.max_steps is not None and least > agent.max_steps:
+            raise Infeasible(
+                f"{agent.name} needs at least {least} steps to reach its goal, but its max_steps "
+                f"is {agent.max_steps}; raise max_steps."
+            )
+    costs = [run.distances.least(agent) for agent in problem.agents]
+    if (budget := problem.constraints.max_total_steps) is not None and sum(costs) > budget:
+        raise Infeasible(
+            f"{listing(a.name for a, cost in zip(problem.agents, costs, strict=True) if cost)} "
+            f"cannot arrive in fewer than {sum(costs)} steps in all, but max_total_steps is "
+            f"{budget}; raise max_total_steps."
+        )
+    if problem.stops:
+        _check_stops(run)
+    run.raise_bound(run.score(costs), "distances")
+
+
+def around_parked(run: Run) -> None:
+    """Take the edges that robots with no steps to make stand in the way of out of the problem."""
+    problem = run.problem
+    parked = [agent for agent in problem.agents if agent.max_steps == 0]
+    if not parked:
+        return
+    shared: dict[tuple[int, int], Bools] = {}
+    agents = []
+    for agent in problem.agents:
+        if (kind := (id(agent.usable), agent.body)) not in shared:
+            closed = np.any([_closed_by(problem, other, agent) for other in parked], axis=0)
+            shared[kind] = agent.usable & ~closed
+        agents.append(replace(agent, usable=shared[kind]))
+    run.problem = replace(problem, agents=tuple(agents))
+    try:
+        refute_obvious(run)
+    except Infeasible as proof:
+        names = listing(other.name for other in _in_the_way(run, problem, parked))
+        raise Infeasible(f"{proof} In the way, and not to move (max_steps 0): {names}.") from None
+
+
+def _closed_by(problem: Problem, parked: Agent, agent: Agent) -> Bools:
+    edges = problem.graph.edges
+    closed = (edges == parked.start).any(axis=1)
+    if problem.conflicts is not None:
+        _, moves = problem.conflicts.around(parked.body, np.array([[parked.start] * 2]), agent.body)
+        code = np.array([problem.graph.size, 1])
+        closed |= np.isin(edges @ code, moves @ code)
+    return closed
+
+
+def _in_the_way(run: Run, before: Problem, parked: list[Agent]) -> list[Agent]:
+    """The parked robots that stand on some shortest way to a place, or else all of them."""
+    edges = before.graph.edges
+    blockers = []
+    for other in parked:
+        for agent in (agent for agent in before.agents if agent.max_steps != 0):
+            metric, near = run.distances.of(agent), edges[_closed_by(before, other, agent)].ravel()
+            outward = metric.from_vertex(agent.start)
+            places = [*before.stops[:20], *([] if agent.goal is None else [agent.goal])]
+            if any((outward[near] + metric.to_vertex(p)[near] <= outward[p]).any() for p in places):
+                blockers.append(other)
+                break
+    return blockers or parked
+
+
+def _check_goals(problem: Problem) -> None:
+    first: dict[int, Agent] = {}
+    for agent in problem.agents:
+        if agent.goal is not None and (other := first.setdefault(agent.goal, agent)) is not agent:
+            raise Infeasible(
+                f"{other.name} and {agent.name} have the same goal, "
+                f"{problem.describe(agent.goal)}; move one."
+            )
+    if problem.conflicts is None:
+        return
+    bodies: dict[int, list[int]] = {}
+    for goal, agent in first.items():
+        bodies.setdefault(agent.body, []).append(goal)
+    for body, other_body in [*zip(bodies, bodies, strict=True), *combinations(bodies, 2)]:
+        ours, theirs = (np.column_stack([bodies[b]] * 2) for b in (body, other_body))
+        i, j = problem.conflicts.between(body, ours, other_body, theirs)
+        for u, v in sorted(zip(ours[i, 0].tolist(), theirs[j, 0].tolist(), strict=True)):
+            if u != v:
+                raise Infeasible(
+                    f"{first[u].name} and {first[v].name} would overlap at their goals, "
+                    f"{problem.describe(u)} and {problem.describe(v)}; move one."
+                )
+
+
+def _check_stops(run: Run) -> None:
+    problem, stops = run.problem, np.array(run.problem.stops)
+    cheapest, affordable = np.full(len(stops), FAR), np.zeros(len(stops), bool)
+    for agent in problem.agents:
+        run.deadline.check()
+        cost = run.distances.through(agent)[stops]
+        cheapest = np.minimum(cheapest, cost)
+        affordable |= cost <= (
+            FAR - 1 if agent.max_steps is None else min(agent.max_steps, FAR - 1)
+        )
+    if (lost := cheapest >= FAR).any():
+        places = listing(map(problem.describe, stops[lost].tolist()))
+        raise Infeasible(
+            f"no robot can reach {places} and finish its mission; move or leave out each."
+        )
+    if not affordable.all():
+        worst = int(np.argmax(np.where(affordable, -1, cheapest)))
+        raise Infeasible(
+            f"no robot can visit {problem.describe(int(stops[worst]))} within its max_steps: that "
+            f"alone takes at least {cheapest[worst]} steps; raise max_steps."
+        )

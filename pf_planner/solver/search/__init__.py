@@ -1,0 +1,1 @@
+"""Graph search for plans, used by engine `auto`. It never proves anything."""

@@ -1,0 +1,1 @@
+"""Which robot goes to which stops, and in what order."""

@@ -1,0 +1,97 @@
+"""Where things are in a picture: the same for every kind of map and every kind of view."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import GridMap, OccupancyMap
+from pf_planner.model.mission import Mission, Place, point_of
+from pf_planner.model.plan import RobotPlan
+
+FLOOR, WALL, UNKNOWN, KEEP_OUT = (
+    (255, 255, 255, 255),
+    (52, 58, 64, 255),
+    (214, 218, 222, 255),
+    (230, 90, 90, 90),
+)
+
+
+class Scene:
+    def __init__(self, mission: Mission) -> None:
+        self.mission = mission
+
+    @property
+    def unit(self) -> str:
+        """The unit of coordinates; empty where they are only a drawing's layout."""
+        world = self.mission.map
+        if isinstance(world, Graph):
+            return "" if world.xy is None else "m"
+        return "cells" if isinstance(world, GridMap) else "m"
+
+    def point(self, place: Place) -> Floats:
+        world = self.mission.map
+        if isinstance(world, Graph):
+            return np.array(self.vertex_points(world)[world.vertex_at(place)])
+        return np.array(point_of(place), float)
+
+    def points(self, places: tuple[Place, ...]) -> Floats:
+        return np.array([self.point(place) for place in places]).reshape(-1, 2)
+
+    def path(self, robot: RobotPlan) -> Floats:
+        if robot.trajectory:
+            return np.array([(point.x, point.y) for point in robot.trajectory])
+        return self.points(robot.steps)
+
+    def vertex_points(self, graph: Graph) -> Floats:
+        return self._layout if graph.xy is None else graph.xy
+
+    def images(self) -> list[tuple[Ints, OccupancyMap]]:
+        """RGBA pixels of the map and its mask, each with the grid that places it."""
+        world, keepout = self.mission.map, self.mission.keepout
+        if isinstance(world, Graph):
+            return []
+        if isinstance(world, GridMap):
+            world = OccupancyMap(np.where(world.passable, 0, 100), 1.0, (-0.5, -0.5, 0.0))
+        palette = np.array([FLOOR, WALL, UNKNOWN], np.uint8)
+        images = [(palette[np.where(world.unknown, 2, world.occupied)], world)]
+        if keepout is not None:
+            images.append((keepout.occupied[..., None] * np.array(KEEP_OUT, np.uint8), keepout))
+        return images
+
+    def bounds(self) -> Floats:
+        """Two corners around the mission's places and all of the map that is known."""
+        world = self.mission.map
+        points = [self.points(tuple(place for _, place in self.mission.places()))]
+        if isinstance(world, Graph):
+            points.append(self.vertex_points(world))
+        elif isinstance(world, GridMap):
+            points.append(np.array([[0, 0], world.passable.shape[::-1]]) - 0.5)
+        else:
+            known = ~world.unknown | self.mission.roadmap.allow_unknown
+            rows, columns = (np.flatnonzero(known.any(axis=axis)) for axis in (1, 0))
+            if len(rows):
+                corners = [
+                    (x, y) for x in (columns[0], columns[-1] + 1) for y in (rows[0], rows[-1] + 1)
+                ]
+                points.append(world.to_world(np.array(corners) * world.resolution))
+        every = np.vstack(points)
+        low, high = every.min(axis=0), every.max(axis=0)
+        border = 0.025 * ((high - low).max() or 20)
+        return np.array([low - border, high + border])
+
+    @cached_property
+    def _layout(self) -> Floats:
+        import networkx  # slow to import, and only graphs without coordinates need it
+
+        graph = self.mission.map
+        assert isinstance(graph, Graph)
+        drawn = networkx.empty_graph(graph.size)
+        drawn.add_edges_from(graph.edges.tolist())
+        spots = (
+            networkx.spring_layout(drawn, seed=0)
+            if graph.size < 2000
+            else networkx.spectral_layout(drawn)
+        )
+        return np.array([spots[vertex] for vertex in range(graph.size)])

@@ -1,0 +1,51 @@
+"""A plan in a few lines of text."""
+
+import math
+from itertools import pairwise
+
+from pf_planner.model.mission import describe_place
+from pf_planner.model.plan import Plan, RobotPlan
+
+MOST_ROBOTS = 20
+
+
+def summary(plan: Plan) -> str:
+    lines = [f"{plan.status}: {plan.message}"]
+    if plan.solved:
+        figures = f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
+        if plan.robots[0].trajectory:
+            figures += f", all done after {max(r.trajectory[-1].t for r in plan.robots):.1f} s"
+        lines.append(figures + _who_did_what(plan))
+        width = max(len(robot.name) for robot in plan.robots)
+        lines += [f"  {r.name:<{width}}  {_robot_line(r)}" for r in plan.robots[:MOST_ROBOTS]]
+        if len(plan.robots) > MOST_ROBOTS:
+            lines.append(f"  and {len(plan.robots) - MOST_ROBOTS} more robots")
+    return "\n".join(lines)
+
+
+def _who_did_what(plan: Plan) -> str:
+    stats = plan.stats
+    if not stats.get("plan_by"):
+        return ""
+    return (
+        f" (plan by {stats['plan_by']}, bound by {stats['bound_by']}, "
+        f"solved in {stats['solve_seconds']:.2f} s)"
+    )
+
+
+def _robot_line(robot: RobotPlan) -> str:
+    first, last = (
+        describe_place(
+            tuple(round(part, 2) for part in place)
+            if robot.drive and isinstance(place, tuple)
+            else place
+        )
+        for place in (robot.steps[0], robot.steps[-1])
+    )
+    parts = [f"{first} -> {last}" if robot.cost else f"stays at {first}", f"{robot.cost} steps"]
+    if robot.trajectory:
+        metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
+        parts += [f"{metres:.1f} m", f"{robot.trajectory[-1].t:.1f} s"]
+        if others := sorted({name for point in robot.trajectory for name, _ in point.after}):
+            parts.append(f"yields to {' and '.join(others[:3])}{' and others' * (len(others) > 3)}")
+    return ", ".join(parts)

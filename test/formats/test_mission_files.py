@@ -1,0 +1,108 @@
+"""Mission and plan files."""
+
+import json
+
+import pytest
+
+import pf_planner
+from pf_planner.formats.plans import parse_plan, plan_json
+from support import EXAMPLES, solved
+
+MAP = EXAMPLES / "maps" / "warehouse.yaml"
+PLAIN = f"""map: {MAP}
+robots:
+  - name: r\u00e9mi
+    start: [1.5, 2.0]
+    goal: [3.0, 2.0]
+    radius: 0.1
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, encoding="utf-8"):
+        (tmp_path / "m.yaml").write_bytes(text.encode(encoding))
+        return pf_planner.load_mission(tmp_path / "m.yaml")
+
+    return load
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+def test_any_usual_encoding_reads_the_same(load, encoding):
+    assert load(PLAIN.replace("\n", "\r\n"), encoding).robots == load(PLAIN).robots
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [
+        ("0.1", "1e-1"),
+        ("0.1", '"0.1"'),
+        ("[1.5, 2.0]", "{x: 1.5, y: 2}"),
+        ("radius: ", "radius:\t"),
+        ("\n    radius: 0.1", "\nrobot_defaults: {radius: 0.1}\nvisit:\n"),
+        ("radius: 0.1", "<<: {radius: 0.1}"),
+    ],
+)
+def test_other_spellings_read_the_same(load, old, new):
+    assert load(PLAIN.replace(old, new)).robots == load(PLAIN).robots
+
+
+def test_json_reads_the_same(load):
+    robot = {"name": "r\u00e9mi", "start": [1.5, 2], "goal": [3, 2], "radius": 0.1}
+    assert (
+        load(json.dumps({"map": str(MAP), "robots": [robot]}, indent="\t")).robots
+        == load(PLAIN).robots
+    )
+
+
+@pytest.mark.parametrize("name", ["no", "1", "007", "1e3"])
+def test_a_name_stays_as_it_was_typed(load, name):
+    assert load(PLAIN.replace("r\u00e9mi", name)).robots[0].name == name
+
+
+def test_a_yaw_in_degrees_is_warned_of(load):
+    assert "looks like degrees" in load(PLAIN.replace("[3.0, 2.0]", "[3.0, 2.0, 90]")).warnings[0]
+
+
+BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
+    f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 12)
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (PLAIN + "objectve: any", "unknown key 'objectve'; did you mean 'objective'"),
+        (PLAIN + "objective: fast", "unknown objective 'fast'"),
+        (PLAIN + "constraints: {no_swap: true}", "constraints: unknown key 'no_swap'"),
+        (PLAIN + "    radius: 0.2", "line 7: the key 'radius' is given twice"),
+        (PLAIN + "    max_steps: 1.5", "robot r\u00e9mi: max_steps: expected a whole number"),
+        (PLAIN + "    max_speed: -1", "robot r\u00e9mi: max_speed must be between"),
+        (PLAIN + "    max_speed: 0,5", "decimal comma"),
+        (PLAIN + "visit: [[1,5, 2]]", "line 7: .* decimal comma"),
+        (PLAIN + "visit: [[1, 1], [.nan, 2]]", r"visit\[1\]: expected a number"),
+        (PLAIN + "visit: [dock]", r"visit\[0\]: a place on this map is \[x, y\]"),
+        (PLAIN + "time_limit: 0", "time_limit must be"),
+        (PLAIN + "version: 2", "reads version 1, not 2"),
+        (PLAIN + "  - {name: r\u00e9mi, start: [5, 5]}", "2 robots are named"),
+        (PLAIN + "  - {name: b}", "robot b: 'start' is missing"),
+        (PLAIN + "  - [", "line 8: not valid YAML"),
+        (PLAIN.replace("warehouse.yaml", "gone.yaml"), "map: .*gone.yaml: no such file"),
+        ("robots: []", "'map' is missing"),
+        ("", "is empty"),
+        ("[1, 2]", "expected keys and values"),
+        ("[" * 500, "nested more than"),
+        (BOMB, "holds more than"),
+        (MAP.read_text(), "is a map, not a mission"),
+    ],
+)
+def test_a_bad_mission_names_its_file_and_field(load, text, message):
+    with pytest.raises(pf_planner.InputError, match=f"m.yaml: .*{message}"):
+        load(text)
+
+
+def test_a_plan_reads_back_whole():
+    plan = solved(pf_planner.load_mission(EXAMPLES / "warehouse.yaml"))
+    assert any(point.after for robot in plan.robots for point in robot.trajectory)
+    assert parse_plan(plan_json(plan)) == plan
+    assert json.loads(plan_json(plan)) == plan.to_dict()
