@@ -89,7 +89,10 @@ def test_discs_take_turns_on_edges_that_cross_without_a_vertex(engine):
 
 
 def test_a_lift_joins_rmf_levels(tmp_path):
-    upstairs = "  L2:\n    vertices: [[4, 3, {lift: north}], [9, 3, {name: lab}]]\n    lanes: [[0, 1, {}]]\n"
+    upstairs = """  L2:
+    vertices: [[4, 3, {lift: north}], [9, 3, {name: lab}]]
+    lanes: [[0, 1, {}]]
+"""
     mission = pf_planner.make_mission(
         written(tmp_path, "a.yaml", RMF + upstairs), robots=fleet(("dock", "lab"))
     )
