@@ -3,7 +3,7 @@ PYTHON ?= python3
 # $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
 in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
 
-.PHONY: demo test test-packaging lint
+.PHONY: demo test test-packaging lint benchmarks
 
 demo:
 	@mkdir -p out
@@ -14,6 +14,9 @@ test:
 
 test-packaging:
 	@export PF_PLANNER_PACKAGING=1 && $(call in_venv,test) -m pytest test/test_packaging.py
+
+benchmarks:
+	@$(call in_venv,benchmarks) -m benchmarks $(ARGS)
 
 lint:
 	@$(call in_venv,lint) -m ruff check .

@@ -59,6 +59,7 @@ setup(
             "ros-visualization-msgs",
         ],
         "test": ["pytest>=6.2,<8.4"],  # Jazzy's launch_pytest does not load in later ones
+        "benchmarks": ["pymapf"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
     entry_points={

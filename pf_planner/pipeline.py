@@ -17,17 +17,20 @@ from pf_planner.model.plan import Plan, RobotPlan, Waypoint
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.motion.trajectories import trajectories
 from pf_planner.roadmap.build import clears_walls
+from pf_planner.roadmap.cutout import pose_cutout
 from pf_planner.roadmap.problem import pose_problem
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import circles
 from pf_planner.solver.asp.export import export_program, obeys_rules
 from pf_planner.solver.asp.session import Session, SolverFailed
 from pf_planner.solver.distances import Distances
-from pf_planner.solver.engine import fixed_pruning
+from pf_planner.solver.engine import NeedsWholeMap, fixed_pruning
 from pf_planner.solver.run import Listener, Run, Walk
 from pf_planner.solver.verdict import decide
 
 log = logging.getLogger("pf_planner")
+# Generous guesses, for a walk about as long as the map is wide. More discs also meet more often.
+SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
 
 
 @dataclass(frozen=True)
@@ -50,13 +53,23 @@ def run_mission(
 ) -> Outcome:
     deadline = deadline or Deadline(mission.time_limit)
     try:
+        problem = deadline.wait_for(lambda: graph_problem(mission, cutout=True))
+        for warning in mission.warnings:
+            log.warning(warning)
+        with suppress(NeedsWholeMap):
+            return _run_problem(mission, problem, deadline, listener)
         problem = deadline.wait_for(lambda: graph_problem(mission))
     except OutOfTime:
         why = "Time ran out while making the graph; raise time_limit."
         return Outcome(Plan("unknown", why, mission.objective, stats={"timed_out": True}))
-    for warning in mission.warnings:
-        log.warning(warning)
+    return _run_problem(mission, problem, deadline, listener)
+
+
+def _run_problem(
+    mission: Mission, problem: Problem, deadline: Deadline, listener: Listener | None
+) -> Outcome:
     began = time.perf_counter()
+    deadline.reserve(_finishing_seconds(mission, problem))
     with Session(deadline, mission.seed) as clingo:
         run = replace(_new_run(mission, problem, deadline, clingo), listener=listener)
         result = decide(run)
@@ -77,10 +90,11 @@ def run_mission(
     return Outcome(replace(result, stats=stats), run, problem.graph, outlines)
 
 
-def graph_problem(mission: Mission) -> Problem:
+def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
+    """With `cutout`, short trips on a large grid get only the part of it around them."""
     validate_places(mission)
     with within(mission.source):
-        return pose_problem(mission)
+        return (pose_cutout(mission) if cutout else None) or pose_problem(mission)
 
 
 def check(mission: Mission, stored: Plan) -> list[Violation]:
@@ -101,15 +115,24 @@ def check(mission: Mission, stored: Plan) -> list[Violation]:
 
 def asp_files(mission: Mission) -> dict[str, str]:
     """The mission as .lp files. It is planned first, to learn which horizon is enough."""
-    graph_problem(mission)  # so that the planning below finds the roadmap made
-    outcome = run_mission(mission)
+    outcome = _run_problem(mission, graph_problem(mission), Deadline(mission.time_limit), None)
     run = outcome.run
-    if run is None:
-        raise OutOfTime
+    assert run is not None
     run.deadline = Deadline(math.inf)
     if not mission.heuristics.widen:
         run = replace(run, problem=fixed_pruning(run).problem)
     return export_program(run, outcome.plan.status == "infeasible")
+
+
+def _finishing_seconds(mission: Mission, problem: Problem) -> float:
+    """How much of timing and checking a large plan would not fit in the second of grace."""
+    robots, side = len(problem.agents), math.sqrt(problem.graph.size)
+    seconds = (
+        robots
+        * side
+        * (SECONDS_PER_DISC_STEP * (1 + robots / 50) if mission.physical else SECONDS_PER_STEP)
+    )
+    return min(max(seconds - 0.4, 0), mission.time_limit / 2)
 
 
 def _new_run(mission: Mission, problem: Problem, deadline: Deadline, clingo: Session) -> Run:

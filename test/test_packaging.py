@@ -64,7 +64,10 @@ def assert_works(prefix, folder, setup=":"):
 
 @pytest.mark.parametrize("way", ["wheel", "git"])
 def test_pip(environment, source, tmp_path, way):
-    pip, requirement = environment / "bin" / "pip", f"pf_planner[ros] @ git+file://{source}"
+    pip, requirement = (
+        environment / "bin" / "pip",
+        f"pf_planner[ros] @ git+file://localhost{source}",
+    )
     if way == "wheel":
         run(pip, "wheel", "--no-deps", source, cwd=tmp_path)
         requirement = f"{next(tmp_path.glob('*.whl'))}[ros]"

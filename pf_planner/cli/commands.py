@@ -75,11 +75,7 @@ def render(options: Namespace) -> int:
 
 def export(options: Namespace) -> int:
     folder: Path = options.output
-    try:
-        files = pipeline.asp_files(load_mission(options.mission))
-    except OutOfTime:
-        print("unknown: time ran out while making the graph; raise time_limit")
-        return EXIT_CODES["unknown"]
+    files = pipeline.asp_files(load_mission(options.mission))
     if others := sorted(path.name for path in folder.glob("*.lp") if path.name not in files):
         raise InputError(
             f"{folder}: holds {others[0]}, which clingo would read too; use an empty folder"

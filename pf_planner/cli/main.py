@@ -1,11 +1,14 @@
 """Arguments and exit codes of the `pf_planner` command."""
 
 import argparse
+import gc
 import logging
 import os
 import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from pf_planner import __version__
 from pf_planner.model.errors import InputError
@@ -17,9 +20,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = _parser().parse_args(arguments)
     logging.basicConfig(format="warning: %(message)s", level=logging.WARNING)
     try:
-        from pf_planner.cli import commands  # the slow imports, after --help has had its turn
+        commands = _load_commands()
 
-        return commands.COMMANDS[options.command](options)
+        return int(commands.COMMANDS[options.command](options))
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
@@ -28,6 +31,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
         return BROKEN_PIPE
+
+
+def _load_commands() -> Any:
+    """The slow imports, after --help has had its turn. They make no garbage worth collecting."""
+    if (name := "pf_planner.cli.commands") not in sys.modules:
+        gc.disable()
+        import_module(name)
+        gc.freeze()
+        gc.enable()
+    return sys.modules[name]
 
 
 def _parser() -> argparse.ArgumentParser:

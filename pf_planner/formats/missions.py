@@ -13,7 +13,6 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.formats.rules import read_rules
 from pf_planner.model.errors import InputError, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
@@ -110,6 +109,10 @@ def open_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             with within(key):
                 opened[key] = read(resolve(keys[key], folder))
     if "rules" in keys:
+        from pf_planner.formats.rules import (
+            read_rules,
+        )  # loads clingo, which few missions need here
+
         with within("rules"):
             opened["rules"] = read_rules([resolve(name, folder) for name in keys["rules"]])
     return opened

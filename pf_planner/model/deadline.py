@@ -23,6 +23,10 @@ class Deadline:
     def cancel(self) -> None:
         self.cancelled = True
 
+    def reserve(self, seconds: float) -> None:
+        """End this much sooner, to leave time for work that comes after and cannot be cut."""
+        self._end -= seconds
+
     def extended(self, seconds: float) -> "Deadline":
         return Deadline(0 if self.cancelled else self._end + seconds - time.monotonic())
 

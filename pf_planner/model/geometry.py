@@ -1,9 +1,11 @@
 """Distances between segments, in bulk. A segment array has shape (n, 2, 2)."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.spatial import cKDTree
 
-from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 
 EPSILON = 1e-7  # metres
 
@@ -64,10 +66,17 @@ class SegmentIndex:
         self._half = lengths(lines) / 2
         self._tree = cKDTree(midpoints(lines))
 
-    def near(self, others: "SegmentIndex", limit: float) -> tuple[Ints, Ints, Floats]:
+    def near(
+        self,
+        others: "SegmentIndex",
+        limit: float,
+        wanted: Callable[[Ints, Ints], Bools] | None = None,
+    ) -> tuple[Ints, Ints, Floats]:
         """Rows here and in `others` of the pairs nearer than `limit`, and their distances."""
         reach = limit + self._half.max(initial=0) + others._half.max(initial=0)
         pairs = self._tree.sparse_distance_matrix(others._tree, reach, output_type="ndarray")
+        if wanted is not None:
+            pairs = pairs[wanted(pairs["i"], pairs["j"])]
         pairs = pairs[pairs["v"] < limit + self._half[pairs["i"]] + others._half[pairs["j"]]]
         distance = segment_distances(self.lines[pairs["i"]], others.lines[pairs["j"]])
         close = distance < limit - EPSILON

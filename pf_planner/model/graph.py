@@ -37,7 +37,9 @@ class Graph:
         if self.xy is not None and not np.isfinite(self.xy).all():
             bad = int(np.flatnonzero(~np.isfinite(self.xy).all(axis=1))[0])
             raise InputError(f"vertex {self.ids[bad]} has coordinates that are not finite")
-        codes = np.unique((edges[:, 0] * self.size + edges[:, 1])[edges[:, 0] != edges[:, 1]])
+        codes = (edges[:, 0] * self.size + edges[:, 1])[edges[:, 0] != edges[:, 1]]
+        codes.sort(kind="stable")  # quick on a lattice, whose edges come in sorted runs
+        codes = codes[np.diff(codes, prepend=-1) != 0]
         object.__setattr__(self, "edges", np.column_stack(np.divmod(codes, self.size)))
 
     @property

@@ -53,6 +53,8 @@ class Problem:
     lattice: Ints | None = None  # row * width + column of the first vertices, if they lie in rows
     conflicts: Conflicts | None = None
     infeasible_note: str = ""  # how the making of the graph could be to blame
+    # Set if the graph is only part of the map: up to these, each robot's distance is the true one.
+    trusted_distances: tuple[int, ...] | None = None
 
     @property
     def holders(self) -> int:

@@ -1,11 +1,9 @@
 """Who must wait for whom. Waits always point to an earlier step, so they cannot form a ring."""
 
-from itertools import combinations
-
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.geometry import SegmentIndex, lengths, segments
+from pf_planner.model.geometry import EPSILON, SegmentIndex, lengths, segments
 
 
 def precedence(paths: Floats, radii: Floats, margin: float, every_step: bool) -> Ints:
@@ -25,12 +23,18 @@ def precedence(paths: Floats, radii: Floats, margin: float, every_step: bool) ->
         for robot, own in enumerate(moving):
             waits[robot, own] = np.maximum.accumulate(latest)[own]
     else:
-        indexes = [SegmentIndex(lines[own - 1]) for lines, own in zip(moves, moving, strict=True)]
-        for one, other in combinations(range(robots), 2):
-            i, j, _ = indexes[one].near(indexes[other], radii[one] + radii[other] + margin)
-            ours, theirs = moving[one][i], moving[other][j]
-            np.maximum.at(waits[one, :, other], ours[ours > theirs], theirs[ours > theirs])
-            np.maximum.at(waits[other, :, one], theirs[theirs > ours], ours[theirs > ours])
+        owner = np.repeat(np.arange(robots), [len(own) for own in moving])
+        step = np.concatenate(moving)
+        index = SegmentIndex(
+            np.concatenate([lines[own - 1] for lines, own in zip(moves, moving, strict=True)])
+        )
+        i, j, gap = index.near(
+            index,
+            2 * radii.max() + margin,
+            lambda i, j: (step[i] > step[j]) & (owner[i] != owner[j]),
+        )
+        near = gap < radii[owner[i]] + radii[owner[j]] + margin - EPSILON
+        np.maximum.at(waits, (owner[i[near]], step[i[near]], owner[j[near]]), step[j[near]])
     _drop_implied(waits)
     return waits
 

@@ -14,7 +14,7 @@ from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.geometry import SegmentIndex, lengths, segment_distances, segments
 
-GRACE_SECONDS = 0.3  # past the time limit; what is not straight by then stays as it is
+GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
 PASSES = 3
 GAIN = 1e-4  # metres
 
@@ -34,6 +34,8 @@ def straighten(paths: Floats, pinned: Sequence[Bools], room: Room, deadline: Dea
     paths = paths.copy()
     for number in range(PASSES):
         for robot in range(len(paths)):
+            if deadline.passed(GRACE_SECONDS):
+                return paths
             _Straightener(paths, robot, room).run(
                 pinned[robot], deadline, backwards=number % 2 == 1
             )
@@ -46,6 +48,7 @@ class _Straightener:
         others = np.delete(paths, robot, axis=0)
         self._others = np.stack([others[:, :-1], others[:, 1:]], axis=2)  # robot, step, end, axis
         self._apart = np.delete(room.radii, robot) + room.radii[robot] + room.margin
+        self._longest = lengths(self._others.reshape(-1, 2, 2)).max(initial=0)
         self._lanes = SegmentIndex(self._others.reshape(-1, 2, 2)) if room.lanes_apart else None
         self._moved = np.r_[0, np.cumsum(lengths(segments(self._path[:-1], self._path[1:])) > 0)]
         # The step at which each point of the route is reached.
@@ -69,14 +72,19 @@ class _Straightener:
         return 1
 
     def _in_view(self, xy: Floats) -> Floats:
-        """Indices of points seen from the first, looking on as long as the view stays open."""
-        found = [np.zeros(0, int)]
-        for first in range(2, len(xy), 16):
-            clear = self._room.clear(self._robot, segments(xy[0], xy[first : first + 16]))
-            found.append(first + np.flatnonzero(clear))
-            if not clear[-8:].any():
-                break
-        return np.concatenate(found)
+        """Indices of points seen from the first: a few at all ranges, then more near the last."""
+
+        def seen(indices: Floats) -> Floats:
+            indices = np.unique(np.round(indices).astype(int))
+            return indices[self._room.clear(self._robot, segments(xy[0], xy[indices]))]
+
+        coarse = np.geomspace(2, len(xy) - 1, 7)
+        found = seen(coarse)
+        farthest = found.max(initial=1)
+        beyond = coarse[np.round(coarse) > farthest]
+        if len(beyond) and beyond[0] - farthest > 1.5:
+            found = np.r_[found, seen(np.linspace(farthest + 1, beyond[0] - 1, 5))]
+        return found
 
     def _replace(self, first: int, last: int) -> bool:
         begin, end = self._arrival[first], self._arrival[last]
@@ -101,5 +109,7 @@ class _Straightener:
             rows, _, distance = self._lanes.near(SegmentIndex(moves), self._apart.max())
             return bool((distance >= self._apart[rows // self._others.shape[1]]).all())
         others = self._others[:, begin : begin + len(moves)]
-        distance = segment_distances(others.reshape(-1, 2, 2), np.tile(moves, (len(others), 1, 1)))
-        return bool((distance.reshape(len(others), -1) >= self._apart[:, None]).all())
+        gaps = np.abs(others[:, :, 0] - points[:-1]).max(axis=2)
+        robots, steps = np.nonzero(gaps < self._apart[:, None] + self._longest + lengths(moves))
+        distance = segment_distances(others[robots, steps], moves[steps])
+        return bool((distance >= self._apart[robots]).all())

@@ -90,7 +90,7 @@ def _build(site: _Site, radii: tuple[float, ...], margin: float, spacing: float)
     network.add_lattice(needs[-1])
     # With two spacings to spare, every lattice square nearby is clear and nothing can be missed.
     open_floor = needs[0] + 2 * spacing
-    error = max(0.9 * (1 - MARGIN_KEPT) * margin, LEAST_ERROR)
+    error = max(0.98 * (1 - MARGIN_KEPT) * margin, LEAST_ERROR)
     skeleton = make_skeleton(walls, needs[-1], open_floor, spacing / 4, error)
     shares = [add_passages(network, skeleton.wider_than(need), need) for need in needs]
     in_the_open = walls.clearance_at(network.xy, needs[0] + spacing) >= needs[0] + spacing

@@ -13,10 +13,13 @@ MAX_LATTICE_POINTS = 4_000_000
 
 def lattice_edges(number: Ints) -> Ints:
     """Pairs of neighbours, once each, in a table of vertex numbers where -1 is no vertex."""
-    pairs = np.vstack(
-        [np.column_stack([t[:-1].ravel(), t[1:].ravel()]) for t in (number, number.T)]
-    )
-    return pairs[(pairs[:, 0] >= 0) & (pairs[:, 1] >= 0)]
+    sides = (number[:-1], number[1:]), (number[:, :-1], number[:, 1:])
+    both = [(one >= 0) & (other >= 0) for one, other in sides]
+    ends = [
+        np.concatenate([side[end][keep] for side, keep in zip(sides, both, strict=True)])
+        for end in (0, 1)
+    ]
+    return np.column_stack(ends)
 
 
 class Network:

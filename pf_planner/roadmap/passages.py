@@ -21,6 +21,7 @@ from pf_planner.roadmap.skeleton import Skeleton
 from pf_planner.roadmap.walls import Walls
 
 LONGEST_EDGE = 1.5  # in lattice spacings
+TAUT_TRIES = 10
 _TINY = 1e-9  # scipy reads a weight of 0 as no edge
 
 
@@ -57,8 +58,9 @@ def pull_taut(walls: Walls, way: Floats, least: float, longest: float) -> Floats
     """The inner points of a shorter line along `way` whose pieces keep `least` clear."""
     corners = [0]
     while (here := corners[-1]) < len(way) - 1:
-        clear = walls.clearance(segments(way[here], way[here + 1 :]), least + 1e-5) >= least + 1e-5
-        corners.append(here + 1 + int(np.flatnonzero(clear).max(initial=0)))
+        tried = np.unique(np.linspace(here + 1, len(way) - 1, TAUT_TRIES).astype(int))
+        clear = walls.clearance(segments(way[here], way[tried]), least + 1e-5) >= least + 1e-5
+        corners.append(int(tried[clear].max(initial=here + 1)))
     pieces, _ = subdivide(segments(way[corners[:-1]], way[corners[1:]]), longest)
     return np.round(pieces[1:, 0], DECIMALS)
 

@@ -89,7 +89,7 @@ def _grid_layout(mission: Mission, grid: GridMap) -> _Layout:
         graph,
         usable=[np.ones(len(graph.edges), bool)] * len(mission.robots),
         vertex=lambda place: int(number.T[tuple(map(int, point_of(place)))]),
-        place=lambda vertex: tuple(cells[vertex].tolist()),
+        place=lambda vertex: (cells.item(vertex, 0), cells.item(vertex, 1)),
         cell=1.0,
         position_scale=1.0,
         lattice=np.flatnonzero(passable),

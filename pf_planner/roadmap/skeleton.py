@@ -34,7 +34,7 @@ def make_skeleton(walls: Walls, least: float, most: float, step: float, error: f
 
     Widths are too low by at most `error`.
     """
-    outline, gap = walls.outline(math.sqrt(8 * least * error))
+    outline, gap = walls.outline(2 * math.sqrt((least + error) ** 2 - least**2))
     if not len(outline):
         return Skeleton(np.zeros((0, 2)), np.zeros((0, 2), int), np.zeros(0))
     centre = outline.mean(axis=0)
@@ -52,7 +52,7 @@ def make_skeleton(walls: Walls, least: float, most: float, step: float, error: f
     edges, nearest = edges[keep], points[triangles.simplices[one, (side + 1) % 3]][keep]
     to_sample = point_distances(nearest, centres[edges])
     # The wall's face lies between the samples, so a little nearer than they are.
-    widths = np.sqrt(np.maximum(to_sample**2 - gap**2 / 4, 0)) - 10 * JITTER
+    widths = np.sqrt(np.maximum(to_sample**2 - gap**2 / 4, 0)) - 2 * JITTER
     keep = (widths >= least) & (widths <= most)
     return _refine(Skeleton(centres + centre, edges[keep], widths[keep]), step)
 

@@ -24,13 +24,14 @@ class Walls:
 
     def clearance(self, lines: Floats, cap: float) -> Floats:
         """Each segment's distance from the nearest solid cell, or `cap` if that is less."""
-        result = np.where(self.covers(lines[:, 0]), 0.0, cap)
-        free = np.flatnonzero(result)
-        pieces, source = subdivide(lines[free], max(2.5 * cap, 4 * self.grid.resolution))
+        result = np.full(len(lines), cap)
+        pieces, source = subdivide(lines, max(2.5 * cap, 4 * self.grid.resolution))
+        result[source[self.covers(pieces[:, 0])]] = 0
+        pieces, source = pieces[result[source] > 0], source[result[source] > 0]
         for first in range(0, len(pieces), _BATCH):
             batch = slice(first, first + _BATCH)
             for walls in self._layers:
-                np.minimum.at(result, free[source[batch]], walls.clearance(pieces[batch], cap))
+                np.minimum.at(result, source[batch], walls.clearance(pieces[batch], cap))
         return result
 
     def clearance_at(self, points: Floats, cap: float) -> Floats:
@@ -77,16 +78,20 @@ class _LayerWalls:
         return result
 
     def outline(self, longest_gap: float) -> tuple[Floats, float]:
-        parts = math.ceil(self._size / longest_gap - 1e-9)
-        along = np.arange(parts + 1)[:, None, None]
-        points = [
-            ((np.argwhere(faces)[:, ::-1] - direction) * parts + along * direction).reshape(-1, 2)
-            for faces, direction in ((self._row_faces, (1, 0)), (self._column_faces, (0, 1)))
+        # Coarse cells are divided into parts; along fine ones, only every few points are kept.
+        parts, every = math.ceil(self._size / longest_gap), max(int(longest_gap / self._size), 1)
+        stride, along = self._row_faces.shape[0] * parts + 1, np.arange(parts + 1)[:, None, None]
+        codes = []
+        for faces, direction in ((self._row_faces, (1, 0)), (self._column_faces, (0, 1))):
+            points = (np.argwhere(faces)[:, ::-1] - direction) * parts + along * direction
+            codes.append(np.unique(points @ (stride, 1)))
+        level, upright = codes
+        corners = np.intersect1d(level, upright, assume_unique=True)
+        kept = np.r_[
+            corners, level[level // stride % every == 0], upright[upright % stride % every == 0]
         ]
-        x, y = np.concatenate(points).T
-        stride = self._row_faces.shape[0] * parts + 1
-        distinct = np.column_stack(np.divmod(np.unique(x * stride + y), stride))
-        return self.layer.grid.to_world(distinct * (self._size / parts)), self._size / parts
+        distinct = np.column_stack(np.divmod(np.unique(kept), stride))
+        return self.layer.grid.to_world(distinct * (self._size / parts)), self._size * every / parts
 
 
 def _square_distances(lines: Floats, half: float) -> Floats:

@@ -1,7 +1,8 @@
 """Shortest distances in steps, for a robot alone on the graph."""
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -13,21 +14,48 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.problem import Agent
 
 FAR = 10**7  # unreachable; a few of these still add up within 32 bits
-CACHED_ENTRIES = 30_000_000
+CACHED_ENTRIES = 60_000_000
+LARGE = 15_000  # vertices; from here on it pays to look only around a short trip
+NEARBY_SHARE = 0.03
+
+
+def as_sequence(values: Ints) -> Sequence[int]:
+    """Something that Python indexes quickly, without copying a large array."""
+    return values.tolist() if len(values) < 2000 else cast(Sequence[int], values.data)
+
+
+class _Nearby(dict[int, int]):
+    def __missing__(self, vertex: int) -> int:
+        return FAR
 
 
 class Metric:
     """Distances over one set of usable edges."""
 
     def __init__(self, graph: Graph, usable: Bools) -> None:
-        self.usable, self.size, self.edges = usable, graph.size, graph.edges[usable]
+        self.usable, self.size = usable, graph.size
+        self.edges = graph.edges if usable.all() else graph.edges[usable]
         starts = np.r_[0, np.cumsum(np.bincount(self.edges[:, 0], minlength=graph.size))]
         self.forward = csr_matrix(
             (np.ones(len(self.edges)), self.edges[:, 1].astype(np.int32), starts.astype(np.int32)),
             shape=(graph.size, graph.size),
         )
-        self.backward = self.forward.T.tocsr()
         self._table = lru_cache(max(CACHED_ENTRIES // graph.size, 8))(self._search)
+        self._nearby: dict[tuple[int, int], _Nearby | None] = {}
+        self._xy = graph.xy
+
+    @cached_property
+    def backward(self) -> csr_matrix:
+        return self.forward.T.tocsr()
+
+    def homing(self, start: int, goal: int) -> Sequence[int] | Mapping[int, int]:
+        """Distances to `goal`, exact for `start` and all that is nearer; FAR may stand for more."""
+        if self.size >= LARGE:
+            if (start, goal) not in self._nearby:
+                self._nearby[start, goal] = self._search_nearby(start, goal)
+            if (table := self._nearby[start, goal]) is not None:
+                return table
+        return cast(Sequence[int], self.to_vertex(goal).data)
 
     def from_vertex(self, vertex: int) -> Ints:
         return self._table(vertex, False)
@@ -41,6 +69,29 @@ class Metric:
             deadline.check()
             rows[row] = self.from_vertex(source)[columns]
         return rows
+
+    def _search_nearby(self, start: int, goal: int) -> _Nearby | None:
+        """Search from the goal only until the start is met; None if that is not soon."""
+        if self._xy is not None and np.hypot(*(self._xy[start] - self._xy[goal])) > self._short:
+            return None
+        first, sources = as_sequence(self.backward.indptr), as_sequence(self.backward.indices)
+        table, level, steps = _Nearby({goal: 0}), [goal], 0
+        while level and start not in table:
+            if len(table) > NEARBY_SHARE * self.size:
+                return None
+            steps, previous, level = steps + 1, level, []
+            for vertex in previous:
+                for source in sources[first[vertex] : first[vertex + 1]]:
+                    if source not in table:
+                        table[source] = steps
+                        level.append(source)
+        return table
+
+    @cached_property
+    def _short(self) -> float:
+        """A straight length beyond which a trip is not worth trying as a short one."""
+        assert self._xy is not None
+        return float(np.ptp(self._xy[:: self.size // 1000], axis=0).max() * NEARBY_SHARE**0.5 / 2)
 
     def _search(self, vertex: int, backward: bool) -> Ints:
         order, parents = breadth_first_order(self.backward if backward else self.forward, vertex)
@@ -70,8 +121,8 @@ class Distances:
     def least(self, agent: Agent) -> int:
         """The least cost that the robot can have."""
         if agent not in self._least:
-            goal = agent.start if agent.goal is None else agent.goal
-            self._least[agent] = int(self.of(agent).from_vertex(agent.start)[goal])
+            start, goal = agent.start, agent.goal
+            self._least[agent] = 0 if goal is None else self.of(agent).homing(start, goal)[start]
         return self._least[agent]
 
     def through(self, agent: Agent) -> Ints:

@@ -1,5 +1,6 @@
 """The two engines: the order in which bounds, search and clingo are tried."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
 from pf_planner.solver.asp.territories import find_territories
 from pf_planner.solver.crossings import refute_crossings
 from pf_planner.solver.deadlocks import refute_deadlocks
+from pf_planner.solver.groups import Groups
 from pf_planner.solver.itineraries import direct_itineraries
 from pf_planner.solver.obstructions import around_parked, refute_obvious
 from pf_planner.solver.run import Infeasible, Run
@@ -16,6 +18,7 @@ from pf_planner.solver.search.planner import Search
 from pf_planner.solver.tasks.allocator import Allocator
 
 QUICK_SLACK = 2  # clingo gets this far before other proofs are tried
+PROVABLE_GAP = 50  # steps between the best plan and the bound
 TERRITORY_CONFLICTS = 2000  # for each unit of effort
 
 
@@ -23,8 +26,15 @@ class PrunedAway(Exception):
     """Fixed pruning leaves no plan, though the whole graph may hold one."""
 
 
+class NeedsWholeMap(Exception):
+    """The graph is only part of the map, and that part does not settle the mission."""
+
+
 def solve(run: Run) -> None:
     """Fill the run with the best plan and bound. Raises Infeasible, PrunedAway or OutOfTime."""
+    if run.problem.trusted_distances is not None:
+        _solve_cutout(run, run.problem.trusted_distances)
+        return
     allocator = _prepare(run)
     heuristics = run.problem.heuristics
     if not heuristics.widen:
@@ -53,6 +63,21 @@ def _prepare(run: Run) -> Allocator | None:
     allocator = Allocator(run)
     allocator.first()
     return allocator
+
+
+def _solve_cutout(run: Run, trusted: Sequence[int]) -> None:
+    """On part of a map only distances can be bounds, so only a plan that meets them will do."""
+    for agent, most in zip(run.problem.agents, trusted, strict=True):
+        run.deadline.check()
+        if run.distances.least(agent) > most:
+            raise NeedsWholeMap
+    run.itineraries = direct_itineraries(run)
+    run.raise_bound(run.score(way.length for way in run.itineraries), "distances")
+    search = Search(run, run.itineraries)
+    search.work(patience=5)
+    if not run.finished:
+        raise NeedsWholeMap
+    search.polish()
 
 
 def _solve_pruned(run: Run, pruned: Run) -> None:
@@ -96,18 +121,37 @@ def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
     if allocator is not None and not run.finished and allocator.refine():
         search = Search(run, run.itineraries)
         search.work(patience)
-    exact = Exact(run)
     if run.walks is None:
         refute_deadlocks(run)
-    exact.solve(STATES_PER_EFFORT, QUICK_SLACK)
-    if search is not None and not run.finished:
-        search.work(10 * patience)
-    exact.solve(STATES_PER_EFFORT * run.effort / 2)
-    if search is not None and not run.finished:
-        search.work(100 * patience)
-    exact.solve()
+    if search is None or run.problem.stops:
+        _alternate(run, search, patience)
+    elif not run.finished:
+        _prove_by_groups(run, search, patience)
     if search is not None:
         search.polish()
+
+
+def _alternate(run: Run, search: Search | None, patience: int) -> None:
+    exact = Exact(run)
+    for rounds, share in ((10, 0.1), (100, 0.5)):
+        exact.solve(STATES_PER_EFFORT * run.effort * share)
+        if search is not None and not run.finished:
+            search.work(rounds * patience)
+    exact.solve()
+
+
+def _prove_by_groups(run: Run, search: Search, patience: int) -> None:
+    groups = Groups(run)
+    for rounds, most_robots in ((5, 6), (40, 30)):
+        # Far from the bound a proof is out of reach, and the time is better spent on the plan.
+        near = run.value is None or run.value - run.bound <= PROVABLE_GAP
+        if near:
+            groups.prove(most_robots, STATES_PER_EFFORT * run.effort)
+        if not run.finished:
+            search.adopt()
+            search.work(rounds * patience)
+    groups.prove(most_robots, STATES_PER_EFFORT * run.effort)
+    Exact(run).solve()
 
 
 def _solve_disjoint(run: Run, allocator: Allocator | None, searching: bool) -> None:

@@ -18,7 +18,7 @@ def decide(run: Run) -> Plan:
     except engine.PrunedAway:
         why = "Fixed pruning (widen: false) leaves none; set widen: true to search the whole graph."
     except OutOfTime:
-        why = f"Time ran out after {run.effort:g} s; raise time_limit."
+        why = f"Time ran out; raise time_limit (now {run.effort:g} s)."
         if run.problem.constraints.disjoint_paths and run.walks is None:
             why += " Under disjoint_paths this often means that two paths would have to cross."
     except SolverFailed as error:

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -79,6 +80,48 @@ def test_robots_off_the_critical_path_take_no_needless_steps(engine):
 
 def test_a_crowd_is_untangled():
     assert pf_planner.plan(crowd(10, 55, objective="any", time_limit=120)).status == "feasible"
+
+
+def test_a_crowd_in_a_maze_gets_a_plan():
+    maze = np.zeros((19, 19))
+    maze[2::3, 2:-2] = 1
+    maze[2::6, :2] = maze[5::6, -2:] = 1
+    rng, cells = random.Random(0), np.argwhere(maze == 0)[:, ::-1].tolist()
+    trips = zip(rng.sample(cells, 90), rng.sample(cells, 90), strict=True)
+    robots = [{"name": f"r{i}", "start": s, "goal": g} for i, (s, g) in enumerate(trips)]
+    solved(
+        pf_planner.make_mission(maze, robots=robots, objective="any", time_limit=120), "feasible"
+    )
+
+
+@pytest.mark.parametrize("objective", ["makespan", "sum_of_costs"])
+def test_proofs_by_groups_agree_with_clingo_on_the_whole_fleet(objective):
+    by_clingo = 0
+    for seed in range(12):
+        mission = crowd(4, 7, seed, objective=objective, time_limit=120)
+        auto, alone = solved(mission), solved(replace(mission, engine="asp"))
+        assert auto.lower_bound == alone.lower_bound
+        by_clingo += auto.stats["bound_by"] == "clingo"
+    assert by_clingo
+
+
+def test_a_short_trip_on_a_large_grid_looks_only_nearby():
+    plan = solved(
+        pf_planner.make_mission(np.zeros((400, 400)), robots=SWAP, objective="any"), "feasible"
+    )
+    assert plan.stats["vertices"] < 1000
+
+
+@pytest.mark.parametrize("nearby_way", [False, True])
+def test_the_whole_grid_is_used_when_the_best_way_leads_far_round(nearby_way):
+    cells = np.zeros((400, 400))
+    cells[186:215, 200] = 1  # a wall whose ends lie just outside the cut
+    if nearby_way:  # a door inside it, behind which a longer way winds to the goal
+        cells[189:212, 200:209:2] = cells[187, 200:209] = cells[213, 200:209] = 1
+        cells[188, [200, 204, 208]] = cells[212, [202, 206]] = 0
+        cells[212, [200, 204, 208]] = cells[188, [202, 206]] = 1
+    mission = pf_planner.make_mission(cells, robots=fleet(([199, 200], [209, 200])))
+    assert solved(mission).makespan == 40
 
 
 def test_threads_can_plan_at_once():

@@ -1,12 +1,11 @@
 """The checker's geometry. Points are complex numbers, and a path is an array of them."""
 
-from collections.abc import Iterator, Sequence
-from itertools import combinations
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import ObstacleLayer
 from pf_planner.model.mission import Mission, Place, point_of
@@ -102,35 +101,44 @@ def wall_hits(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
 
 
 def near_moves(
-    mission: Mission, paths: Sequence[Floats]
-) -> Iterator[tuple[int, int, Ints, Ints, Floats]]:
-    """For each two robots, their moves that come too near: (robot, robot, moves, moves, gaps).
+    mission: Mission, paths: Sequence[Floats], unsafe: Callable[[Ints, Ints, Ints, Ints], Bools]
+) -> Iterator[tuple[int, int, int, int, float]]:
+    """For each two robots, their first `unsafe` moves that come too near, and the gap.
 
-    Move k ends at point k. Move 0 is standing at the first point, and a move past the last
-    point is standing there for ever.
+    Both take the form (robot, its move, other robot, its move). Move k ends at point k. Move 0
+    is standing at the first point, and a move past the last point is standing there for ever.
     """
-    moves = [(np.r_[path[:1], path], np.r_[path, path[-1:]]) for path in paths]
-    trees = [cKDTree(np.column_stack([a.real, a.imag])) for a, _ in moves]
-    drives = mission.drives
-    for one, other in combinations(range(len(paths)), 2):
-        (a, b), (c, d) = moves[one], moves[other]
-        touching = drives[one].radius + drives[other].radius
-        apart = touching + mission.roadmap.safety_margin
-        reach = apart + np.abs(b - a).max() + np.abs(d - c).max()
-        pairs = trees[one].sparse_distance_matrix(trees[other], reach, output_type="ndarray")
-        pairs.sort(order=["i", "j"])
-        i, j = pairs["i"], pairs["j"]
-        if not len(i):
-            continue
-        limit = np.full(len(i), apart)
-        for end in (0, -1):
-            p, q = paths[one][end], paths[other][end]
-            if abs(p - q) < apart:
-                # The allowance holds within about a move of where they are parked.
-                both_parked = np.maximum(point_gap(p, a[i], b[i]), point_gap(q, c[j], d[j])) < reach
-                relaxed = max(abs(p - q) - PARKED_TOLERANCE, touching)
-                limit[both_parked] = np.minimum(limit[both_parked], relaxed)
-        gap = segment_gap(a[i], b[i], c[j], d[j])
-        near = gap < limit - TOLERANCE
-        if near.any():
-            yield one, other, i[near], j[near], gap[near]
+    starts = np.concatenate([np.r_[path[:1], path] for path in paths])
+    ends = np.concatenate([np.r_[path, path[-1:]] for path in paths])
+    robot = np.repeat(np.arange(len(paths)), [len(path) + 1 for path in paths])
+    move = np.concatenate([np.arange(len(path) + 1) for path in paths])
+    radius, margin = (
+        np.array([drive.radius for drive in mission.drives]),
+        mission.roadmap.safety_margin,
+    )
+    middle, longest = (starts + ends) / 2, np.abs(ends - starts).max()
+    tree = cKDTree(np.column_stack([middle.real, middle.imag]))
+    i, j = tree.query_pairs(2 * radius.max() + margin + longest, output_type="ndarray").T
+    i, j = i[robot[i] != robot[j]], j[robot[i] != robot[j]]
+    keep = unsafe(robot[i], move[i], robot[j], move[j])
+    i, j = i[keep], j[keep]
+    touching = radius[robot[i]] + radius[robot[j]]
+    limit = touching + margin
+    for end in (0, -1):
+        # Robots parked within the margin may be as near within about a move of that place.
+        p, q = (np.array([path[end] for path in paths])[robot[rows]] for rows in (i, j))
+        away = np.maximum(point_gap(p, starts[i], ends[i]), point_gap(q, starts[j], ends[j]))
+        parked = (np.abs(p - q) < touching + margin) & (away < touching + margin + longest)
+        limit = np.where(parked, np.clip(np.abs(p - q) - PARKED_TOLERANCE, touching, limit), limit)
+    gap = segment_gap(starts[i], ends[i], starts[j], ends[j])
+    near = np.flatnonzero(gap < limit - TOLERANCE)
+    near = near[np.lexsort((j[near], i[near]))]
+    _, firsts = np.unique(robot[i[near]] * len(paths) + robot[j[near]], return_index=True)
+    for row in near[firsts]:
+        yield (
+            int(robot[i[row]]),
+            int(move[i[row]]),
+            int(robot[j[row]]),
+            int(move[j[row]]),
+            float(gap[row]),
+        )

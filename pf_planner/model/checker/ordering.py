@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pf_planner.model.arrays import Ints
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.checker.discs import TOLERANCE, near_moves, position
 from pf_planner.model.checker.trajectories import path_of
 from pf_planner.model.checker.violation import Violation
@@ -22,17 +22,19 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
     # With each point doubled, move 2k is the drive to waypoint k and move 2k + 1 is standing
     # there. Either may begin once the robot sets off for k; standing is over at k + 1.
     paths = [np.repeat(path_of(robot), 2) for robot in robots]
-    for one, other, i, j, gaps in near_moves(mission, paths):
-        first = reached[other][j // 2, one] >= (i + 1) // 2
-        second = reached[one][i // 2, other] >= (j + 1) // 2
-        if mission.constraints.disjoint_paths:
-            rule, unsafe, why = "disjoint_paths", np.arange(len(i)), "their lanes must stay apart"
-        else:
-            rule, unsafe, why = "after", np.flatnonzero(~(first | second)), "neither waits"
-        for row in unsafe[:1]:
-            near = f"{robots[other].name} (waypoint {j[row] // 2})"
-            detail = f"comes within {gaps[row]:.3f} m of {near}, and {why}"
-            yield Violation(rule, detail, robots[one].name, waypoint=int(i[row]) // 2)
+    clocks, first_row = np.vstack(reached), np.cumsum([0, *map(len, reached)])
+    rule, why = "after", "neither waits"
+    if lanes := mission.constraints.disjoint_paths:
+        rule, why = "disjoint_paths", "their lanes must stay apart"
+
+    def unordered(one: Ints, i: Ints, other: Ints, j: Ints) -> Bools:
+        ours_first = clocks[first_row[other] + j // 2, one] >= (i + 1) // 2
+        theirs_first = clocks[first_row[one] + i // 2, other] >= (j + 1) // 2
+        return ~(ours_first | theirs_first) | lanes
+
+    for one, i, other, j, gap in near_moves(mission, paths, unordered):
+        detail = f"comes within {gap:.3f} m of {robots[other].name} (waypoint {j // 2}), and {why}"
+        yield Violation(rule, detail, robots[one].name, waypoint=i // 2)
     if mission.rules:
         yield from _check_step_order(mission, robots, reached)
 

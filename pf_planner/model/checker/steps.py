@@ -5,6 +5,7 @@ from itertools import combinations, pairwise
 
 import numpy as np
 
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.checker.discs import TOLERANCE, near_moves, position, wall_hits
 from pf_planner.model.checker.violation import Violation
 from pf_planner.model.errors import InputError
@@ -18,16 +19,19 @@ Walk = list[Place]
 
 def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> Iterator[Violation]:
     walks: list[Walk] = []
+    known: dict[Place, Place] = {}
     for robot in robots:
         walk: Walk = []
         for step, place in enumerate(robot.steps):
-            try:
-                if isinstance(mission.map, Graph) and mission.map.vertex_named(place) is None:
-                    raise InputError(f"the graph has no vertex '{place}'")
-                walk.append(_canonical(mission, place))
-            except InputError as error:
-                yield Violation("movement", str(error), robot.name, step)
-                return
+            if place not in known:
+                try:
+                    if isinstance(mission.map, Graph) and mission.map.vertex_named(place) is None:
+                        raise InputError(f"the graph has no vertex '{place}'")
+                    known[place] = _canonical(mission, place)
+                except InputError as error:
+                    yield Violation("movement", str(error), robot.name, step)
+                    return
+            walk.append(known[place])
         if not walk:
             yield Violation("start", "it has no steps", robot.name, 0)
             return
@@ -49,19 +53,22 @@ def _canonical(mission: Mission, place: Place) -> Place:
     """One spelling for each place, so that places compare with `==`."""
     if isinstance(mission.map, Graph):
         return mission.map.ids[mission.map.vertex_at(place)]
-    return tuple(round(part, 6) for part in point_of(place))
+    x, y = point_of(place)
+    return round(x, 6), round(y, 6)
 
 
 def _edge_test(mission: Mission) -> Callable[[Place, Place], bool]:
     world = mission.map
     if isinstance(world, Graph):
-        edges = {(world.ids[u], world.ids[v]) for u, v in world.edges.tolist()}
-        return lambda here, there: (here, there) in edges
+        edges = set((world.edges[:, 0] * world.size + world.edges[:, 1]).tolist())
+        return lambda here, there: (
+            world.vertex_at(here) * world.size + world.vertex_at(there) in edges
+        )
     if isinstance(world, GridMap):
 
         def adjacent(here: Place, there: Place) -> bool:
             (x, y), (column, row) = point_of(here), point_of(there)
-            beside = sorted((abs(column - x), abs(row - y))) == [0, 1]
+            beside = (column - x, row - y) in ((0, 1), (1, 0), (0, -1), (-1, 0))
             return beside and world.contains(column, row) and world.passable[int(row), int(column)]
 
         return adjacent
@@ -106,8 +113,9 @@ def _check_meetings(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:
     rules, names = mission.constraints, [robot.name for robot in mission.robots]
     before: dict[Place, int] = {}
     owner: dict[Place, int] = {}
-    for step in range(max(map(len, walks))):
-        places = [walk[min(step, len(walk) - 1)] for walk in walks]
+    length = max(map(len, walks))
+    padded = [walk + walk[-1:] * (length - len(walk)) for walk in walks]
+    for step, places in enumerate(zip(*padded, strict=True)):
         now: dict[Place, int] = {}
         for robot, place in enumerate(places):
             broken = []
@@ -130,14 +138,15 @@ def _check_discs(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:
     for robot, drive, path in zip(mission.robots, mission.drives, paths, strict=True):
         for step in wall_hits(mission, path, drive.radius):
             yield Violation("walls", "its disc overlaps an obstacle", robot.name, step)
-    for one, other, i, j, gaps in near_moves(mission, paths):
-        when = np.maximum(i, j)
-        at_once = (np.minimum(when, len(paths[one])) == i) & (
-            np.minimum(when, len(paths[other])) == j
-        )
-        for row in np.flatnonzero(at_once)[:1]:
-            detail = f"comes within {gaps[row]:.3f} m of {mission.robots[other].name}"
-            yield Violation("clearance", detail, mission.robots[one].name, int(when[row]))
+    counts = np.array([len(path) for path in paths])
+
+    def at_once(one: Ints, i: Ints, other: Ints, j: Ints) -> Bools:
+        step = np.maximum(i, j)
+        return (np.minimum(step, counts[one]) == i) & (np.minimum(step, counts[other]) == j)
+
+    for one, i, other, j, gap in near_moves(mission, paths, at_once):
+        detail = f"comes within {gap:.3f} m of {mission.robots[other].name}"
+        yield Violation("clearance", detail, mission.robots[one].name, max(i, j))
 
 
 def _check_tasks(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:

@@ -21,9 +21,9 @@ POLISH_CONFLICTS = 2000
 
 
 class Exact:
-    def __init__(self, run: Run) -> None:
-        self._run = run
-        self._reaches = [Reach() for _ in run.problem.agents]
+    def __init__(self, run: Run, reaches: Sequence[Reach] = (), polish: bool = True) -> None:
+        self._run, self._polish = run, polish
+        self._reaches = reaches or [Reach() for _ in run.problem.agents]
         self._detours = run.problem.heuristics.no_detours
         self._polishable: list[str] | None = None  # the assumptions under which the plan was found
 
@@ -93,7 +93,7 @@ class Exact:
             blamed = self._cores(strict, answer.core)
             if not self._bound_by_relaxing(escapes, blamed, len(strict)):
                 self._refuted(windows, limits)
-        if run.finished and self._polishable is not None:
+        if run.finished and self._polish and self._polishable is not None:
             assume = [*self._polishable, "polish"]
             run.clingo.solve(assume, True, POLISH_CONFLICTS, on_model=self._offer)
 

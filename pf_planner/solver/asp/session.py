@@ -78,7 +78,7 @@ _idle: list[_Worker] = []  # one is kept, as starting Python costs more than mos
 
 
 @atexit.register
-def _end_idle_workers() -> None:
+def end_idle_workers() -> None:
     while _idle:
         if (worker := _idle.pop()).owner == os.getpid():
             worker.kill()

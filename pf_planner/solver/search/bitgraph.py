@@ -4,17 +4,17 @@ On a lattice, all edges in one direction join bits a fixed distance apart. The o
 (doorways, links to places, all of a road map) are irregular and are followed one by one.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.problem import Problem
-from pf_planner.solver.distances import Metric
+from pf_planner.solver.distances import Metric, as_sequence
 
 STAND, WAIT, FIRST_SHIFT = 0, 1, 2  # layers; the irregular edges come after the shifts
-MOST_SHIFTS = 4
+SAMPLE = 2000  # edges looked at to find the shifts
 K = TypeVar("K")
 V = TypeVar("V")
 
@@ -44,32 +44,44 @@ class BitGraph:
     """
 
     def __init__(self, problem: Problem, metric: Metric) -> None:
-        self._metric = metric
+        self.metric = metric
         rows = np.zeros(0, int) if problem.lattice is None else problem.lattice
         rows = rows - (rows.min() if len(rows) else 0)
         self._slots = np.r_[rows, rows.max(initial=-1) + 1 + np.arange(metric.size - len(rows))]
-        ends = self._slots[metric.edges]
-        offsets = ends[:, 1] - ends[:, 0]
-        lowest = offsets.min(initial=0)
-        counts = np.bincount(offsets - lowest, minlength=1)
-        common = np.argsort(-counts, kind="stable")[:MOST_SHIFTS]
-        self.shifts: list[int] = (common[counts[common] > len(offsets) / 20] + lowest).tolist()
-        irregular = ends[~np.isin(offsets, self.shifts)]
+        sources, ends = self._slots[metric.edges[:, 0]], self._slots[metric.edges[:, 1]]
+        offsets = ends - sources
+        values, counts = np.unique(offsets[:: len(offsets) // SAMPLE | 1], return_counts=True)
+        ranked = values[np.argsort(-counts, kind="stable")[: (counts > counts.sum() / 20).sum()]]
+        self.on_lattice = len(ranked) > 0
+        # Always two shifts up and two down, so that the search needs no loop over them.
+        unused = int(self._slots.max()) + 1
+        ups = [*ranked[ranked > 0].tolist(), unused, unused + 1][:2]
+        downs = [*ranked[ranked < 0].tolist(), -unused, -unused - 1][:2]
+        self.shifts: list[int] = ups + downs
+        along = [offsets == shift for shift in self.shifts]
+        irregular = np.flatnonzero(~np.any(along, axis=0))
         self.size = max(int(self._slots.max()) + 1, len(irregular))
-        self._irregular = {(u, v): index for index, (u, v) in enumerate(irregular.tolist())}
-        self.irregular_sources = self._bits(irregular[:, 0])
+        pairs = zip(sources[irregular].tolist(), ends[irregular].tolist(), strict=True)
+        first_code = (FIRST_SHIFT + len(along)) * self.size
+        self._irregular = {pair: code for code, pair in enumerate(pairs, first_code)}
+        self.irregular_sources = self._bits(sources[irregular])
         self.irregular_ends: dict[int, list[int]] = {}
         for u, v in self._irregular:
             self.irregular_ends.setdefault(u, []).append(v)
+        self._first_codes = {
+            s: layer * self.size for layer, s in enumerate(self.shifts, FIRST_SHIFT)
+        }
+        self._first_codes[0] = WAIT * self.size
         self.everywhere = self._bits(self._slots)
-        self.open = [self.everywhere, self.everywhere]
-        self.open += [self._bits(ends[offsets == shift, 0]) for shift in self.shifts]
+        self.open = [self.everywhere, self.everywhere, *(self._bits(sources[own]) for own in along)]
         self.open.append((1 << len(irregular)) - 1)
         vertices = np.full(self.size, -1)
         vertices[self._slots] = np.arange(metric.size)
-        self.slot: dict[int, int] = Memo(self._slots.item)
-        self.vertex: dict[int, int] = Memo(vertices.item)
+        self.slot: Sequence[int] = as_sequence(self._slots)
+        self.vertex: Sequence[int] = as_sequence(vertices)
+        self._onward = as_sequence(metric.forward.indptr), as_sequence(metric.forward.indices)
         self.ways_in: dict[int, list[tuple[int, int]]] = Memo(self._find_ways_in)
+        self.ways_out: dict[int, list[tuple[int, int, int]]] = Memo(self._find_ways_out)
         self.code: dict[tuple[int, int], int | None] = Memo(self._find_code)
 
     def region(self, vertices: Bools) -> int:
@@ -80,22 +92,26 @@ class BitGraph:
         flags[slots] = True
         return int.from_bytes(np.packbits(flags, bitorder="little").tobytes(), "little")
 
+    def _code(self, here: int, there: int) -> int:
+        first = self._first_codes.get(there - here)
+        return self._irregular[here, there] if first is None else first + here
+
     def _find_ways_in(self, slot: int) -> list[tuple[int, int]]:
         """The slot and code of each edge into a slot."""
-        graph, vertex = self._metric.backward, self.vertex[slot]
-        ways = []
-        for source in graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]].tolist():
-            here = self.slot[source]
-            if slot - here in self.shifts:
-                code = (FIRST_SHIFT + self.shifts.index(slot - here)) * self.size + here
-            else:
-                code = (FIRST_SHIFT + len(self.shifts)) * self.size + self._irregular[here, slot]
-            ways.append((here, code))
-        return ways
+        graph, vertex = self.metric.backward, self.vertex[slot]
+        sources = graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]].tolist()
+        return [(here := self.slot[u], self._code(here, slot)) for u in sources]
+
+    def _find_ways_out(self, vertex: int) -> list[tuple[int, int, int]]:
+        """The vertex, slot and code of each edge out of a vertex."""
+        (first, ends), here = self._onward, self.slot[vertex]
+        return [
+            (v, there := self.slot[v], self._code(here, there))
+            for v in ends[first[vertex] : first[vertex + 1]]
+        ]
 
     def _find_code(self, move: tuple[int, int]) -> int | None:
         """The code of a move between vertices, or None if there is no such edge."""
-        here, there = self.slot[move[0]], self.slot[move[1]]
-        if here == there:
-            return WAIT * self.size + here
-        return next((code for source, code in self.ways_in[there] if source == here), None)
+        (u, v), (first, ends) = move, self._onward
+        exists = u == v or v in ends[first[u] : first[u + 1]]
+        return self._code(self.slot[u], self.slot[v]) if exists else None

@@ -15,14 +15,18 @@ SPARE_STEPS = 3  # the tables run this far past the last move
 
 
 class Fleet:
-    def __init__(self, run: Run, itineraries: Sequence[Itinerary]) -> None:
+    def __init__(
+        self, run: Run, itineraries: Sequence[Itinerary], like: "Fleet | None" = None
+    ) -> None:
+        """`like` is a fleet that has all of these robots; its layout of the graph is reused."""
+        self._graphs: dict[int, BitGraph] = like._graphs if like else {}
         self.run, self.itineraries, self.rng = run, list(itineraries), Random(run.problem.seed)
         problem = run.problem
         self.robots = range(len(problem.agents))
         self.walks: list[Walk] = [[] for _ in self.robots]
         self.hits: list[set[int]] = [set() for _ in self.robots]
         self.limits = [FAR if a.max_steps is None else a.max_steps for a in problem.agents]
-        self.work = 0  # roughly in microseconds; budgets count this, so that runs repeat exactly
+        self._claim_work = 0
         self._claims: list[list[list[int]]] = [[] for _ in self.robots]
         self._tables: dict[int, Table] = {}
         self._walkers: dict[int, Walker] = {}
@@ -30,8 +34,12 @@ class Fleet:
         for body in dict.fromkeys(agent.body for agent in problem.agents):
             self._add_body(body)
         self._last_step = 0
-        self._step_work = 3 + max(table.graph.size for table in self._tables.values()) // 700
         self.fit_tables(max(way.length for way in itineraries))
+
+    @property
+    def work(self) -> int:
+        """Roughly in microseconds. Budgets count this and not the clock, so that runs repeat."""
+        return self._claim_work + sum(walker.work for walker in self._walkers.values())
 
     @property
     def colliding(self) -> list[int]:
@@ -50,7 +58,6 @@ class Fleet:
         self.run.deadline.check()
         agent, way = self.run.problem.agents[robot], self.itineraries[robot]
         last_step = min(last_step, self.limits[robot])
-        self.work += (way.length + 10) * self._step_work * (2 if collisions else 1)
         return self._walkers[agent.body].walk(
             agent.start, way, last_step, self._regions[robot], collisions
         )
@@ -102,19 +109,20 @@ class Fleet:
         self._claims[robot] = [table.claims(body, walk) for table in self._tables.values()]
         for table, claims in zip(self._tables.values(), self._claims[robot], strict=True):
             table.add(robot, claims)
-            self.work += len(claims) * (self._step_work + 9) // 16
+            self._claim_work += len(claims)
 
     def _add_body(self, body: int) -> None:
         """Robots of one body share a table. Fixed circles give each its own part of the graph."""
         run, problem = self.run, self.run.problem
         members = {r: agent for r, agent in enumerate(problem.agents) if agent.body == body}
-        metrics = list(dict.fromkeys(map(run.distances.of, members.values())))
-        shared = metrics[0]
-        if len(metrics) > 1:
-            shared = Metric(problem.graph, np.any([metric.usable for metric in metrics], axis=0))
-        graph = BitGraph(problem, shared)
-        if len(metrics) > 1:
-            for robot, agent in members.items():
+        if body not in self._graphs:
+            metrics = list(dict.fromkeys(map(run.distances.of, members.values())))
+            if len(metrics) > 1:
+                metrics = [Metric(problem.graph, np.any([each.usable for each in metrics], axis=0))]
+            self._graphs[body] = BitGraph(problem, metrics[0])
+        graph = self._graphs[body]
+        for robot, agent in members.items():
+            if run.distances.of(agent) is not graph.metric:
                 self._regions[robot] = graph.region(run.distances.through(agent) < FAR)
         self._tables[body] = Table(problem, graph, body)
         self._walkers[body] = Walker(problem, self._tables[body], self.rng, run.deadline)

@@ -1,8 +1,10 @@
 """Removes collisions by replanning a few robots at a time, after Li et al.'s MAPF-LNS2."""
 
+import math
 from collections.abc import Iterable, Sequence
 
 from pf_planner.solver.search.fleet import Fleet
+from pf_planner.solver.search.walks import MOST_COLLISIONS
 
 GROUP_SIZES = (2, 4, 4, 8)
 
@@ -17,17 +19,22 @@ def place_all(fleet: Fleet, robots: Iterable[int], last_steps: Sequence[int]) ->
     return True
 
 
-def repair(fleet: Fleet, last_steps: Sequence[int], patience: int) -> bool:
+def repair(
+    fleet: Fleet, last_steps: Sequence[int], patience: int, most_work: float = math.inf
+) -> bool:
     """True once nothing collides; False when `patience` tries in a row have gained nothing."""
-    rng, idle = fleet.rng, 0
-    while (colliding := fleet.colliding) and idle < patience:
+    rng, idle, stop = fleet.rng, 0, fleet.work + most_work
+    while (colliding := fleet.colliding) and idle < patience and fleet.work < stop:
         group = _group(fleet, rng.choice(colliding), rng.choice(GROUP_SIZES))
         before = _collisions(fleet, group)
         old = fleet.lift(group)
         rng.shuffle(group)
         after = 0
         for robot in group:
-            walk = fleet.route(robot, last_steps[robot])
+            # One robot can be hit in several steps, so allow some more than could be accepted.
+            walk = fleet.route(
+                robot, last_steps[robot], min(3 * (before - after) // 2, MOST_COLLISIONS)
+            )
             if walk is not None:
                 fleet.place(robot, walk)
                 after += len(fleet.hits[robot])

@@ -12,7 +12,7 @@ from pf_planner.solver.search.bitgraph import BitGraph
 class Table:
     """A claim is step * stride + a code. The last step stands for all later ones.
 
-    `masks[step * layers + layer]` has the bits that nobody claims.
+    `masks()[step * layers + layer]` has the bits that nobody claims.
     """
 
     def __init__(self, problem: Problem, graph: BitGraph, body: int) -> None:
@@ -24,8 +24,9 @@ class Table:
 
     def reset(self, last_step: int) -> None:
         self.last_step = last_step
-        self.masks = self.graph.open * (last_step + 1)
-        self.users: dict[int, list[int]] = {}
+        self._masks = self.graph.open * (last_step + 1)
+        self._toggled: set[int] = set()  # claims made or dropped since the masks were last needed
+        self.users: dict[int, tuple[int, ...]] = {}
 
     def claims(self, body: int, walk: Walk) -> list[int]:
         """What a walk by a robot of that body denies. It must end before the last step."""
@@ -50,36 +51,42 @@ class Table:
         return keys
 
     def add(self, robot: int, claims: list[int]) -> None:
-        users, masks, size = self.users, self.masks, self.graph.size
-        for key in claims:
-            if key in users:
-                users[key].append(robot)
-            else:
-                users[key] = [robot]
-                masks[key // size] ^= 1 << key % size
+        users, alone = self.users, (robot,)
+        fresh = dict.fromkeys(claims, alone)
+        for key in users.keys() & fresh.keys():
+            users[key] += alone
+            del fresh[key]
+        users.update(fresh)
+        self._toggled.symmetric_difference_update(fresh)
 
     def remove(self, robot: int, claims: list[int]) -> None:
-        users, masks, size = self.users, self.masks, self.graph.size
-        for key in claims:
-            holders = users.pop(key)
-            if len(holders) == 1:
-                masks[key // size] ^= 1 << key % size
-            else:
-                holders.remove(robot)
-                users[key] = holders
+        users, freed = self.users, set(claims)
+        for key in tuple(freed):
+            if len(holders := users.pop(key)) > 1:
+                users[key] = tuple(other for other in holders if other != robot)
+                freed.remove(key)
+        self._toggled ^= freed
+
+    def masks(self) -> list[int]:
+        masks, size = self._masks, self.graph.size
+        for key in self._toggled:
+            masks[key // size] ^= 1 << key % size
+        self._toggled.clear()
+        return masks
 
     def collisions(self, walk: Walk) -> set[int]:
         """The robots whose claims a walk runs into."""
-        stride, last, graph = self.stride, self.last_step, self.graph
-        keys = [min(step, last) * stride + graph.slot[v] for step, v in enumerate(walk)]
+        stride, slot, code = self.stride, self.graph.slot, self.graph.code
+        end = (self.last_step + 1) * stride
+        bases = [*range(0, end, stride), *[end - stride] * (len(walk) - self.last_step - 1)]
+        keys = [base + slot[vertex] for base, vertex in zip(bases, walk, strict=False)]
         keys += [
-            min(step, last) * stride + (graph.code[move] or 0)
-            for step, move in enumerate(pairwise(walk), 1)
+            base + (code[move] or 0) for base, move in zip(bases[1:], pairwise(walk), strict=False)
         ]
-        parked = range(len(walk) * stride + graph.slot[walk[-1]], (last + 1) * stride, stride)
+        parked = range(len(walk) * stride + slot[walk[-1]], end, stride)
         keys += parked
         if self._problem.conflicts is not None:
-            keys += [key + graph.size for key in parked]
+            keys += [key + self.graph.size for key in parked]
         return {robot for key in self.users.keys() & keys for robot in self.users[key]}
 
     def _clashes_along(self, body: int, walk: Walk) -> list[list[int]]:

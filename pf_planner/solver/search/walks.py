@@ -7,17 +7,20 @@ one collision, then two, and so on.
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain, repeat
 from random import Random
 
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
 from pf_planner.solver.run import Itinerary, Walk, trimmed
-from pf_planner.solver.search.bitgraph import FIRST_SHIFT, WAIT, Memo, set_bits
+from pf_planner.solver.search.bitgraph import WAIT, Memo, set_bits
 from pf_planner.solver.search.table import Table
 
-MOST_COLLISIONS = 6  # past this many in one leg, the others are ignored
+MOST_COLLISIONS = 20  # past this many in one leg, the others are ignored
 CYCLE_RETRIES = 6
+NEAR_SLACK = 3
+DIRECT_PATIENCE = 5  # dead ends, besides one for each step
 
 
 @dataclass
@@ -34,11 +37,10 @@ class _Leg:
 class Walker:
     def __init__(self, problem: Problem, table: Table, rng: Random, deadline: Deadline) -> None:
         self._table, self._graph, self._rng, self._deadline = table, table.graph, rng, deadline
+        self.work = 0  # roughly in microseconds
+        self._step_work = 1 + table.graph.size / 2000
         self._may_wait = not problem.constraints.no_waiting
         self._no_cycles = problem.constraints.no_cycles
-        layers = list(enumerate(table.graph.shifts, FIRST_SHIFT))
-        self._ups = [(layer, shift) for layer, shift in layers if shift > 0]
-        self._downs = [(layer, -shift) for layer, shift in layers if shift < 0]
         self._goals = {table.graph.slot[a.goal] for a in problem.agents if a.goal is not None}
         xy = problem.graph.xy if problem.conflicts else None
         self._xy: dict[int, list[float]] | None = (
@@ -72,7 +74,12 @@ class Walker:
                 leg.region = self._unused(
                     leg, slots, calls[index + 1 :], start == way.end and stop is None
                 )
-            found = self._search(leg, collisions)
+            vertex = way.end if stop is None else way.stops[index]
+            found = None if vertex is None else self._direct(leg, vertex, collisions is not None)
+            if found is None and vertex is not None and not graph.on_lattice:
+                found = self._nearly_direct(leg, vertex)
+            if found is None:
+                found = self._search(leg, collisions)
             if found is None:
                 return None
             slots += found
@@ -94,10 +101,10 @@ class Walker:
         if collisions is None:
             return leg
         if end is None:
-            clear = []
+            clear, masks = [], table.masks()
             for row in range(table.last_step * table.layers, -1, -table.layers):
-                clear.append(goal := goal & table.masks[row])
-                goal &= table.masks[row + WAIT]
+                clear.append(goal := goal & masks[row])
+                goal &= masks[row + WAIT]
             leg.goal_by_step = clear[::-1]
             return leg
         users, size = table.users, self._graph.size
@@ -120,12 +127,67 @@ class Walker:
             region &= ~(1 << slot)
         return region
 
+    def _direct(self, leg: _Leg, goal: int, careful: bool) -> list[int] | None:
+        """A free walk without any delay, if a short look along the shortest ones finds it.
+
+        Most walks are of this kind, and this costs nothing for the size of the map.
+        """
+        table, graph, random = self._table, self._graph, self._rng.random
+        here = graph.vertex[leg.source]
+        distance = graph.metric.homing(here, goal)
+        arrival = leg.first_step + distance[here]
+        if not leg.earliest <= arrival <= leg.last_step:
+            return None
+        users, ways_out, region = table.users if careful else {}, graph.ways_out, leg.region
+        settled, stride = table.last_step, table.stride
+        self.work += 3 * distance[here] + 20
+        trail, dead_ends, patience = [here], set(), distance[here] + DIRECT_PATIENCE
+        while here != goal:
+            left = distance[here] - 1
+            base = min(arrival - left, settled) * stride
+            options = [
+                slot
+                for vertex, slot, code in ways_out[here]
+                if distance[vertex] == left
+                and base + slot not in users
+                and base + code not in users
+                and vertex not in dead_ends
+                and (region is None or region >> slot & 1)
+            ]
+            if not options:
+                dead_ends.add(trail.pop())
+                if not trail or len(dead_ends) > patience:
+                    return None
+            elif len(options) == 1:
+                trail.append(graph.vertex[options[0]])
+            else:
+                trail.append(graph.vertex[self._choose(options, graph.slot[goal], random())])
+            here = trail[-1]
+        return [graph.slot[vertex] for vertex in trail[1:]]
+
+    def _nearly_direct(self, leg: _Leg, goal: int) -> list[int] | None:
+        """Off a lattice each vertex costs time, so first try those near the shortest walks.
+
+        If that covers every walk that could arrive in time, the leg keeps the narrower region.
+        """
+        metric = self._graph.metric
+        through = metric.from_vertex(self._graph.vertex[leg.source]) + metric.to_vertex(goal)
+        soon = max(leg.first_step + int(through[goal]), leg.earliest) + NEAR_SLACK
+        region = self._graph.region(through <= min(soon, leg.last_step) - leg.first_step)
+        region = region if leg.region is None else region & leg.region
+        if soon < leg.last_step:
+            return self._search(replace(leg, last_step=soon, region=region), 0)
+        leg.region = region
+        return None
+
     def _search(self, leg: _Leg, collisions: int | None) -> list[int] | None:
         """The slots after the source, at the fewest collisions and then the earliest step."""
         levels: list[list[int]] = []
         if collisions is not None and leg.earliest <= leg.last_step:
             for _ in range(collisions + 1):
                 sets, arrived = self._advance(leg, levels[-1] if levels else [], True)
+                if levels and sets == levels[-1] and not arrived:
+                    break  # more collisions would not help
                 levels.append(sets)
                 if arrived:
                     if (found := self._trace(leg, levels, True)) is not None:
@@ -140,46 +202,58 @@ class Walker:
 
     def _advance(self, leg: _Leg, below: list[int], careful: bool) -> tuple[list[int], bool]:
         """Where the robot can be at each step with one collision more than in `below`."""
-        table, ups, downs, may_wait = self._table, self._ups, self._downs, self._may_wait
-        masks, layers = (table.masks, table.layers) if careful else (self._graph.open, 0)
+        sets, arrived = self._spread(leg, below, careful)
+        self.work += int(len(sets) * self._step_work * (2 + bool(below))) + 30
+        if self._graph.irregular_sources:
+            self.work += 4 * (sets[-1] & self._graph.irregular_sources).bit_count()
+        return sets, arrived
+
+    def _spread(self, leg: _Leg, below: list[int], careful: bool) -> tuple[list[int], bool]:
+        table, graph = self._table, self._graph
+        masks, layers = (table.masks(), table.layers) if careful else (graph.open, 0)
         settled = table.last_step if careful else 0
         goal, earliest, by_step, region = leg.goal, leg.earliest, leg.goal_by_step, leg.region
-        irregular = self._irregular_follower() if self._graph.irregular_sources else None
-        step, last_step, unclaimed = leg.first_step, leg.last_step, self._graph.open
+        irregular = self._irregular_follower() if graph.irregular_sources else None
+        a, b, c, d = map(abs, graph.shifts)
+        anywhere, _, open_a, open_b, open_c, open_d, _ = graph.open
+        step, may_wait, known = leg.first_step, self._may_wait, leg.first_step + len(below)
         sets, seen = [frontier := 1 << leg.source], 0
-        while True:
+        for lower in chain(below, repeat(0)):
             if step >= earliest and frontier & (by_step[min(step, settled)] if by_step else goal):
-                return sets, step <= last_step
-            if step >= last_step:
-                return sets, False
+                return sets, step <= leg.last_step
+            if step >= leg.last_step:
+                break
             step += 1
             row = (step if step < settled else settled) * layers
-            reached = frontier & masks[row + WAIT] if may_wait else 0
-            for layer, shift in ups:
-                reached |= (frontier & masks[row + layer]) << shift
-            for layer, shift in downs:
-                reached |= (frontier & masks[row + layer]) >> shift
-            reached &= masks[row]
+            free, wait, free_a, free_b, free_c, free_d = masks[row : row + 6]
+            reached = free & (
+                (frontier & wait if may_wait else 0)
+                | (frontier & free_a) << a
+                | (frontier & free_b) << b
+                | (frontier & free_c) >> c
+                | (frontier & free_d) >> d
+            )
             if irregular:
-                reached = irregular(frontier, reached, masks[row], row if careful else None)
-            if len(sets) <= len(below):
-                barged = lower = below[len(sets) - 1]
-                if not may_wait:
-                    barged = 0
-                for layer, shift in ups:
-                    barged |= (lower & unclaimed[layer]) << shift
-                for layer, shift in downs:
-                    barged |= (lower & unclaimed[layer]) >> shift
-                reached |= barged
+                reached = irregular(frontier, reached, free, row if careful else None)
+            if lower:
+                reached |= (
+                    (lower if may_wait else 0)
+                    | (lower & open_a) << a
+                    | (lower & open_b) << b
+                    | (lower & open_c) >> c
+                    | (lower & open_d) >> d
+                )
                 if irregular:
-                    reached = irregular(lower, reached, unclaimed[0], None)
-            elif not reached:
-                return sets, False
-            elif step > settled + 1:  # nothing moves any more, so only new ground can help
-                if reached | seen == seen:
-                    return sets, False
-                seen |= reached
+                    reached = irregular(lower, reached, anywhere, None)
+            elif step > known:
+                if not reached:
+                    break
+                if step > settled + 1:  # nothing moves any more, so only new ground can help
+                    if reached | seen == seen:
+                        break
+                    seen |= reached
             sets.append(frontier := reached if region is None else reached & region)
+        return sets, False
 
     def _irregular_follower(self) -> Callable[[int, int, int, int | None], int]:
         """A function that adds to `reached` what irregular edges lead to from the frontier.
@@ -225,40 +299,32 @@ class Walker:
         table, size, ways_in = self._table, self._graph.size, self._graph.ways_in
         users = table.users if careful else {}
         level, slots, random = len(levels) - 1, [], self._rng.random
-        left: set[int] = set()
-        for index in range(len(levels[-1]) - 2, -1, -1):
+        first, settled, stride = leg.first_step + 1, table.last_step, table.stride
+        sets, may_wait, left = levels[level], self._may_wait, set[int]()
+        for index in range(len(sets) - 2, -1, -1):
             slots.append(slot)
-            base = min(leg.first_step + index + 1, table.last_step) * table.stride
-            for barging in (False, True) if level else (False,):
-                sets = levels[level - barging]
-                if index >= len(sets) or (not barging and base + slot in users):
-                    continue
+            base = (first + index if first + index < settled else settled) * stride
+            options = []
+            if index < len(sets) and base + slot not in users:
                 before = sets[index]
-                if (
-                    self._may_wait
-                    and before >> slot & 1
-                    and (barging or base + size + slot not in users)
-                ):
-                    break
-                options = [
-                    source
-                    for source, code in ways_in[slot]
-                    if before >> source & 1
-                    and (barging or base + code not in users)
-                    and source not in left
-                ]
-                if options:
-                    if self._no_cycles:
-                        left.add(slot)
-                    slot = (
-                        options[0]
-                        if len(options) == 1
-                        else self._choose(options, leg.source, random())
-                    )
-                    break
-            else:
+                if may_wait and before >> slot & 1 and base + size + slot not in users:
+                    continue
+                for source, code in ways_in[slot]:
+                    if before >> source & 1 and base + code not in users:
+                        options.append(source)
+            if not options and level:  # here it collides
+                level -= 1
+                sets = levels[level]
+                before = sets[index] if index < len(sets) else 0
+                if may_wait and before >> slot & 1:
+                    continue
+                options = [source for source, _ in ways_in[slot] if before >> source & 1]
+            if self._no_cycles:
+                options = [source for source in options if source not in left]
+                left.add(slot)
+            if not options:
                 return None
-            level -= barging
+            slot = options[0] if len(options) == 1 else self._choose(options, leg.source, random())
         return slots[::-1]
 
     def _choose(self, options: list[int], source: int, chance: float) -> int:

@@ -9,11 +9,10 @@ from random import Random
 from typing import Any
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from pf_planner.model.deadline import Deadline
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.tasks.bounds import bottleneck
+from pf_planner.solver.tasks.bounds import assignment, bottleneck
 from pf_planner.solver.tasks.stops import Routes, Stops
 
 NEIGHBOURS = 10  # a stop is only tried beside this many near ones, and at the routes' ends
@@ -123,7 +122,7 @@ class Annealer:
             costs = np.array([stops.hops[r][n + r, ends] for r in robots])
             if not self._adds_costs:
                 costs = np.where(costs <= bottleneck(costs, stops.holders), costs, FAR)
-            for row, column in zip(*linear_sum_assignment(costs), strict=True):
+            for row, column in zip(*assignment(costs), strict=True):
                 routes[robots[row]].append(int(ends[column]))
         if not self._adds_costs:  # an even share, so that the first routes come out balanced
             share = n * self._scale / len(routes)

@@ -3,9 +3,8 @@
 from bisect import bisect_left
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import maximum_bipartite_matching
+from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bipartite_matching
 
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.deadline import Deadline
@@ -26,10 +25,15 @@ def quick_bound(stops: Stops, adds_costs: bool) -> int:
         detour = (via - direct[:, None]).min(axis=0).max(initial=0)
         holding = 0
         if stops.holders == min(ends.shape) > 0:
-            holding = ends[linear_sum_assignment(ends)].sum()
+            holding = ends[assignment(ends)].sum()
         return int(max(direct.sum() + max(detour, holding), tree))
     holding = bottleneck(ends, stops.holders) if stops.holders else 0
     return int(max(direct.max(), via.min(axis=0).max(initial=0), -(-tree // len(robots)), holding))
+
+
+def assignment(costs: Ints) -> tuple[Ints, Ints]:
+    """Rows and columns of the cheapest pairing. Not scipy.optimize's, which is slow to import."""
+    return min_weight_full_bipartite_matching(csr_matrix(costs + 1.0))
 
 
 def bottleneck(costs: Ints, pairs: int) -> int:

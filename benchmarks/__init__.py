@@ -1,0 +1,1 @@
+"""Speed and quality against the paper and the peers. Run with `make benchmarks`."""
