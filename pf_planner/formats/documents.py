@@ -7,6 +7,7 @@ named `no` false and leave `1e-1` a string.
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -34,12 +35,7 @@ def parse_document(text: str) -> Any:
         except json.JSONDecodeError:
             pass  # YAML's flow style also opens with a brace
     try:
-        try:
-            return _Builder(text).document()
-        except yaml.YAMLError:
-            if "\t" not in text:
-                raise
-            return _Builder(text.expandtabs(4)).document()
+        return _load_yaml(text)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         raise InputError(f"{line}not valid YAML or JSON: {error.problem}") from None
@@ -52,6 +48,19 @@ def parse_json(text: str) -> Any:
         return _load_json(text)
     except json.JSONDecodeError as error:
         raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+
+
+def _load_yaml(text: str) -> Any:
+    """YAML forbids tabs as indentation, and pasted text brings no-break spaces; people use both."""
+    try:
+        return _Builder(text).document()
+    except yaml.YAMLError:
+        spaced = text.replace("\N{NO-BREAK SPACE}", " ")
+        for mended in dict.fromkeys(spaced.expandtabs(width) for width in (2, 4)):
+            if mended != text:
+                with suppress(yaml.YAMLError):
+                    return _Builder(mended).document()
+        raise
 
 
 def _load_json(text: str) -> Any:

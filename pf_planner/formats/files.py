@@ -1,12 +1,14 @@
 """The one place where files are read, decoded and written."""
 
 import codecs
+import logging
 import os
 import uuid
 from pathlib import Path
 
 from pf_planner.model.errors import InputError
 
+log = logging.getLogger("pf_planner")
 MAX_FILE_BYTES = 256 * 2**20
 
 
@@ -45,8 +47,10 @@ def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
         except UnicodeDecodeError:
             continue
         if "\0" not in text:
+            if encoding == "cp1252":
+                log.warning("%s: is not UTF-8, so its letters are read as Windows-1252", path)
             return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    raise InputError("is not a text file")
+    raise InputError("is not text in an encoding that we read; save it as UTF-8")
 
 
 def resolve(name: str, folder: Path) -> Path:

@@ -1,7 +1,9 @@
 """map_server maps: a YAML file and its image, read as Nav2 (Jazzy and later) reads them."""
 
 import io
+import re
 import warnings
+from itertools import islice
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
@@ -77,6 +79,9 @@ def _read_shades(path: Path) -> tuple[Ints, Bools]:
     """Brightness from 0 to 255, and where the image is not opaque."""
     data = read_bytes(path)
     try:
+        if data.startswith(b"P2"):
+            shades = _ascii_pgm(data)
+            return shades, np.zeros(shades.shape, bool)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)
             image = Image.open(io.BytesIO(data), formats=IMAGE_FORMATS)
@@ -94,6 +99,17 @@ def _read_shades(path: Path) -> tuple[Ints, Bools]:
         raise InputError("is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"cannot be read as an image: {error}") from None
+
+
+def _ascii_pgm(data: bytes) -> Ints:
+    """The Pillow of ROS Humble's Ubuntu cannot read this form."""
+    _, *header, body = re.sub(rb"#[^\r\n]*", b" ", data).split(maxsplit=4)
+    width, height, white = map(int, header)
+    require_size(width, height)
+    values = np.array([int(word[0]) for word in islice(re.finditer(rb"\S+", body), width * height)])
+    if len(values) < width * height or not 0 <= values.min() <= values.max() <= white > 0:
+        raise ValueError(f"expected {width * height} values from 0 to {white}")
+    return np.round(values * (255 / white)).astype(np.uint8).reshape(height, width)
 
 
 def _occupancy_table(mode: str, negate: bool, free: float, occupied: float) -> Ints:

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
+from unicodedata import category
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Robot:
     drive: Drive | None = None  # None unless the mission is physical
 
     def __post_init__(self) -> None:
-        if not self.name.strip() or not self.name.isprintable():
+        if not self.name.strip() or any(category(char) in ("Cc", "Cs") for char in self.name):
             raise InputError(f"name must be printable text, not {self.name!r}")
         require_range("max_steps", self.max_steps, 0, MAX_STEPS)
 

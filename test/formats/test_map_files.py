@@ -98,7 +98,14 @@ def test_a_bad_map_names_its_file_and_field(folder, keys, message):
 
 
 @pytest.mark.parametrize(
-    "content", [b"P5\n90000 90000\n255\n", b"P5\n9000 9000\n255\n", b"P5\n30 30\n255\nshort"]
+    "content",
+    [
+        b"P5\n90000 90000\n255\n",
+        b"P5\n9000 9000\n255\n",
+        b"P5\n30 30\n255\nshort",
+        b"P2 2 2 255 1 2 3",
+        b"P2 1",
+    ],
 )
 def test_an_image_whose_header_lies_is_refused(tmp_path, content):
     (tmp_path / "a.pgm").write_bytes(content)

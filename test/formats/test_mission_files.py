@@ -40,11 +40,20 @@ def test_any_usual_encoding_reads_the_same(load, encoding):
         ("[1.5, 2.0]", "{x: 1.5, y: 2}"),
         ("radius: ", "radius:\t"),
         ("\n    radius: 0.1", "\nrobot_defaults: {radius: 0.1}\nvisit:\n"),
+        ("  ", "\t"),
+        ("radius: ", "radius:\N{NO-BREAK SPACE}"),
         ("radius: 0.1", "<<: {radius: 0.1}"),
     ],
 )
 def test_other_spellings_read_the_same(load, old, new):
     assert load(PLAIN.replace(old, new)).robots == load(PLAIN).robots
+
+
+def test_a_guessed_encoding_is_warned_of(load, caplog):
+    load(PLAIN)
+    assert not caplog.text
+    load(PLAIN, "cp1252")
+    assert "m.yaml: is not UTF-8" in caplog.text
 
 
 def test_json_reads_the_same(load):
@@ -55,7 +64,7 @@ def test_json_reads_the_same(load):
     )
 
 
-@pytest.mark.parametrize("name", ["no", "1", "007", "1e3"])
+@pytest.mark.parametrize("name", ["no", "1", "007", "1e3", "\U0001f469\u200d\U0001f527"])
 def test_a_name_stays_as_it_was_typed(load, name):
     assert load(PLAIN.replace("r\u00e9mi", name)).robots[0].name == name
 
