@@ -18,7 +18,7 @@ from pf_planner.model.problem import Circle, Problem
 from pf_planner.motion.trajectories import trajectories
 from pf_planner.roadmap.build import clears_walls
 from pf_planner.roadmap.cutout import pose_cutout
-from pf_planner.roadmap.problem import pose_problem
+from pf_planner.roadmap.problem import number_steps, pose_problem
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import circles
 from pf_planner.solver.asp.export import export_program, obeys_rules
@@ -101,15 +101,9 @@ def check(mission: Mission, stored: Plan) -> list[Violation]:
     """Everything that a stored plan breaks, users' rules included."""
     if (found := check_plan(mission, stored)) or not mission.rules:
         return found
-    problem = graph_problem(mission)
-    number = {problem.place(vertex): vertex for vertex in range(problem.graph.size)}
-    locate = mission.map.vertex_named if isinstance(mission.map, Graph) else number.get
     steps = {robot.name: robot.steps[: robot.cost + 1] for robot in stored.robots}
-    walks = []
-    for name in (agent.name for agent in problem.agents):
-        walks.append([vertex for vertex in map(locate, steps[name]) if vertex is not None])
-        if len(walks[-1]) < len(steps[name]):
-            return [Violation("rules", "cannot judge steps that are off the roadmap", name)]
+    routes = [steps[robot.name] for robot in mission.robots]
+    problem, walks = number_steps(mission, graph_problem(mission), routes)
     return _broken_rules(mission, problem, walks, Deadline(max(mission.time_limit, 10)))
 
 

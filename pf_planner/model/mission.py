@@ -20,7 +20,7 @@ OBJECTIVES = ("makespan", "sum_of_costs", "any")
 ENGINES = ("auto", "asp")
 DEFAULT_RADIUS = 0.22
 MAX_ROBOTS = 10_000
-MAX_PLACES = 100_000
+MAX_PLACES = 10_000
 MAX_STEPS = 1_000_000_000
 MAX_SECONDS = 1e7
 

@@ -16,7 +16,8 @@ from pf_planner.model.geometry import SegmentIndex, lengths, segment_distances, 
 
 GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
 PASSES = 3
-GAIN = 1e-4  # metres
+WORTH_A_PASS = 0.3  # metres gained, for a robot to get a third pass
+SHORTEST_MOVE = 0.01  # metres; a dodge there and back must not shrink to nothing
 
 
 @dataclass(frozen=True)
@@ -32,14 +33,22 @@ class Room:
 def straighten(paths: Floats, pinned: Sequence[Bools], room: Room, deadline: Deadline) -> Floats:
     """`paths[robot, step]` is a point. Points marked in `pinned[robot]` stay on the path."""
     paths = paths.copy()
+    unsettled = list(range(len(paths)))
     for number in range(PASSES):
-        for robot in range(len(paths)):
+        before = paths.copy()
+        for robot in unsettled:
             if deadline.passed(GRACE_SECONDS):
                 return paths
-            _Straightener(paths, robot, room).run(
-                pinned[robot], deadline, backwards=number % 2 == 1
-            )
+            _Straightener(paths, robot, room).run(pinned[robot], deadline, number % 2 == 1)
+        gains = (_length(before[robot]) - _length(paths[robot]) for robot in unsettled)
+        unsettled = [
+            r for r, gain in zip(unsettled, gains, strict=True) if gain > WORTH_A_PASS or not number
+        ]
     return paths
+
+
+def _length(path: Floats) -> float:
+    return float(lengths(segments(path[:-1], path[1:])).sum())
 
 
 class _Straightener:
@@ -89,14 +98,13 @@ class _Straightener:
     def _replace(self, first: int, last: int) -> bool:
         begin, end = self._arrival[first], self._arrival[last]
         old = self._path[begin : end + 1]
-        if lengths(segments(old[:-1], old[1:])).sum() - np.hypot(*(old[-1] - old[0])) < 1e-9:
+        span = float(np.hypot(*(old[-1] - old[0])))
+        if _length(old) - span < 1e-9:
             return True
         shares = (self._moved[begin : end + 1] - first) / (last - first)
         new = old[0] + shares[:, None] * (old[-1] - old[0])
-        new[-1] = old[-1]
-        if np.hypot(*(old[-1] - old[0])) < GAIN * (last - first) * 100 or not self._keeps_apart(
-            new, begin
-        ):
+        new[shares == 1] = old[-1]
+        if span < SHORTEST_MOVE * (last - first) or not self._keeps_apart(new, begin):
             return False
         old[:] = new
         return True

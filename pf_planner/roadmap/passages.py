@@ -137,15 +137,20 @@ def _add_bridges(
         vertex: {vertex, *graph.indices[graph.indptr[vertex] : graph.indptr[vertex + 1]].tolist()}
         for vertex in np.unique(ends).tolist()
     }
+    pairs = shares.owner[borders]
+    missing = np.array([not around[u] & around[v] for u, v in pairs.tolist()], bool)
+    borders, pairs = borders[missing], pairs[missing]
+    longest, lines = LONGEST_EDGE * network.spacing, network.xy[pairs]
+    straight = (network.walls.clearance(lines, least) >= least) & (lengths(lines) <= longest)
     points: list[Floats] = []
     bridges: list[tuple[int, int]] = []
-    for (p, q), (u, v) in zip(borders.tolist(), shares.owner[borders].tolist(), strict=True):
-        if around[u] & around[v]:  # two steps apart at most
+    for (p, q), (u, v), is_straight in zip(borders.tolist(), pairs.tolist(), straight, strict=True):
+        if around[u] & around[v]:  # two steps apart at most, by now
             continue
-        way = np.vstack(
-            [network.xy[u], shares.way_home(p)[::-1], shares.way_home(q), network.xy[v]]
+        way = [network.xy[u], shares.way_home(p)[::-1], shares.way_home(q), network.xy[v]]
+        inner = (
+            [] if is_straight else list(pull_taut(network.walls, np.vstack(way), least, longest))
         )
-        inner = pull_taut(network.walls, way, least, LONGEST_EDGE * network.spacing)
         first = len(network.xy) + len(points)
         chain = [u, *range(first, first + len(inner)), v]
         points.extend(inner)

@@ -1,6 +1,6 @@
 """Poses a mission as a problem on numbered vertices, whatever its kind of map."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -74,6 +74,22 @@ def pose_problem(mission: Mission) -> Problem:
         conflicts=conflicts,
         infeasible_note=layout.infeasible_note,
     )
+
+
+def number_steps(
+    mission: Mission, problem: Problem, routes: Sequence[Sequence[Place]]
+) -> tuple[Problem, list[list[int]]]:
+    """Checked steps as vertices.
+
+    A stored plan may come from a roadmap laid out otherwise, so its places are added if need be.
+    """
+    graph = problem.graph
+    if isinstance(mission.map, Graph):
+        return problem, [[graph.vertex_at(place) for place in route] for route in routes]
+    number = {problem.place(vertex): vertex for vertex in range(graph.size)}
+    walks = [[number.setdefault(point_of(p), len(number)) for p in route] for route in routes]
+    wider = Graph(range(len(number)), graph.edges, np.array(list(number), float))
+    return replace(problem, graph=wider), walks
 
 
 def _grid_layout(mission: Mission, grid: GridMap) -> _Layout:

@@ -3,6 +3,7 @@
 import signal
 import sys
 from importlib import import_module
+from traceback import format_exc
 from typing import Any
 
 from pf_planner.model.errors import InputError
@@ -41,7 +42,12 @@ def _run(module: str, name: str) -> int:
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signals:
-            executor.spin_once(timeout_sec=SPIN_SECONDS)
+            try:
+                executor.spin_once(timeout_sec=SPIN_SECONDS)
+            except Exception:  # a fault of ours over one message must not end the node
+                if not rclpy.ok():
+                    raise
+                node.get_logger().error(f"Internal error, please report it: {format_exc()}")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2

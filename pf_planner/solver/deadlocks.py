@@ -13,6 +13,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
+from pf_planner.model.arrays import Bools
 from pf_planner.model.errors import listing
 from pf_planner.model.mission import Constraints
 from pf_planner.model.problem import Agent
@@ -21,10 +22,11 @@ from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Infeasible, Run
 
 MOVES_PER_GROUP = 150_000
-MOVES_IN_ALL = 600_000
+MOVES_IN_ALL = 150_000
 MOST_GROUPS = 300
 LARGEST_GROUP = 8
-ROOMY = 2000  # vertices; a group with more room than this is not searched
+# Robots can nearly always pass somewhere in a part that is larger and has more junctions.
+SMALL_ROOM, LONGEST_CORRIDOR, JUNCTION_SHARE = 150, 2000, 0.1
 Positions = tuple[int, ...]
 
 
@@ -32,7 +34,7 @@ def refute_deadlocks(run: Run) -> None:
     """Raise Infeasible if the smallest hopeless group is found within the budget."""
     problem, spent = run.problem, 0
     rooms = [run.distances.through(agent) < FAR for agent in problem.agents]
-    cramped = [r for r, room in enumerate(rooms) if room.sum() <= ROOMY]
+    cramped = [r for r, room in enumerate(rooms) if _cramped(run, problem.agents[r], room)]
     groups = (
         group
         for size in range(2, min(len(cramped), LARGEST_GROUP) + 1)
@@ -49,6 +51,12 @@ def refute_deadlocks(run: Run) -> None:
         if search.hopeless():
             raise Infeasible(_explain(run, group, with_tasks))
         spent += search.moves_tried
+
+
+def _cramped(run: Run, agent: Agent, room: Bools) -> bool:
+    ways_out = np.diff(run.distances.of(agent).forward.indptr)[room]
+    corridor = len(ways_out) <= LONGEST_CORRIDOR and (ways_out > 2).mean() <= JUNCTION_SHARE
+    return bool(len(ways_out) <= SMALL_ROOM or corridor)
 
 
 def _explain(run: Run, group: Sequence[int], with_tasks: bool) -> str:

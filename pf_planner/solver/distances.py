@@ -6,9 +6,9 @@ from typing import cast
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from pf_planner.model.arrays import Bools, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.graph import Graph
 from pf_planner.model.problem import Agent
@@ -43,6 +43,7 @@ class Metric:
         self._table = lru_cache(max(CACHED_ENTRIES // graph.size, 8))(self._search)
         self._nearby: dict[tuple[int, int], _Nearby | None] = {}
         self._xy = graph.xy
+        self._metres = lru_cache(max(CACHED_ENTRIES // 8 // graph.size, 8))(self._search_metres)
 
     @cached_property
     def backward(self) -> csr_matrix:
@@ -56,6 +57,10 @@ class Metric:
             if (table := self._nearby[start, goal]) is not None:
                 return table
         return cast(Sequence[int], self.to_vertex(goal).data)
+
+    def metres_from(self, vertex: int) -> Sequence[float]:
+        """About how far each vertex is for a robot that cuts corners. A guide, not a bound."""
+        return cast(Sequence[float], self._metres(vertex).data)
 
     def from_vertex(self, vertex: int) -> Ints:
         return self._table(vertex, False)
@@ -92,6 +97,22 @@ class Metric:
         """A straight length beyond which a trip is not worth trying as a short one."""
         assert self._xy is not None
         return float(np.ptp(self._xy[:: self.size // 1000], axis=0).max() * NEARBY_SHARE**0.5 / 2)
+
+    @cached_property
+    def _shortcuts(self) -> csr_matrix:
+        """Straight lines between vertices up to two steps apart."""
+        assert self._xy is not None
+        both_ways = self.forward + self.backward
+        u, v = (both_ways + both_ways @ both_ways).nonzero()
+        return csr_matrix((np.hypot(*(self._xy[u] - self._xy[v]).T), (u, v)), both_ways.shape)
+
+    def _search_metres(self, vertex: int) -> Floats:
+        assert self._xy is not None
+        # Eight directions leave many ties, and the straight distance settles them.
+        return (
+            dijkstra(self._shortcuts, indices=vertex)
+            + np.hypot(*(self._xy - self._xy[vertex]).T) / 4
+        )
 
     def _search(self, vertex: int, backward: bool) -> Ints:
         order, parents = breadth_first_order(self.backward if backward else self.forward, vertex)

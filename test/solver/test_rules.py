@@ -96,6 +96,12 @@ def test_rules_that_leave_no_plan_are_blamed(rules, engine):
     assert "the rules in site.lp" in solved(mission, "infeasible").message
 
 
+def test_rules_can_judge_a_plan_from_another_roadmap():
+    mission = pf_planner.load_mission(EXAMPLES / "pick_before_drop.yaml")
+    finer = replace(mission, roadmap=replace(mission.roadmap, cell_size=0.5))
+    assert check(mission, solved(finer)) == []
+
+
 def test_check_refuses_a_plan_that_breaks_a_rule(rules):
     robots = fleet(([0, 0], [4, 0]))
     mission = grid_mission(OPEN, robots, rules=rules(":- at(_,V,_), position(V,2,0)."))

@@ -5,7 +5,6 @@ then traced back through those sets. If no walk is free, the sets are advanced a
 one collision, then two, and so on.
 """
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, repeat
@@ -14,12 +13,13 @@ from random import Random
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
 from pf_planner.solver.run import Itinerary, Walk, trimmed
-from pf_planner.solver.search.bitgraph import WAIT, Memo, set_bits
+from pf_planner.solver.search.bitgraph import WAIT, set_bits
 from pf_planner.solver.search.table import Table
 
 MOST_COLLISIONS = 20  # past this many in one leg, the others are ignored
 CYCLE_RETRIES = 6
 NEAR_SLACK = 3
+LONG_LEG = 6  # steps; in fewer, which of the shortest ways is taken hardly matters
 DIRECT_PATIENCE = 5  # dead ends, besides one for each step
 
 
@@ -42,10 +42,7 @@ class Walker:
         self._may_wait = not problem.constraints.no_waiting
         self._no_cycles = problem.constraints.no_cycles
         self._goals = {table.graph.slot[a.goal] for a in problem.agents if a.goal is not None}
-        xy = problem.graph.xy if problem.conflicts else None
-        self._xy: dict[int, list[float]] | None = (
-            None if xy is None else Memo(lambda slot: xy[table.graph.vertex[slot]].tolist())
-        )
+        self._on_floor = problem.conflicts is not None
 
     def walk(
         self, start: int, way: Itinerary, last_step: int, region: int | None, collisions: int | None
@@ -161,7 +158,7 @@ class Walker:
             elif len(options) == 1:
                 trail.append(graph.vertex[options[0]])
             else:
-                trail.append(graph.vertex[self._choose(options, graph.slot[goal], random())])
+                trail.append(graph.vertex[self._choose(options, graph.slot[goal], left, random())])
             here = trail[-1]
         return [graph.slot[vertex] for vertex in trail[1:]]
 
@@ -324,12 +321,18 @@ class Walker:
                 left.add(slot)
             if not options:
                 return None
-            slot = options[0] if len(options) == 1 else self._choose(options, leg.source, random())
+            slot = (
+                options[0]
+                if len(options) == 1
+                else self._choose(options, leg.source, index, random())
+            )
         return slots[::-1]
 
-    def _choose(self, options: list[int], source: int, chance: float) -> int:
-        """Keep off other robots' goals; on a floor, keep near the straight line."""
+    def _choose(self, options: list[int], towards: int, steps: int, chance: float) -> int:
+        """Keep off other robots' goals; on a floor, take the way that straightens best."""
         options = [slot for slot in options if slot not in self._goals] or options
-        if (xy := self._xy) is None or chance < 0.02:
+        if not self._on_floor or steps < LONG_LEG or chance < 0.02:
             return options[int(chance * 1e6) % len(options)]
-        return min(options, key=lambda slot: math.dist(xy[slot], xy[source]))
+        vertex = self._graph.vertex
+        metres = self._graph.metric.metres_from(vertex[towards])
+        return min(options, key=lambda slot: metres[vertex[slot]])

@@ -3,12 +3,13 @@
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Run
 from pf_planner.solver.tasks.annealing import Annealer
-from pf_planner.solver.tasks.bounds import MOST_SUBSET_STOPS, quick_bound, subset_bound
+from pf_planner.solver.tasks.bounds import MOST_SUBSET_STOPS, quick_bounds, subset_bound
 from pf_planner.solver.tasks.routes import clingo_routes, too_much
 from pf_planner.solver.tasks.stops import Stops
 
 CONFLICTS_PER_EFFORT = 1500
 MOST_CLINGO_STOPS = 12  # engine auto asks clingo to prove routes up to this size
+MOST_CLINGO_HOPS = 500_000  # past this, even writing the program takes seconds
 ITERATIONS_PER_EFFORT = 2500
 
 
@@ -17,13 +18,10 @@ class Allocator:
         self._run, self._stops = run, Stops(run)
         self._value: int | None = None
         self._annealer: Annealer | None = None
-        run.raise_bound(quick_bound(self._stops, run.adds_costs), "distances")
+        makespan, total = quick_bounds(self._stops, run.deadline)
+        run.raise_bound(total if run.adds_costs else makespan, "distances")
         budget = run.problem.constraints.max_total_steps
-        if (
-            run.bound >= FAR
-            or quick_bound(self._stops, False) > max(self._stops.limits)
-            or (budget is not None and quick_bound(self._stops, True) > budget)
-        ):
+        if makespan > max(self._stops.limits) or (budget is not None and total > budget):
             raise too_much(run)
 
     def first(self) -> None:
@@ -66,6 +64,8 @@ class Allocator:
 
     def _ask_clingo(self) -> None:
         run = self._run
+        if len(self._stops.agents) * self._stops.count**2 > MOST_CLINGO_HOPS:
+            return
         found = clingo_routes(
             run, self._stops, self._value, int(CONFLICTS_PER_EFFORT * run.effort) + 1
         )

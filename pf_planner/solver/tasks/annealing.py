@@ -106,6 +106,7 @@ class Annealer:
         self._record()
 
     def _nearest(self, stop: int) -> list[int]:
+        self._deadline.check()
         row = self._stops.shortest[stop, : self._stops.count]
         some = (
             np.argpartition(row, RUIN_NEIGHBOURS)[:RUIN_NEIGHBOURS]

@@ -14,21 +14,18 @@ from pf_planner.solver.tasks.stops import Stops
 MOST_SUBSET_STOPS = 16
 
 
-def quick_bound(stops: Stops, adds_costs: bool) -> int:
-    """The best of: the dearest stop alone, a spanning tree, and an assignment of ends."""
+def quick_bounds(stops: Stops, deadline: Deadline) -> tuple[int, int]:
+    """For makespan and sum of costs, the best of: one stop, a spanning tree, assigning the ends."""
     n, robots = stops.count, range(len(stops.agents))
     direct = np.array([stops.length(r, []) for r in robots])
     via = np.array([stops.hops[r][n + r, :n] + stops.hops[r][:n, n + r] for r in robots], np.int64)
-    tree = _spanning_tree(stops)
+    tree = _spanning_tree(stops, deadline)
     ends = via[stops.free][:, stops.may_hold]
-    if adds_costs:
-        detour = (via - direct[:, None]).min(axis=0).max(initial=0)
-        holding = 0
-        if stops.holders == min(ends.shape) > 0:
-            holding = ends[assignment(ends)].sum()
-        return int(max(direct.sum() + max(detour, holding), tree))
-    holding = bottleneck(ends, stops.holders) if stops.holders else 0
-    return int(max(direct.max(), via.min(axis=0).max(initial=0), -(-tree // len(robots)), holding))
+    longest_end = bottleneck(ends, stops.holders) if stops.holders else 0
+    all_ends = ends[assignment(ends)].sum() if stops.holders == min(ends.shape) > 0 else 0
+    dearest, detour = (costs.min(axis=0).max(initial=0) for costs in (via, via - direct[:, None]))
+    makespan = max(direct.max(), dearest, -(-tree // len(robots)), longest_end)
+    return int(makespan), int(max(direct.sum() + max(detour, all_ends), tree))
 
 
 def assignment(costs: Ints) -> tuple[Ints, Ints]:
@@ -46,11 +43,12 @@ def bottleneck(costs: Ints, pairs: int) -> int:
     return int([*limits, FAR][bisect_left(limits, True, key=enough)])
 
 
-def _spanning_tree(stops: Stops) -> int:
+def _spanning_tree(stops: Stops, deadline: Deadline) -> int:
     """All routes together join every stop to some start, so they are no shorter than this tree."""
     n, hops = stops.count, stops.shortest
     gap, outside, total = hops[n:, :n].min(axis=0).astype(np.int64), np.ones(n, bool), 0
     for _ in range(n):
+        deadline.check()
         stop = int(np.where(outside, gap, 2 * FAR).argmin())
         total, outside[stop] = total + int(gap[stop]), False
         gap = np.minimum(gap, np.minimum(hops[stop, :n], hops[:n, stop]))
