@@ -35,7 +35,8 @@ def main() -> None:
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"no suite named {min(unknown)}")
-    suites = {**SUITES, "paper": partial(paper.run, not options.no_baseline)}
+    suites = dict(SUITES)
+    suites["paper"] = partial(paper.run, not options.no_baseline)
     options.output.mkdir(parents=True, exist_ok=True)
     reports: dict[str, Report] = {}
     for name in options.suites or SUITES:
