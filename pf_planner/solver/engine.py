@@ -19,6 +19,7 @@ from pf_planner.solver.tasks.allocator import Allocator
 
 QUICK_SLACK = 2  # clingo gets this far before other proofs are tried
 PROVABLE_GAP = 50  # steps between the best plan and the bound
+SMALL_GROUP, LARGE_GROUP = 6, 30  # the most robots that clingo gets at once, early and late
 TERRITORY_CONFLICTS = 2000  # for each unit of effort
 
 
@@ -141,16 +142,16 @@ def _alternate(run: Run, search: Search | None, patience: int) -> None:
 
 
 def _prove_by_groups(run: Run, search: Search, patience: int) -> None:
-    groups = Groups(run)
-    for rounds, most_robots in ((5, 6), (40, 30)):
+    groups, most_states = Groups(run, search.fleet), STATES_PER_EFFORT * run.effort
+    for rounds, most_robots in ((5, SMALL_GROUP), (40, LARGE_GROUP)):
         # Far from the bound a proof is out of reach, and the time is better spent on the plan.
         near = run.value is None or run.value - run.bound <= PROVABLE_GAP
         if near:
-            groups.prove(most_robots, STATES_PER_EFFORT * run.effort)
+            groups.prove(most_robots, most_states)
         if not run.finished:
             search.adopt()
             search.work(rounds * patience)
-    groups.prove(most_robots, STATES_PER_EFFORT * run.effort)
+    groups.prove(LARGE_GROUP, most_states)
     Exact(run).solve()
 
 

@@ -21,9 +21,9 @@ PATIENCE = 2  # of a repair, for each robot that collides
 class Groups:
     """For missions without stops or rules, where leaving robots out only helps the rest."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: Run, like: Fleet) -> None:
         self._run = run
-        self._fleet = Fleet(run, direct_itineraries(run))
+        self._fleet = Fleet(run, run.itineraries, like)
         self._group: list[tuple[int, ...]] = [(robot,) for robot in self._fleet.robots]
         self._costs = [way.length for way in self._fleet.itineraries]  # best within each group
         self._reaches = [Reach() for _ in self._fleet.robots]
