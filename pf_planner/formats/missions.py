@@ -19,6 +19,7 @@ from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
     CircleRule,
     Constraints,
+    Cover,
     Drive,
     Heuristics,
     Map,
@@ -26,11 +27,13 @@ from pf_planner.model.mission import (
     Place,
     RoadmapOptions,
     Robot,
+    point_of,
     yaw_of,
 )
 
 MISSION_VERSION = 1
 FILE_KEYS = ("map", "keepout", "rules")
+_AREA = "the cover area"  # what a patrol without points watches
 _DRIVE = {"radius": number, "max_speed": number, "max_turn_rate": number, "holonomic": flag}
 
 
@@ -54,7 +57,7 @@ def make_mission(
     occupancy map (0 free, 100 or True occupied, -1 unknown; row 0 lies at `origin`). Without
     one it is a grid, whose cells that are not 0 are obstacles.
     """
-    parsed = parse_mission(keys)
+    parsed = parse_mission({key: value for key, value in keys.items() if value is not None})
     if isinstance(map, str | os.PathLike):
         return build_mission(open_files({**parsed, "map": os.fspath(map)}, Path()))
     with within("map"):
@@ -76,6 +79,9 @@ def parse_mission(document: Any) -> dict[str, Any]:
     if isinstance(document, Mapping) and "image" in document and "robots" not in document:
         raise InputError("is a map, not a mission; a mission names it under 'map'")
     places = list_of(_place)
+    if isinstance(document, Mapping):  # a bare `cover:` is no request to do nothing
+        bare = [key for key in ("cover", "patrol") if document.get(key, 0) is None]
+        document = {**document, **{key: {} for key in bare}}
     return record(
         document,
         {
@@ -88,8 +94,8 @@ def parse_mission(document: Any) -> dict[str, Any]:
             "blocked": places,
             "visit": places,
             "targets": places,
-            "cover": _not_available,
-            "patrol": _not_available,
+            "cover": _cover,
+            "patrol": _patrol,
             "constraints": _constraints,
             "heuristics": _heuristics,
             "roadmap": _roadmap,
@@ -127,6 +133,8 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
     rest.pop("version", None)
     world, defaults = rest["map"], rest.pop("robot_defaults", {})
     entries = [{**defaults, **entry} for entry in rest.pop("robots")]
+    if rest.get("patrol") is _AREA:
+        rest.update(patrol=(), cover=rest.get("cover", Cover()))
     rest["roadmap"] = RoadmapOptions(**rest.get("roadmap", {}))
     mission = Mission(
         robots=tuple(_robot(entry, world) for entry in entries), source=source, **rest
@@ -134,6 +142,8 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
     notes = list(world.warnings) if isinstance(world, OccupancyMap) else []
     if not mission.physical and any("radius" in entry for entry in entries):
         notes.append("radius is ignored: this map has no coordinates in metres")
+    if mission.patrol is not None and mission.objective == "sum_of_costs":
+        notes.append("objective is ignored: a patrol is planned for the least idleness")
     notes += [
         f"{label}: the yaw {yaw:g} looks like degrees, but is read as radians"
         for label, place in mission.places()
@@ -190,8 +200,22 @@ def _version(value: Any) -> int:
     return version
 
 
-def _not_available(value: Any) -> None:
-    raise InputError("this release does not plan such missions; list the places under 'visit'")
+def _cover(value: Any) -> Cover:
+    keys = record(value, {"area": list_of(_corner), "sensor_radius": number})
+    if keys.get("area") == ():
+        raise InputError("area has no corners; leave it out to cover everything")
+    return Cover(**keys)
+
+
+def _corner(value: Any) -> tuple[float, float]:
+    return point_of(_place(value))
+
+
+def _patrol(value: Any) -> tuple[Place, ...] | str:
+    points: tuple[Place, ...] | str = record(value, {"points": list_of(_place)}).get(
+        "points", _AREA
+    )
+    return points
 
 
 def _robot_defaults(value: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import read_text
 from pf_planner.model.errors import InputError, suggestion, within
 from pf_planner.model.mission import Drive, Place
-from pf_planner.model.plan import PLAN_VERSION, STATUSES, Plan, RobotPlan, Waypoint
+from pf_planner.model.plan import PLAN_VERSION, STATUSES, Plan, RobotPlan, Wait, Waypoint
 
 
 def plan_json(plan: Plan) -> str:
@@ -34,6 +34,8 @@ def parse_plan(document: str) -> Plan:
         **dict.fromkeys(("version", "makespan", "sum_of_costs", "lower_bound"), integer),
         **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
         **dict.fromkeys(("safety_margin", "start_time"), number),
+        **dict.fromkeys(("lap_start", "idleness"), integer),
+        **dict.fromkeys(("coverage", "idleness_seconds"), number),
         "robots": list_of(_robot),
         "stats": fields.mapping,
     }
@@ -47,7 +49,7 @@ def parse_plan(document: str) -> Plan:
 
 def _robot(value: Any) -> RobotPlan:
     known = {"name": text, "steps": list_of(_step), "trajectory": list_of(_waypoint)}
-    keys = record(value, known, required=("name", "steps"), other_keys=True)
+    keys = record(value, {**known, "lap_waypoint": integer}, ("name", "steps"), other_keys=True)
     limits = dict.fromkeys(("radius", "max_speed", "max_turn_rate"), number)
     drive = record(value, {**limits, "holonomic": flag}, other_keys=True)
     return RobotPlan(**keys, drive=Drive(**drive) if drive else None)
@@ -67,7 +69,9 @@ def _waypoint(value: Any) -> Waypoint:
     return Waypoint(**record(value, known, required=axes, other_keys=True))
 
 
-def _wait(value: Any) -> tuple[str, int]:
-    if len(parts := fields.sequence(value)) != 2:
-        raise fields.wrong_type("[robot, waypoint index]", value)
-    return text(parts[0]), integer(parts[1])
+def _wait(value: Any) -> Wait:
+    parts = fields.sequence(value)
+    if len(parts) not in (2, 3) or (lap := integer([*parts, 0][2])) not in (0, -1):
+        raise fields.wrong_type("[robot, waypoint index], with -1 for the lap before", value)
+    name, index = text(parts[0]), integer(parts[1])
+    return (name, index, lap) if lap else (name, index)

@@ -19,8 +19,10 @@ Place: TypeAlias = Hashable  # (x, y), (x, y, yaw), (column, row) or a vertex id
 OBJECTIVES = ("makespan", "sum_of_costs", "any")
 ENGINES = ("auto", "asp")
 DEFAULT_RADIUS = 0.22
+DEFAULT_SENSOR_RADIUS = 1.0
 MAX_ROBOTS = 10_000
 MAX_PLACES = 10_000
+MAX_COORDINATE = 1e7
 MAX_STEPS = 1_000_000_000
 MAX_SECONDS = 1e7
 
@@ -114,6 +116,24 @@ class RoadmapOptions:
 
 
 @dataclass(frozen=True)
+class Cover:
+    """An area to bring into sight: a polygon, or everywhere if it has no corners."""
+
+    area: tuple[tuple[float, float], ...] = ()
+    sensor_radius: float | None = None
+    swept: tuple[tuple[float, float], ...] = ()  # where robots have been before a replan
+
+    def __post_init__(self) -> None:
+        require_range("sensor_radius", self.sensor_radius, 0, 1e4)
+        require_range("the number of corners of area", len(self.area), 0, MAX_PLACES)
+        if self.area:
+            corners = np.array(self.area, float)
+            require_range("a coordinate of area", float(np.abs(corners).max()), 0, MAX_COORDINATE)
+            if np.linalg.matrix_rank(corners - corners[0], tol=1e-9) < 2:
+                raise InputError("area needs at least three corners that are not on one line")
+
+
+@dataclass(frozen=True)
 class RuleFile:
     """A user's rules, with their own predicates renamed so that they cannot meet ours."""
 
@@ -131,6 +151,8 @@ class Mission:
     blocked: tuple[Place, ...] = ()
     visit: tuple[Place, ...] = ()
     targets: tuple[Place, ...] = ()
+    cover: Cover | None = None
+    patrol: tuple[Place, ...] | None = None  # its points; the `cover` area is patrolled too
     constraints: Constraints = field(default_factory=Constraints)
     heuristics: Heuristics = field(default_factory=Heuristics)
     roadmap: RoadmapOptions = field(default_factory=RoadmapOptions)
@@ -144,8 +166,8 @@ class Mission:
 
     def __post_init__(self) -> None:
         require_range("the number of robots", len(self.robots), 1, MAX_ROBOTS)
-        for key in ("blocked", "visit", "targets"):
-            require_range(f"the number of places in {key}", len(getattr(self, key)), 0, MAX_PLACES)
+        for key, places in self._place_lists():
+            require_range(f"the number of places in {key}", len(places), 0, MAX_PLACES)
         require_range("time_limit", self.time_limit, 0.001, MAX_SECONDS)
         require_range("seed", self.seed, 0, 2**32 - 1)
         for key, known in (("objective", OBJECTIVES), ("engine", ENGINES)):
@@ -162,6 +184,10 @@ class Mission:
         for label, place in self.places():
             with within(label):
                 self._check_place(place)
+        with within("cover"):
+            self._check_cover()
+        if self.patrol is not None:
+            self._check_patrol()
 
     @cached_property
     def physical(self) -> bool:
@@ -172,14 +198,20 @@ class Mission:
         """One for each robot of a physical mission."""
         return [robot.drive for robot in self.robots if robot.drive]
 
+    @property
+    def sensor_radius(self) -> float:
+        if self.cover is not None and self.cover.sensor_radius is not None:
+            return self.cover.sensor_radius
+        return DEFAULT_SENSOR_RADIUS if isinstance(self.map, OccupancyMap) else 0.0
+
     def places(self) -> Iterator[tuple[str, Place]]:
         """Every place, with the words that lead a message about it."""
         for robot in self.robots:
             yield f"robot {robot.name}: start", robot.start
             if robot.goal is not None:
                 yield f"robot {robot.name}: goal", robot.goal
-        for key in ("visit", "targets", "blocked"):
-            for number, place in enumerate(getattr(self, key)):
+        for key, places in self._place_lists():
+            for number, place in enumerate(places):
                 yield f"{key}[{number}]", place
 
     @cached_property
@@ -195,6 +227,34 @@ class Mission:
         if self.keepout is not None:
             layers.append(ObstacleLayer(self.keepout, self.keepout.occupied, solid_outside=False))
         return tuple(layers)
+
+    def _place_lists(self) -> Iterator[tuple[str, tuple[Place, ...]]]:
+        yield from (("visit", self.visit), ("targets", self.targets))
+        yield from (("patrol: points", self.patrol or ()), ("blocked", self.blocked))
+
+    def _check_cover(self) -> None:
+        world = self.map
+        if self.cover is None:
+            return
+        if isinstance(world, Graph) and world.xy is None:
+            if self.cover.area or self.sensor_radius:
+                raise InputError("area and sensor_radius need a graph with coordinates")
+        elif isinstance(world, OccupancyMap) and self.sensor_radius < world.resolution / 2:
+            raise InputError(
+                f"sensor_radius must be at least half a cell of the map, "
+                f"{world.resolution / 2:g} m, not {self.sensor_radius:g}"
+            )
+
+    def _check_patrol(self) -> None:
+        rules = self.constraints
+        given = [f"robot {r.name}: goal" for r in self.robots if r.goal is not None]
+        given += ["targets"] * bool(self.targets)
+        given += [key for key in ("no_cycles", "no_waiting") if getattr(rules, key)]
+        given += ["max_total_steps"] * (rules.max_total_steps is not None)
+        if given:
+            raise InputError(f"{given[0]} cannot go with a patrol, which never ends")
+        if not self.patrol and self.cover is None:
+            raise InputError("patrol: give points, or a cover area to patrol")
 
     def _check_place(self, place: Place) -> None:
         if isinstance(self.map, Graph):

@@ -1,12 +1,14 @@
 """The result of a mission, and its JSON form."""
 
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, TypeAlias
 
 from pf_planner.model.mission import Drive, Place
 
 PLAN_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown", "invalid")
+# A robot and the index of its waypoint; a third number, -1, means in the lap before.
+Wait: TypeAlias = tuple[str, int] | tuple[str, int, int]
 
 
 @dataclass(frozen=True)
@@ -17,7 +19,7 @@ class Waypoint:
     x: float
     y: float
     yaw: float
-    after: tuple[tuple[str, int], ...] = ()  # (robot, index of its waypoint)
+    after: tuple[Wait, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"t": self.t, "x": self.x, "y": self.y, "yaw": self.yaw}
@@ -32,6 +34,7 @@ class RobotPlan:
     steps: tuple[Place, ...]
     trajectory: tuple[Waypoint, ...] = ()
     drive: Drive | None = None
+    lap_waypoint: int | None = None  # a patrol repeats the trajectory from here to its end
 
     @property
     def cost(self) -> int:
@@ -42,6 +45,8 @@ class RobotPlan:
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"name": self.name, **(asdict(self.drive) if self.drive else {})}
         data["steps"] = [list(place) if isinstance(place, tuple) else place for place in self.steps]
+        if self.lap_waypoint is not None:
+            data["lap_waypoint"] = self.lap_waypoint
         if self.trajectory:
             data["trajectory"] = [waypoint.to_dict() for waypoint in self.trajectory]
         return data
@@ -63,6 +68,10 @@ class Plan:
     id: str | None = field(default=None, repr=False)
     frame: str | None = field(default=None, repr=False)
     start_time: float | None = field(default=None, repr=False)
+    coverage: float | None = field(default=None, repr=False)
+    lap_start: int | None = field(default=None, repr=False)
+    idleness: int | None = field(default=None, repr=False)
+    idleness_seconds: float | None = field(default=None, repr=False)
 
     @property
     def solved(self) -> bool:
@@ -71,7 +80,8 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan as its JSON file holds it."""
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
-        optional = ("safety_margin", "id", "frame", "start_time")
+        tasks = ("coverage", "lap_start", "idleness", "idleness_seconds")
+        optional = (*tasks, "safety_margin", "id", "frame", "start_time")
         return {
             "version": PLAN_VERSION,
             **{key: getattr(self, key) for key in always},

@@ -52,7 +52,7 @@ def _check_room(mission: Mission, walls: Walls) -> None:
             wanted.append((f"robot {robot.name}: goal", robot.goal, drive.radius, False))
     smallest = min(drive.radius for drive in mission.drives)
     for label, place in mission.places():
-        if label.startswith(("visit", "targets")):
+        if label.startswith(("visit", "targets", "patrol")):
             wanted.append((label, place, smallest, point_of(place) in starts))
     points = np.array([point_of(place) for _, place, *_ in wanted])
     rooms = walls.clearance_at(points, max(drive.radius for drive in mission.drives))
