@@ -3,7 +3,7 @@
 % This file stands alone.
 %
 % Reads   agent(R), origin(R,V), destination(R,V), drives(R,N), link(N,U,V)
-%         visit(V), target(V), holders(K)
+%         visit(V), target(V), holders(K), spot(S), sees(V,S)
 %         within(R,V)     R can reach V
 %         near(B,U,C,V)   body B on U is too near body C on V; body(R,B)
 %         present(R), exclusive(V)   assumed true; a proof names those that it needs
@@ -12,6 +12,8 @@
 #defined visit/1.
 #defined target/1.
 #defined near/4.
+#defined spot/1.
+#defined sees/2.
 
 % Each vertex belongs to one robot at most.
 { owns(R,V) } :- within(R,V).
@@ -25,6 +27,7 @@ reached(R,V) :- reached(R,U), drives(R,N), link(N,U,V), owns(R,V).
 :- present(R), destination(R,V), not reached(R,V).
 :- visit(V), not reached(_,V).
 :- target(V), not reached(_,V).
+:- spot(S), not reached(_,V) : sees(V,S).
 :- holders(K), #count { R : reached(R,V), target(V), not destination(R,_) } < K.
 
 #show reached/2.

@@ -8,15 +8,18 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from pf_planner.model.checker import Violation, check_plan
+from pf_planner.model.checker import Violation, check_area, check_plan
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
 from pf_planner.model.graph import Graph
-from pf_planner.model.mission import Mission
-from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.model.mission import Mission, Place
+from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle, Problem
+from pf_planner.model.survey import Survey
+from pf_planner.motion.laps import idleness_seconds
 from pf_planner.motion.trajectories import trajectories
 from pf_planner.roadmap.build import clears_walls
+from pf_planner.roadmap.cover.task import out_of_reach, pose_cover, survey
 from pf_planner.roadmap.cutout import pose_cutout
 from pf_planner.roadmap.problem import number_steps, pose_problem
 from pf_planner.roadmap.validate import validate_places
@@ -25,12 +28,13 @@ from pf_planner.solver.asp.export import export_program, obeys_rules
 from pf_planner.solver.asp.session import Session, SolverFailed
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.engine import NeedsWholeMap, fixed_pruning
-from pf_planner.solver.run import Listener, Run, Walk
+from pf_planner.solver.run import Listener, Run, Walk, trimmed
 from pf_planner.solver.verdict import decide
 
 log = logging.getLogger("pf_planner")
 # Generous guesses, for a walk about as long as the map is wide. More discs also meet more often.
 SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
+SECONDS_PER_STOP_STEP, SECONDS_PER_PIXEL = 1.2e-4, 1.2e-6
 
 
 @dataclass(frozen=True)
@@ -82,6 +86,7 @@ def _run_problem(
         "engine": mission.engine,
         "plan_by": run.plan_by,
         "bound_by": run.bound_by,
+        **({"routes_by": run.routes_by} if run.routes_by else {}),
         "widenings": run.widenings,
         "vertices": problem.graph.size,
         "edges": len(problem.graph.edges),
@@ -94,17 +99,38 @@ def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
     """With `cutout`, short trips on a large grid get only the part of it around them."""
     validate_places(mission)
     with within(mission.source):
+        if mission.cover is not None:
+            return pose_cover(mission)
         return (pose_cutout(mission) if cutout else None) or pose_problem(mission)
 
 
 def check(mission: Mission, stored: Plan) -> list[Violation]:
     """Everything that a stored plan breaks, users' rules included."""
-    if (found := check_plan(mission, stored)) or not mission.rules:
+    watched: list[list[Place]] = []
+    if mission.cover is not None:
+        problem = graph_problem(mission)
+        # On an occupancy map the viewpoints are the planner's choice, and may have been others.
+        watched = [] if mission.obstacles else _watched(problem)
+    found = check_plan(mission, stored, watched)
+    if not found and (seen := coverage(mission, stored)):
+        found = list(check_area(mission, stored, seen))
+    if found or not mission.rules:
         return found
     steps = {robot.name: robot.steps[: robot.cost + 1] for robot in stored.robots}
     routes = [steps[robot.name] for robot in mission.robots]
     problem, walks = number_steps(mission, graph_problem(mission), routes)
     return _broken_rules(mission, problem, walks, Deadline(max(mission.time_limit, 10)))
+
+
+def coverage(mission: Mission, stored: Plan | None) -> Survey | None:
+    """What a plan sees of the mission's area, if it has one."""
+    if mission.cover is None:
+        return None
+    return survey(mission, stored.robots, stored.lap_start) if stored else survey(mission, ())
+
+
+def _watched(problem: Problem) -> list[list[Place]]:
+    return [list(map(problem.place, group)) for group in problem.watched]
 
 
 def asp_files(mission: Mission) -> dict[str, str]:
@@ -113,7 +139,7 @@ def asp_files(mission: Mission) -> dict[str, str]:
     run = outcome.run
     assert run is not None
     run.deadline = Deadline(math.inf)
-    if not mission.heuristics.widen:
+    if not run.problem.heuristics.widen:
         run = replace(run, problem=fixed_pruning(run).problem)
     return export_program(run, outcome.plan.status == "infeasible")
 
@@ -126,27 +152,43 @@ def _finishing_seconds(mission: Mission, problem: Problem) -> float:
         * side
         * (SECONDS_PER_DISC_STEP * (1 + robots / 50) if mission.physical else SECONDS_PER_STEP)
     )
+    steps = len(problem.stops) * (1.5 if problem.patrol is None else 3 * robots)
+    seconds += steps * (SECONDS_PER_STOP_STEP if mission.physical else SECONDS_PER_STEP)
+    if mission.cover is not None and mission.obstacles:
+        seconds += SECONDS_PER_PIXEL * (~mission.obstacles[0].solid).sum()
     return min(max(seconds - 0.4, 0), mission.time_limit / 2)
 
 
 def _new_run(mission: Mission, problem: Problem, deadline: Deadline, clingo: Session) -> Run:
     distances = Distances(problem.graph)
-    return Run(problem, mission.engine, deadline, clingo, distances, mission.time_limit)
+    effort = mission.time_limit
+    return Run(problem, mission.engine, deadline, clingo, distances, effort, reserve=0.12 * effort)
 
 
 def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], result: Plan) -> Plan:
-    paths: Sequence[tuple[Waypoint, ...]] = [()] * len(walks)
+    problem = run.problem
+    robots = tuple(
+        RobotPlan(robot.name, tuple(map(problem.place, walk)), drive=robot.drive)
+        for robot, walk in zip(mission.robots, walks, strict=True)
+    )
     if mission.physical:
-        paths = trajectories(
-            mission, run.problem, walks, partial(clears_walls, mission), run.deadline
+        clear, lap = partial(clears_walls, mission), run.lap and (run.lap.start, run.lap.beat)
+        paths = trajectories(mission, problem, walks, clear, run.deadline, lap or None)
+        robots = tuple(
+            replace(robot, trajectory=path.waypoints, lap_waypoint=path.lap_waypoint)
+            for robot, path in zip(robots, paths, strict=True)
         )
         result = replace(result, safety_margin=mission.roadmap.safety_margin)
-    robots = tuple(
-        RobotPlan(robot.name, tuple(map(run.problem.place, walk)), path, robot.drive)
-        for robot, walk, path in zip(mission.robots, walks, paths, strict=True)
-    )
-    found = check_plan(mission, result := replace(result, robots=robots))
+        if run.lap:
+            result = replace(result, idleness_seconds=idleness_seconds(problem, robots))
+    result = replace(result, robots=robots)
+    found = check_plan(mission, result, _watched(problem) if run.lap else ())
+    if not found and (seen := coverage(mission, result)):
+        message = f"{result.message} {out_of_reach(mission, seen)}".strip()
+        result = replace(result, coverage=math.floor(seen.share * 1e4) / 1e4, message=message)
+        found = list(check_area(mission, result, seen))
     if mission.rules and not found:
+        walks = [trimmed(walk) for walk in walks]
         # The plan is an answer of these very rules, so it stands if they cannot be run again.
         with suppress(OutOfTime, SolverFailed):
             found = _broken_rules(mission, run.problem, walks, run.deadline.extended(0.6))

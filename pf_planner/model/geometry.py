@@ -41,6 +41,21 @@ def segment_distances(first: Floats, second: Floats) -> Floats:
     return np.where(_straddles(first, second) & _straddles(second, first), 0, np.min(ends, axis=0))
 
 
+def gap_between(a: complex, b: complex, c: complex, d: complex) -> float:
+    """The distance between segments ab and cd, for callers that ask one pair at a time."""
+
+    def to_segment(point: complex, start: complex, end: complex) -> tuple[float, float]:
+        if start == end:
+            return abs(point - start), 0.0
+        local = (point - start) / (end - start)
+        return abs(local - min(max(local.real, 0), 1)) * abs(end - start), local.imag
+
+    gaps, sides = zip(
+        *(to_segment(*each) for each in ((a, c, d), (b, c, d), (c, a, b), (d, a, b))), strict=True
+    )
+    return 0.0 if max(sides[0] * sides[1], sides[2] * sides[3]) < -1e-18 else min(gaps)
+
+
 def _straddles(lines: Floats, others: Floats) -> Floats:
     """Whether the ends of `others` lie on opposite sides of the lines."""
     along, ends = lines[:, 1] - lines[:, 0], others - lines[:, :1]
@@ -81,3 +96,22 @@ class SegmentIndex:
         distance = segment_distances(self.lines[pairs["i"]], others.lines[pairs["j"]])
         close = distance < limit - EPSILON
         return pairs["i"][close], pairs["j"][close], distance[close]
+
+
+def in_polygon(points: Floats, corners: Floats) -> Bools:
+    """Inside or on the outline, whichever way it is wound and whether or not it is closed."""
+    order = np.argsort(points[:, 1], kind="stable")
+    rising, heights = points[order], points[order, 1]
+    winding, on_outline = np.zeros(len(points), int), np.zeros(len(points), bool)
+    for a, b in zip(corners, np.roll(corners, -1, axis=0), strict=True):
+        low, high = sorted((a[1], b[1]))
+        rows = slice(*np.searchsorted(heights, [low - EPSILON, high + EPSILON]))
+        x, y = (rising[rows] - a).T
+        side = (b[0] - a[0]) * y - (b[1] - a[1]) * x
+        crossed = (heights[rows] >= low) & (heights[rows] < high) & (side * (b[1] - a[1]) > 0)
+        winding[rows] += crossed * (1 if b[1] > a[1] else -1)
+        between = np.abs(2 * x - (b[0] - a[0])) <= abs(b[0] - a[0]) + EPSILON
+        on_outline[rows] |= between & (np.abs(side) <= EPSILON * np.hypot(*(b - a)))
+    inside = np.empty(len(points), bool)
+    inside[order] = (winding != 0) | on_outline
+    return inside

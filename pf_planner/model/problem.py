@@ -1,8 +1,11 @@
 """A mission restated on numbered vertices: all that the solver needs to know."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Protocol
+
+import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.graph import Graph
@@ -14,6 +17,17 @@ class Conflicts(Protocol):
 
     Robots of one `body` number are interchangeable here.
     """
+
+    @property
+    def largest(self) -> int:
+        """A body as large as any, with no allowance for how it is parked."""
+
+    def clash(self, body: int, move: tuple[int, int], other: int, theirs: tuple[int, int]) -> bool:
+        """Whether two single moves conflict."""
+
+    @property
+    def horizon(self) -> float:
+        """Moves that end further apart than this never conflict."""
 
     def between(self, body: int, moves: Ints, other: int, others: Ints) -> tuple[Ints, Ints]:
         """Row numbers of the conflicting pairs, into `moves` and into `others`."""
@@ -55,21 +69,63 @@ class Problem:
     infeasible_note: str = ""  # how the making of the graph could be to blame
     # Set if the graph is only part of the map: up to these, each robot's distance is the true one.
     trusted_distances: tuple[int, ...] | None = None
+    sweeps: tuple[tuple[int, ...], ...] = ()  # the viewpoints of `cover`, in rows best taken whole
+    sweeps_in_order: bool = False  # the way between the viewpoints of a row must be driven too
+    # If given, the task is to visit one vertex of each of these; the sweeps are one way to do so.
+    sights: tuple[tuple[int, ...], ...] = ()
+    patrol: tuple[int, ...] | None = None  # its points, besides the viewpoints
 
     @property
     def holders(self) -> int:
         """How many robots without a goal must end on a target."""
         return min(sum(agent.goal is None for agent in self.agents), len(self.holdable))
 
-    @property
+    @cached_property
+    def viewpoints(self) -> tuple[int, ...]:
+        return tuple(dict.fromkeys(vertex for sweep in self.sweeps for vertex in sweep))
+
+    @cached_property
     def stops(self) -> tuple[int, ...]:
         """Every place that must be visited, once."""
-        return tuple(dict.fromkeys(self.visit + self.targets))
+        covered = () if self.sights else self.viewpoints
+        return tuple(dict.fromkeys(self.visit + self.targets + (self.patrol or ()) + covered))
+
+    @cached_property
+    def watched(self) -> tuple[tuple[int, ...], ...]:
+        """For each thing to cover or patrol, the vertices from which that is done."""
+        single = (self.patrol or ()) + (() if self.sights else self.viewpoints)
+        return tuple((vertex,) for vertex in dict.fromkeys(single)) + self.sights
 
     @property
     def timeless(self) -> bool:
         """Whether nothing depends on waiting, so that needless waits can be cut from any plan."""
         return not self.rules and (self.heuristics.widen or not self.heuristics.no_detours)
+
+    def closed_by(self, parked: Agent, agent: Agent) -> Bools:
+        """The edges that one robot denies to another by standing on its start."""
+        edges = self.graph.edges
+        closed = (edges == parked.start).any(axis=1)
+        if self.conflicts is not None:
+            _, moves = self.conflicts.around(
+                parked.body, np.array([[parked.start] * 2]), agent.body
+            )
+            code = np.array([self.graph.size, 1])
+            closed |= np.isin(edges @ code, moves @ code)
+        return closed
+
+    def around_parked(self) -> "Problem":
+        """The problem without the edges that robots with no steps to make stand in the way of."""
+        parked = [agent for agent in self.agents if agent.max_steps == 0]
+        if not parked:
+            return self
+        shared: dict[tuple[int, int], Bools] = {}
+        agents = []
+        for agent in self.agents:
+            if (kind := (id(agent.usable), agent.body)) not in shared:
+                closed = np.any([self.closed_by(other, agent) for other in parked], axis=0)
+                shared[kind] = agent.usable & ~closed
+            agents.append(replace(agent, usable=shared[kind]))
+        return replace(self, agents=tuple(agents))
 
     def describe(self, vertex: int) -> str:
         return describe_place(self.place(vertex))

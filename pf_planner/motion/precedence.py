@@ -1,53 +1,70 @@
-"""Who must wait for whom. Waits always point to an earlier step, so they cannot form a ring."""
+"""Who must wait for whom. A move is known by its robot and its step."""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.geometry import EPSILON, SegmentIndex, lengths, segments
+from pf_planner.model.geometry import EPSILON, SegmentIndex, segments
+
+Move: TypeAlias = tuple[int, int]
+Waits: TypeAlias = dict[Move, dict[int, int]]  # for a move, each other robot's step to wait for
 
 
-def precedence(paths: Floats, radii: Floats, margin: float, every_step: bool) -> Ints:
-    """`[robot, step, other]` is the step whose move `other` must finish first, or 0 for none.
+def moves_of(paths: Floats) -> list[Move]:
+    """All moves, step by step. `paths[robot, step]` is a point."""
+    moved = (paths[:, 1:] != paths[:, :-1]).any(axis=2)
+    return [(robot, earlier + 1) for earlier, robot in np.argwhere(moved.T).tolist()]
 
-    Of two moves that come near, the one in the later step waits. With `every_step` all moves
-    wait for all of earlier steps. Waits that follow from others are left out.
-    """
-    robots, steps = paths.shape[:2]
-    moves = [segments(path[:-1], path[1:]) for path in paths]
-    moving = [np.flatnonzero(lengths(lines) > 0) + 1 for lines in moves]
-    waits = np.zeros((robots, steps, robots), np.int32)
-    if every_step:
-        latest = np.zeros((steps + 1, robots), np.int32)
-        for robot, own in enumerate(moving):
-            latest[own + 1, robot] = own
-        for robot, own in enumerate(moving):
-            waits[robot, own] = np.maximum.accumulate(latest)[own]
-    else:
-        owner = np.repeat(np.arange(robots), [len(own) for own in moving])
-        step = np.concatenate(moving)
-        index = SegmentIndex(
-            np.concatenate([lines[own - 1] for lines, own in zip(moves, moving, strict=True)])
-        )
-        i, j, gap = index.near(
-            index,
-            2 * radii.max() + margin,
-            lambda i, j: (step[i] > step[j]) & (owner[i] != owner[j]),
-        )
-        near = gap < radii[owner[i]] + radii[owner[j]] + margin - EPSILON
-        np.maximum.at(waits, (owner[i[near]], step[i[near]], owner[j[near]]), step[j[near]])
-    _drop_implied(waits)
+
+def near_pairs(paths: Floats, radii: Floats, margin: float) -> Ints:
+    """Rows of (robot, step, other robot, its earlier step) for moves that come too near."""
+    owner, step = np.array(moves_of(paths), int).reshape(-1, 2).T
+    index = SegmentIndex(segments(paths[owner, step - 1], paths[owner, step]))
+    i, j, gap = index.near(
+        index, 2 * radii.max() + margin, lambda i, j: (step[i] > step[j]) & (owner[i] != owner[j])
+    )
+    near = gap < radii[owner[i]] + radii[owner[j]] + margin - EPSILON
+    return np.column_stack([owner[i], step[i], owner[j], step[j]])[near]
+
+
+def barriers(paths: Floats, robots: Sequence[int], steps: Iterable[int]) -> Ints:
+    """Such rows, by which none of these robots gets past one of the steps before all are there."""
+    moved = (paths[:, 1:] != paths[:, :-1]).any(axis=2)
+    own = {robot: (np.flatnonzero(moved[robot]) + 1).tolist() for robot in robots}
+    rows = []
+    for step in steps:
+        done = {robot: bisect_right(own[robot], step) for robot in robots}
+        behind = [(robot, own[robot][count - 1]) for robot, count in done.items() if count]
+        for robot, count in done.items():
+            if count < len(own[robot]):
+                rows += [(robot, own[robot][count], *move) for move in behind if move[0] != robot]
+    return np.array(rows, int).reshape(-1, 4)
+
+
+def latest_waits(pairs: Ints) -> Waits:
+    """Each move need only wait for the last of another robot's moves."""
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+    last = np.r_[(pairs[1:, :3] != pairs[:-1, :3]).any(axis=1), True][: len(pairs)]
+    waits: Waits = {}
+    for robot, step, other, awaited in pairs[last].tolist():
+        waits.setdefault((robot, step), {})[other] = awaited
     return waits
 
 
-def _drop_implied(waits: Ints) -> None:
-    known = np.zeros_like(waits)  # the last step of each robot that is surely over by this move
-    for step in range(1, waits.shape[1]):
-        known[:, step] = known[:, step - 1]
-        for robot in np.flatnonzero(waits[:, step].any(axis=1)):
-            wanted, clock = waits[robot, step], known[robot, step]
-            for other in np.argsort(-wanted, kind="stable")[: np.count_nonzero(wanted)]:
-                if other == robot or wanted[other] <= clock[other]:
-                    wanted[other] = 0
-                else:
-                    np.maximum(clock, known[other, wanted[other]], out=clock)
-                    clock[other] = wanted[other]
+def without_implied(waits: Waits, order: Sequence[Move], robots: int) -> Waits:
+    """Leave out waits that follow from others. In `order`, no move waits for a later one."""
+    clocks = [np.zeros(robots, np.int32)] * robots  # the last step of each that is surely over
+    known: dict[Move, Ints] = {}
+    rank = {move: number for number, move in enumerate(order)}
+    kept: Waits = {}
+    for move in order:
+        clock = clocks[move[0]]
+        for other in sorted(waits.get(move, {}).items(), key=rank.__getitem__, reverse=True):
+            if other[1] > clock[other[0]]:
+                clock = np.maximum(clock, known[other])
+                clock[other[0]] = kept.setdefault(move, {})[other[0]] = other[1]
+        known[move] = clocks[move[0]] = clock
+    return kept

@@ -67,6 +67,35 @@ class Attachment:
             for u, v in distinct[pairs[width >= np.clip(room, fit.radius, fit.clearance) - SLIP]]:
                 self._join(fit, u, v)
 
+    def add_sweeps(self, lines: Sequence[Floats]) -> tuple[tuple[int, ...], ...]:
+        """Vertices for rows of points, linked along each row, to the roadmap and to other rows."""
+        if not lines:
+            return ()
+        points = np.round(np.vstack(lines), DECIMALS)
+        vertices = np.array([self._vertex(point) for point in points])
+        xy = np.vstack([self._network.xy, *self._points])
+        ends = np.cumsum([len(line) for line in lines])
+        tips = np.unique(vertices[np.r_[0, ends[:-1], ends - 1]])
+        pairs = [np.delete(np.column_stack([vertices[:-1], vertices[1:]]), ends[:-1] - 1, axis=0)]
+        every, base = np.unique(vertices), np.arange(len(self._network.xy))
+        for ours, theirs, count, reach in ((every, base, 3, LINK_REACH), (tips, every, 6, 1.3)):
+            distance, near = cKDTree(xy[theirs]).query(
+                xy[ours], count, distance_upper_bound=reach * self._spacing
+            )
+            one, rank = np.nonzero(np.isfinite(distance))
+            pairs.append(np.column_stack([ours[one], theirs[near[one, rank]]]))
+        links = np.vstack(pairs)
+        width = self._walls.clearance(xy[links], self._network.cap)
+        room = self._walls.clearance_at(xy[every], self._network.cap)
+        for fit in self._roadmap.fits.values():
+            own = links[width >= fit.clearance - SLIP]
+            self._arcs[fit.radius] += [*map(tuple, np.vstack([own, own[:, ::-1]]).tolist())]
+            on_roadmap = np.isin(own[:, 1], np.flatnonzero(fit.vertices))
+            loose = np.setdiff1d(every[room >= fit.clearance], own[on_roadmap, 0])
+            for vertex in np.intersect1d(loose, tips).tolist():
+                self._tie(vertex, fit, fit.clearance)
+        return tuple(tuple(dict.fromkeys(row.tolist())) for row in np.split(vertices, ends[:-1]))
+
     def finish(self) -> tuple[Graph, dict[float, Bools]]:
         """The whole graph, and for each radius which of its edges a robot may use."""
         xy = np.vstack([self._network.xy, *self._points])

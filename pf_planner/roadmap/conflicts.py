@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.geometry import EPSILON, SegmentIndex
+from pf_planner.model.geometry import EPSILON, SegmentIndex, gap_between, lengths
 from pf_planner.model.graph import Graph
 
 # Robots parked within the margin may pass this much nearer still as they leave or arrive, since
@@ -33,13 +33,23 @@ class DiscConflicts:
         # The allowance is for one pair of robots, so each robot that has one is a body apart.
         special = {robot for one, other, *_ in tight for robot in (one, other)}
         kinds = [(radius, robot if robot in special else -1) for robot, radius in enumerate(radii)]
-        number = {kind: body for body, kind in enumerate(dict.fromkeys(kinds))}
+        number = {kind: body for body, kind in enumerate(dict.fromkeys([*kinds, (max(radii), -1)]))}
+        self.largest = number[max(radii), -1]
+        self.horizon = 2 * (max(radii) + lengths(xy[graph.edges]).max(initial=0)) + margin
         self.bodies = [number[kind] for kind in kinds]
         self._radii = [radius for radius, _ in number]
         self._parked: dict[tuple[int, int], list[tuple[int, int, float]]] = defaultdict(list)
         for one, other, here, there, least in tight:
             self._parked[self.bodies[one], self.bodies[other]].append((here, there, least))
             self._parked[self.bodies[other], self.bodies[one]].append((there, here, least))
+
+    def clash(self, body: int, move: tuple[int, int], other: int, theirs: tuple[int, int]) -> bool:
+        limit = self._radii[body] + self._radii[other] + self._margin
+        for here, there, least in self._parked.get((body, other), ()):
+            if here in move and there in theirs:
+                limit = min(limit, least)
+        points = self._points
+        return gap_between(*(points[vertex] for vertex in (*move, *theirs))) < limit - EPSILON
 
     def between(self, body: int, moves: Ints, other: int, others: Ints) -> tuple[Ints, Ints]:
         return self._near(body, moves, other, others, SegmentIndex(self._xy[others]))
@@ -51,6 +61,10 @@ class DiscConflicts:
 
     def parked_close(self, body: int, other: int) -> bool:
         return (body, other) in self._parked
+
+    @cached_property
+    def _points(self) -> list[complex]:
+        return list((self._xy @ np.array([1, 1j])).tolist())
 
     @cached_property
     def _all_moves(self) -> tuple[Ints, SegmentIndex]:

@@ -21,7 +21,11 @@ def pose_cutout(mission: Mission) -> Problem | None:
     if not isinstance(grid, GridMap) or grid.passable.size < LEAST_CELLS or circle is None:
         return None
     only_goals = not (
-        mission.visit or mission.targets or mission.rules or mission.constraints.disjoint_paths
+        mission.visit
+        or mission.targets
+        or mission.patrol
+        or mission.rules
+        or mission.constraints.disjoint_paths
     )
     if not (only_goals and mission.engine == "auto" and mission.heuristics.widen):
         return None

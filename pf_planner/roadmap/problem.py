@@ -30,16 +30,17 @@ class _Layout:
     position_scale: float = MILLIMETRES
     lattice: Ints | None = None
     infeasible_note: str = ""
+    sweeps: tuple[tuple[int, ...], ...] = ()
 
 
-def pose_problem(mission: Mission) -> Problem:
-    """The places must have passed `validate_places`."""
+def pose_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
+    """The places must have passed `validate_places`. `sweeps` are rows of points to add."""
     if isinstance(mission.map, GridMap):
         layout = _grid_layout(mission, mission.map)
     elif isinstance(mission.map, Graph):
         layout = _graph_layout(mission, mission.map)
     else:
-        layout = _roadmap_layout(mission)
+        layout = _roadmap_layout(mission, sweeps)
     starts = [layout.vertex(robot.start) for robot in mission.robots]
     goals = [None if robot.goal is None else layout.vertex(robot.goal) for robot in mission.robots]
     targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
@@ -73,6 +74,8 @@ def pose_problem(mission: Mission) -> Problem:
         lattice=layout.lattice,
         conflicts=conflicts,
         infeasible_note=layout.infeasible_note,
+        sweeps=layout.sweeps,
+        patrol=None if mission.patrol is None else tuple(map(layout.vertex, mission.patrol)),
     )
 
 
@@ -123,7 +126,7 @@ def _graph_layout(mission: Mission, graph: Graph) -> _Layout:
     )
 
 
-def _roadmap_layout(mission: Mission) -> _Layout:
+def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats]) -> _Layout:
     roadmap = roadmap_for(mission)
     attachment = Attachment(roadmap)
     points = [
@@ -142,6 +145,7 @@ def _roadmap_layout(mission: Mission) -> _Layout:
                 np.array([point_of(ends[other]) for other in others]).reshape(-1, 2),
                 radii[r] + radii[others] + mission.roadmap.safety_margin,
             )
+    rows = attachment.add_sweeps(sweeps)
     graph, usable = attachment.finish()
     xy, spacing = np.asarray(graph.xy), roadmap.network.spacing
     return _Layout(
@@ -151,6 +155,7 @@ def _roadmap_layout(mission: Mission) -> _Layout:
         place=lambda v: tuple(xy[v].tolist()),
         cell=spacing,
         lattice=roadmap.network.lattice,
+        sweeps=rows,
         infeasible_note=(
             f"This holds on the roadmap; a smaller cell_size (now {spacing:g} m) or safety_margin "
             f"(now {mission.roadmap.safety_margin:g} m) could change it."

@@ -29,6 +29,15 @@ class _Nearby(dict[int, int]):
         return FAR
 
 
+class _Neighbours(dict[int, list[int]]):
+    def __init__(self, matrix: csr_matrix) -> None:
+        self._first, self._ends = as_sequence(matrix.indptr), as_sequence(matrix.indices)
+
+    def __missing__(self, vertex: int) -> list[int]:
+        ends = self[vertex] = list(self._ends[self._first[vertex] : self._first[vertex + 1]])
+        return ends
+
+
 class Metric:
     """Distances over one set of usable edges."""
 
@@ -48,6 +57,18 @@ class Metric:
     @cached_property
     def backward(self) -> csr_matrix:
         return self.forward.T.tocsr()
+
+    @cached_property
+    def onward(self) -> Mapping[int, list[int]]:
+        """Where each vertex leads."""
+        return _Neighbours(self.forward)
+
+    @cached_property
+    def inward(self) -> Mapping[int, list[int]]:
+        return _Neighbours(self.backward)
+
+    def joins(self, u: int, v: int) -> bool:
+        return v in self.onward[u]
 
     def homing(self, start: int, goal: int) -> Sequence[int] | Mapping[int, int]:
         """Distances to `goal`, exact for `start` and all that is nearer; FAR may stand for more."""

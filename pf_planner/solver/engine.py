@@ -1,5 +1,6 @@
 """The two engines: the order in which bounds, search and clingo are tried."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -12,14 +13,20 @@ from pf_planner.solver.deadlocks import refute_deadlocks
 from pf_planner.solver.groups import Groups
 from pf_planner.solver.itineraries import direct_itineraries
 from pf_planner.solver.obstructions import around_parked, refute_obvious
-from pf_planner.solver.run import Infeasible, Run
+from pf_planner.solver.run import Infeasible, Run, Walk
 from pf_planner.solver.search.lanes import Lanes
 from pf_planner.solver.search.planner import Search
+from pf_planner.solver.search.tours import Tours
 from pf_planner.solver.tasks.allocator import Allocator
+from pf_planner.solver.tasks.bounds import counting_bounds
+from pf_planner.solver.tasks.stops import open_stops
+from pf_planner.solver.territories import find_shares, plan_shares, without_seams
 
 QUICK_SLACK = 2  # clingo gets this far before other proofs are tried
 PROVABLE_GAP = 50  # steps between the best plan and the bound
 SMALL_GROUP, LARGE_GROUP = 6, 30  # the most robots that clingo gets at once, early and late
+FEW_STOPS, PROVABLE_STOPS = 16, 40
+MOST_TABLE_BITS = 50_000_000  # steps times vertices, in the tables of the search that repairs
 TERRITORY_CONFLICTS = 2000  # for each unit of effort
 
 
@@ -36,16 +43,25 @@ def solve(run: Run) -> None:
     if run.problem.trusted_distances is not None:
         _solve_cutout(run, run.problem.trusted_distances)
         return
+    if _needs_territories(run) and _solve_in_territories(run):
+        return
     allocator = _prepare(run)
     heuristics = run.problem.heuristics
     if not heuristics.widen:
         if allocator is not None:
-            allocator.refine()
+            _refine(allocator)
         pruned = fixed_pruning(run)
         if heuristics.no_detours or pruned.problem.agents != run.problem.agents:
             _solve_pruned(run, pruned)
             return
     _solve_whole(run, allocator)
+
+
+def good_plan(run: Run) -> list[Walk] | None:
+    """Walks for a run that need prove nothing, if any are found."""
+    with suppress(Infeasible, PrunedAway):
+        solve(run)
+    return run.walks
 
 
 def fixed_pruning(run: Run) -> Run:
@@ -64,6 +80,39 @@ def _prepare(run: Run) -> Allocator | None:
     allocator = Allocator(run)
     allocator.first()
     return allocator
+
+
+def _refine(allocator: Allocator) -> None:
+    while allocator.refine():
+        pass
+
+
+def _needs_territories(run: Run) -> bool:
+    problem = run.problem
+    if not problem.constraints.disjoint_paths or not problem.timeless or len(problem.agents) < 2:
+        return False
+    seams = problem.conflicts is not None and problem.sweeps
+    return bool(seams or (run.engine == "auto" and len(problem.stops) > FEW_STOPS))
+
+
+def _solve_in_territories(run: Run) -> bool:
+    """False if there is more to try."""
+    run.problem = run.problem.around_parked()
+    refute_obvious(run)
+    if (shares := find_shares(run, good_plan)) is None:
+        return False
+    run.problem = without_seams(run.problem, shares)
+    run.bound = 0  # it may have rested on a viewpoint that is now given up
+    makespan, total = counting_bounds(run, open_stops(run.problem)[0])
+    run.raise_bound(total if run.adds_costs else makespan, "distances")
+    plan_shares(run, shares, good_plan)
+    return run.finished or (run.walks is not None and not _provable(run))
+
+
+def _provable(run: Run) -> bool:
+    """Whether clingo has a chance to better a plan with stops, or to prove that none does."""
+    problem = run.problem
+    return run.proving and len(problem.stops) <= PROVABLE_STOPS and not problem.sweeps_in_order
 
 
 def _solve_cutout(run: Run, trusted: Sequence[int]) -> None:
@@ -99,11 +148,13 @@ def _solve_whole(run: Run, allocator: Allocator | None) -> None:
     searching = run.engine == "auto" and run.problem.timeless
     if run.problem.constraints.disjoint_paths:
         _solve_disjoint(run, allocator, searching)
+    elif searching and allocator and (len(run.problem.stops) > FEW_STOPS or not run.proving):
+        _solve_tours(run, allocator)
     elif searching:
         _solve_with_search(run, allocator)
     else:
         if allocator is not None:
-            allocator.refine()
+            _refine(allocator)
         _solve_with_clingo(run, Exact(run))
 
 
@@ -112,6 +163,27 @@ def _solve_with_clingo(run: Run, exact: Exact) -> None:
     if run.walks is None:
         refute_deadlocks(run)
     exact.solve()
+
+
+def _solve_tours(run: Run, allocator: Allocator) -> None:
+    tours, tried = Tours(run), None
+    while not run.finished:
+        if run.itineraries and run.itineraries != tried and not run.problem.constraints.no_cycles:
+            tours.work(run.itineraries, share=0.25 if tried is None else 1)
+        tried = run.itineraries
+        if (run.walks is not None and run.deadline.passed(-run.reserve)) or not allocator.refine():
+            break
+    if run.finished or (run.walks is not None and not _provable(run)):
+        return
+    longest = max((way.length for way in run.itineraries), default=math.inf)
+    search = None
+    if longest * run.problem.graph.size <= MOST_TABLE_BITS:
+        search = Search(run, run.itineraries)
+        search.work(10 + 2 * len(run.problem.agents))
+    if run.walks is None:
+        refute_deadlocks(run)
+    if run.walks is None or _provable(run):
+        _alternate(run, search, 10 + 2 * len(run.problem.agents))
 
 
 def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
@@ -124,7 +196,9 @@ def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
         search.work(patience)
     if run.walks is None:
         refute_deadlocks(run)
-    if search is None or run.problem.stops:
+    elif not run.proving:
+        return
+    if search is None or not run.proving or run.problem.stops:
         _alternate(run, search, patience)
     elif not run.finished:
         _prove_by_groups(run, search, patience)
@@ -134,6 +208,9 @@ def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
 
 def _alternate(run: Run, search: Search | None, patience: int) -> None:
     exact = Exact(run)
+    if not run.proving:
+        exact.solve(STATES_PER_EFFORT * run.effort, most_slack=4 * QUICK_SLACK)
+        return
     for rounds, share in ((10, 0.1), (100, 0.5)):
         exact.solve(STATES_PER_EFFORT * run.effort * share)
         if search is not None and not run.finished:
@@ -160,6 +237,11 @@ def _solve_disjoint(run: Run, allocator: Allocator | None, searching: bool) -> N
         Lanes(run, run.itineraries).work(attempts=3)
     if allocator is not None and not run.finished and allocator.refine() and searching:
         Lanes(run, run.itineraries).work(attempts=3)
+    untried = searching and run.walks is None and 0 < len(run.problem.stops) <= FEW_STOPS
+    if untried and (shares := find_shares(run, good_plan)) is not None:
+        plan_shares(run, shares, good_plan)
+    if run.walks is not None and not run.proving:
+        return
     exact = Exact(run)
     if not searching:
         exact.solve(most_slack=QUICK_SLACK)

@@ -1,11 +1,9 @@
 """Proofs that need no solver: places out of reach, goals without room, budgets too small."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 
-from pf_planner.model.arrays import Bools
 from pf_planner.model.errors import listing
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR
@@ -47,29 +45,12 @@ def around_parked(run: Run) -> None:
     parked = [agent for agent in problem.agents if agent.max_steps == 0]
     if not parked:
         return
-    shared: dict[tuple[int, int], Bools] = {}
-    agents = []
-    for agent in problem.agents:
-        if (kind := (id(agent.usable), agent.body)) not in shared:
-            closed = np.any([_closed_by(problem, other, agent) for other in parked], axis=0)
-            shared[kind] = agent.usable & ~closed
-        agents.append(replace(agent, usable=shared[kind]))
-    run.problem = replace(problem, agents=tuple(agents))
+    run.problem = problem.around_parked()
     try:
         refute_obvious(run)
     except Infeasible as proof:
         names = listing(other.name for other in _in_the_way(run, problem, parked))
         raise Infeasible(f"{proof} In the way, and not to move (max_steps 0): {names}.") from None
-
-
-def _closed_by(problem: Problem, parked: Agent, agent: Agent) -> Bools:
-    edges = problem.graph.edges
-    closed = (edges == parked.start).any(axis=1)
-    if problem.conflicts is not None:
-        _, moves = problem.conflicts.around(parked.body, np.array([[parked.start] * 2]), agent.body)
-        code = np.array([problem.graph.size, 1])
-        closed |= np.isin(edges @ code, moves @ code)
-    return closed
 
 
 def _in_the_way(run: Run, before: Problem, parked: list[Agent]) -> list[Agent]:
@@ -78,7 +59,7 @@ def _in_the_way(run: Run, before: Problem, parked: list[Agent]) -> list[Agent]:
     blockers = []
     for other in parked:
         for agent in (agent for agent in before.agents if agent.max_steps != 0):
-            metric, near = run.distances.of(agent), edges[_closed_by(before, other, agent)].ravel()
+            metric, near = run.distances.of(agent), edges[before.closed_by(other, agent)].ravel()
             outward = metric.from_vertex(agent.start)
             places = [*before.stops[:20], *([] if agent.goal is None else [agent.goal])]
             if any((outward[near] + metric.to_vertex(p)[near] <= outward[p]).any() for p in places):

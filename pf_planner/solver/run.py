@@ -1,7 +1,7 @@
 """The state of one solve: its tools, the best plan so far and the best bound."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 from pf_planner.model.deadline import Deadline
@@ -41,6 +41,15 @@ class Itinerary:
         return self.stops if self.end is None else (*self.stops, self.end)
 
 
+@dataclass(frozen=True)
+class Lap:
+    """A patrol's walks are equally long, and repeat from `start`."""
+
+    start: int
+    idleness: int
+    beat: int  # steps after which each robot is where another was, or the whole lap
+
+
 @dataclass
 class Run:
     problem: Problem
@@ -56,14 +65,24 @@ class Run:
     bound: int = 0
     bound_by: str = "distances"
     widenings: int = 0
+    routes_by: str | None = None
+    proving: bool = True  # if not, a good plan is all that is wanted
+    reserve: float = 0.0  # seconds before the deadline at which routes must give way to the plan
+    lap: Lap | None = None
+    advice: str = ""
 
     def on(self, problem: Problem) -> "Run":
         """A run on a changed problem. Its plans and bounds are its own."""
-        return Run(problem, self.engine, self.deadline, self.clingo, self.distances, self.effort)
+        tools = self.engine, self.deadline, self.clingo, self.distances, self.effort
+        return Run(problem, *tools, proving=self.proving, reserve=self.reserve)
+
+    def part(self, problem: Problem, share: float) -> "Run":
+        """A run that looks for a good plan for another problem, with a share of the effort."""
+        return replace(self.on(problem), effort=self.effort * share, proving=False)
 
     @property
     def adds_costs(self) -> bool:
-        return self.problem.objective == "sum_of_costs"
+        return self.problem.objective == "sum_of_costs" and self.problem.patrol is None
 
     def score(self, costs: Iterable[int]) -> int:
         """The objective of these costs. For `any` it is the makespan."""
@@ -71,6 +90,8 @@ class Run:
 
     @property
     def value(self) -> int | None:
+        if self.lap is not None:
+            return self.lap.idleness
         return None if self.walks is None else self.score(len(walk) - 1 for walk in self.walks)
 
     @property
@@ -87,6 +108,16 @@ class Run:
             return
         if self.walks is None or self._rank(walks) < self._rank(self.walks):
             self.walks, self.plan_by = list(walks), by
+            self._tell()
+
+    def offer_lap(self, walks: Sequence[Walk], lap: Lap, by: str) -> None:
+        """The same for a patrol. Of two with equal idleness, the shorter is the better."""
+        for agent, walk in zip(self.problem.agents, walks, strict=True):
+            if agent.max_steps is not None and len(trimmed(walk)) - 1 > agent.max_steps:
+                return
+        best = self.lap and self.walks and (self.lap.idleness, len(self.walks[0]))
+        if not best or (lap.idleness, len(walks[0])) < best:
+            self.walks, self.lap, self.plan_by = list(walks), lap, by
             self._tell()
 
     def raise_bound(self, bound: int, by: str) -> None:

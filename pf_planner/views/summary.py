@@ -15,6 +15,10 @@ def summary(plan: Plan) -> str:
         figures = f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
         if plan.robots[0].trajectory:
             figures += f", all done after {max(r.trajectory[-1].t for r in plan.robots):.1f} s"
+        if plan.lap_start is not None:
+            figures = _patrol_figures(plan, plan.lap_start)
+        if plan.coverage is not None:
+            figures += f", {math.floor(plan.coverage * 1000) / 10:g}% covered"
         lines.append(figures + _who_did_what(plan))
         width = max(len(robot.name) for robot in plan.robots)
         lines += [f"  {r.name:<{width}}  {_robot_line(r)}" for r in plan.robots[:MOST_ROBOTS]]
@@ -23,12 +27,30 @@ def summary(plan: Plan) -> str:
     return "\n".join(lines)
 
 
+def _patrol_figures(plan: Plan, lap_start: int) -> str:
+    robot = plan.robots[0]
+    figures = {
+        "idleness": plan.idleness,
+        "lead-in": lap_start,
+        "lap": len(robot.steps) - 1 - lap_start,
+    }
+    if not robot.trajectory:
+        return ", ".join(f"{name} {steps} steps" for name, steps in figures.items())
+    begins = robot.trajectory[robot.lap_waypoint or 0].t
+    times = plan.idleness_seconds or 0.0, begins, robot.trajectory[-1].t - begins
+    return ", ".join(
+        f"{name} {seconds:.1f} s ({steps} steps)"
+        for (name, steps), seconds in zip(figures.items(), times, strict=True)
+    )
+
+
 def _who_did_what(plan: Plan) -> str:
     stats = plan.stats
     if not stats.get("plan_by"):
         return ""
+    routes = f"routes by {stats['routes_by']}, " if "routes_by" in stats else ""
     return (
-        f" (plan by {stats['plan_by']}, bound by {stats['bound_by']}, "
+        f" ({routes}plan by {stats['plan_by']}, bound by {stats['bound_by']}, "
         f"solved in {stats['solve_seconds']:.2f} s)"
     )
 
@@ -46,6 +68,6 @@ def _robot_line(robot: RobotPlan) -> str:
     if robot.trajectory:
         metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
         parts += [f"{metres:.1f} m", f"{robot.trajectory[-1].t:.1f} s"]
-        if others := sorted({name for point in robot.trajectory for name, _ in point.after}):
+        if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
             parts.append(f"yields to {' and '.join(others[:3])}{' and others' * (len(others) > 3)}")
     return ", ".join(parts)

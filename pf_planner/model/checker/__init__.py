@@ -3,22 +3,27 @@
 Its geometry is its own on purpose: a slip in the planner's must not hide itself here.
 """
 
+from collections.abc import Collection, Sequence
 from itertools import islice
 
+from pf_planner.model.checker.areas import check_area
 from pf_planner.model.checker.ordering import check_ordering
+from pf_planner.model.checker.patrols import check_lap, check_lap_trajectories, unrolled
 from pf_planner.model.checker.steps import check_steps
 from pf_planner.model.checker.trajectories import check_trajectories
 from pf_planner.model.checker.violation import Violation
-from pf_planner.model.mission import Mission
+from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan
 
-__all__ = ["Violation", "check_plan"]
+__all__ = ["Violation", "check_area", "check_plan"]
 
 MOST_REPORTED = 50
 
 
-def check_plan(mission: Mission, plan: Plan) -> list[Violation]:
-    """What the plan breaks; nothing if it is valid. Users' rules are judged by the pipeline."""
+def check_plan(
+    mission: Mission, plan: Plan, watched: Sequence[Collection[Place]] = ()
+) -> list[Violation]:
+    """What the plan breaks; nothing if it is valid. The pipeline adds users' rules and areas."""
     if not plan.solved:
         return [Violation("status", f"the plan is {plan.status} and holds no paths")]
     wanted, given = [robot.name for robot in mission.robots], [robot.name for robot in plan.robots]
@@ -27,8 +32,14 @@ def check_plan(mission: Mission, plan: Plan) -> list[Violation]:
     by_name = {robot.name: robot for robot in plan.robots}
     robots = [by_name[name] for name in wanted]
     found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
+    # Each stage relies on the shapes that the one before has passed.
+    patrols = mission.patrol is not None
+    if patrols:
+        found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
     if mission.physical:
-        # Each stage relies on the shapes that the one before has passed.
-        for stage in (check_trajectories, check_ordering):
+        for stage in (check_trajectories, *[check_lap_trajectories] * patrols):
             found = found or list(islice(stage(mission, robots), MOST_REPORTED))
+        if not found:
+            ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
+            found = list(islice(ordering, MOST_REPORTED))
     return found

@@ -44,8 +44,10 @@ def _check_waits(robots: Sequence[RobotPlan]) -> Iterator[Violation]:
     others = {robot.name: robot.trajectory for robot in robots}
     for robot in robots:
         for index, point in enumerate(robot.trajectory):
-            for name, awaited in point.after:
-                if name == robot.name or not 0 <= awaited < len(others.get(name, ())):
+            for name, awaited, *lap in point.after:
+                if lap:
+                    detail = "waits for the lap before, but this is no patrol"
+                elif name == robot.name or not 0 <= awaited < len(others.get(name, ())):
                     detail = f"waits for waypoint {awaited} of {name}, which is no other robot's"
                 elif others[name][awaited].t > min(
                     robot.trajectory[index - 1].t + TIME_TOLERANCE, np.nextafter(point.t, 0)
@@ -63,7 +65,7 @@ def _surely_reached(robots: Sequence[RobotPlan]) -> list[Ints]:
     events = [(p.t, row, k) for row, r in enumerate(robots) for k, p in enumerate(r.trajectory)]
     for _, row, index in sorted(events):
         clock = clocks[row][index]
-        for name, awaited in robots[row].trajectory[index].after:
+        for name, awaited, *_ in robots[row].trajectory[index].after:
             np.maximum(clock, clocks[number[name]][awaited], out=clock)
             clock[number[name]] = max(clock[number[name]], awaited)
         clocks[row][index + 1] = clock
@@ -81,7 +83,7 @@ def _check_step_order(
             np.flatnonzero(np.abs(np.diff(path)) > TOLERANCE) + 1
             for path in (route, path_of(robot))
         )
-        moves += [(int(step), row, int(k)) for step, k in zip(steps, waypoints, strict=True)]
+        moves += [(int(step), row, int(k)) for step, k in zip(steps, waypoints, strict=False)]
     earlier, so_far, current = np.full(len(robots), -1), np.full(len(robots), -1), 0
     for step, row, index in sorted(moves):
         if step > current:

@@ -27,7 +27,7 @@ def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
                 try:
                     if isinstance(mission.map, Graph) and mission.map.vertex_named(place) is None:
                         raise InputError(f"the graph has no vertex '{place}'")
-                    known[place] = _canonical(mission, place)
+                    known[place] = canonical(mission, place)
                 except InputError as error:
                     yield Violation("movement", str(error), robot.name, step)
                     return
@@ -39,7 +39,7 @@ def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
             walk.pop()
         walks.append(walk)
     joined = _edge_test(mission)
-    blocked = {_canonical(mission, place) for place in mission.blocked}
+    blocked = {canonical(mission, place) for place in mission.blocked}
     for wanted, walk in zip(mission.robots, walks, strict=True):
         yield from _check_walk(mission, wanted, walk, joined, blocked)
     yield from _check_meetings(mission, walks)
@@ -49,7 +49,7 @@ def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
     yield from _check_figures(mission, plan, [len(walk) - 1 for walk in walks])
 
 
-def _canonical(mission: Mission, place: Place) -> Place:
+def canonical(mission: Mission, place: Place) -> Place:
     """One spelling for each place, so that places compare with `==`."""
     if isinstance(mission.map, Graph):
         return mission.map.ids[mission.map.vertex_at(place)]
@@ -86,12 +86,12 @@ def _check_walk(
 ) -> Iterator[Violation]:
     name, cost = robot.name, len(walk) - 1
     for rule, wanted, step in (("start", robot.start, 0), ("goal", robot.goal, cost)):
-        if wanted is not None and walk[step] != _canonical(mission, wanted):
+        if wanted is not None and walk[step] != canonical(mission, wanted):
             detail = f"is at {describe_place(walk[step])}, not {describe_place(wanted)}"
             yield Violation(rule, detail, name, step)
     if robot.max_steps is not None and cost > robot.max_steps:
         yield Violation("max_steps", f"moves after step {robot.max_steps}", name, cost)
-    goes_home = robot.goal is not None and _canonical(mission, robot.goal) == walk[0]
+    goes_home = robot.goal is not None and canonical(mission, robot.goal) == walk[0]
     left: set[Place] = set()
     for step, (here, there) in enumerate(pairwise(walk), 1):
         if here == there:
@@ -153,10 +153,10 @@ def _check_tasks(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:
     visited = {place for walk in walks for place in walk}
     for rule in ("visit", "targets"):
         for place in getattr(mission, rule):
-            if _canonical(mission, place) not in visited:
+            if canonical(mission, place) not in visited:
                 yield Violation(rule, f"no robot visits {describe_place(place)}")
-    goals = {_canonical(mission, robot.goal) for robot in mission.robots if robot.goal is not None}
-    targets = {_canonical(mission, place) for place in mission.targets} - goals
+    goals = {canonical(mission, robot.goal) for robot in mission.robots if robot.goal is not None}
+    targets = {canonical(mission, place) for place in mission.targets} - goals
     ends = [
         walk[-1] for robot, walk in zip(mission.robots, walks, strict=True) if robot.goal is None
     ]
@@ -199,6 +199,8 @@ def _check_figures(mission: Mission, plan: Plan, costs: list[int]) -> Iterator[V
         if getattr(plan, key) not in (None, actual):
             yield Violation(key, f"the plan says {getattr(plan, key)}, but its steps give {actual}")
     value = sum(costs) if plan.objective == "sum_of_costs" else max(costs)
+    if mission.patrol is not None and plan.idleness is not None:
+        value = plan.idleness
     bound = plan.lower_bound
     if bound is not None and (bound > value or (plan.status == "optimal" and bound != value)):
         yield Violation("lower_bound", f"{bound} does not fit an {plan.status} plan of {value}")

@@ -10,7 +10,7 @@ import numpy as np
 from pf_planner.model.arrays import Floats
 from pf_planner.model.checker.discs import TOLERANCE, point_gap, position, wall_hits
 from pf_planner.model.checker.violation import Violation
-from pf_planner.model.mission import Drive, Mission, Robot, describe_place, yaw_of
+from pf_planner.model.mission import Drive, Mission, Place, Robot, describe_place, yaw_of
 from pf_planner.model.plan import RobotPlan
 
 ANGLE_TOLERANCE = 2e-3  # radians
@@ -33,12 +33,20 @@ def check_trajectories(mission: Mission, robots: Sequence[RobotPlan]) -> Iterato
         if (mission.rules or not mission.obstacles) and not _follows_steps(mission, robot):
             yield Violation("route", "the trajectory leaves the route of its steps", robot.name)
     paths = [path_of(robot) for robot in robots]
+    for rule in ("visit", "targets"):
+        yield from check_passes(mission, rule, getattr(mission, rule), paths)
+
+
+def check_passes(
+    mission: Mission, rule: str, places: Sequence[Place], paths: Sequence[Floats]
+) -> Iterator[Violation]:
     starts = np.concatenate([np.r_[path[:1], path[:-1]] for path in paths])
     ends = np.concatenate(paths)
-    for rule in ("visit", "targets"):
-        for place in getattr(mission, rule):
-            if point_gap(position(mission, place), starts, ends).min() > TOLERANCE:
-                yield Violation(rule, f"no trajectory passes {describe_place(place)}")
+    corners = set(ends.tolist())
+    for place in places:
+        point = position(mission, place)
+        if point not in corners and point_gap(point, starts, ends).min() > TOLERANCE:
+            yield Violation(rule, f"no trajectory passes {describe_place(place)}")
 
 
 def _turn(start: float, end: float) -> float:

@@ -39,6 +39,9 @@ def blame(problem: Problem, robots: Sequence[int], keys: Iterable[str], core: Se
     elif places := numbers(core, "visit") + numbers(core, "target"):
         tasks.append(f"visit {listing(map(problem.describe, dict.fromkeys(places)))}")
         ways_out.append("leave a place out")
+    if problem.watched:
+        tasks.append("cover the area" if problem.patrol is None else "keep up the patrol")
+        ways_out.append("make the area smaller" if problem.patrol is None else "leave a point out")
     limits, fixed = [], {"no_swaps", "no_following"} if problem.conflicts else set()
     for key in dict.fromkeys(keys):
         if key == "max_steps":

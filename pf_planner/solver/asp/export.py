@@ -1,10 +1,12 @@
 """A problem as files that plain clingo solves, and the test of a stored plan against rules."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.windows import caps, open_window
+from pf_planner.solver.patrol.exact import patrol_program
 from pf_planner.solver.run import Run, Walk
 
 GUESSED_SLACK = 4  # where neither a plan nor max_steps gives a horizon
@@ -12,6 +14,21 @@ GUESSED_SLACK = 4  # where neither a plan nor max_steps gives a horizon
 
 def export_program(run: Run, refuted: bool) -> dict[str, str]:
     """File names and contents. Windows leave out only walks that are worse than the run's plan."""
+    files = _mission_files(run, refuted) if run.problem.patrol is None else _patrol_files(run)
+    problem = run.problem
+    names = "".join(f"% robot {r} is {agent.name}\n" for r, agent in enumerate(problem.agents))
+    used = sorted(set(map(int, re.findall(r"window\(\d+,(\d+)", files["instance"]))))
+    places = "".join(f"% vertex {v} is {problem.place(v)!r}\n" for v in used)
+    files["instance"] = names + files["instance"] + places
+    return {f"{name}.lp": text for name, text in files.items()}
+
+
+def _patrol_files(run: Run) -> dict[str, str]:
+    horizon = len(run.walks[0]) - 1 if run.walks else 2 * (run.bound + GUESSED_SLACK)
+    return patrol_program(run, horizon, run.value or horizon)
+
+
+def _mission_files(run: Run, refuted: bool) -> dict[str, str]:
     problem = run.problem
     limits = caps(run, None if run.value is None else run.value + 1)
     guess = (run.bound + GUESSED_SLACK) * (1 if refuted else 2)
@@ -24,11 +41,7 @@ def export_program(run: Run, refuted: bool) -> dict[str, str]:
     files = {**program.timed_program(run, windows, detours), **program.rules_program(problem)}
     if problem.objective != "any":
         files[problem.objective] = program.encoding(problem.objective)
-    names = "".join(f"% robot {r} is {agent.name}\n" for r, agent in enumerate(problem.agents))
-    used = sorted({vertex for window in windows for vertex in window.rows[:, 0].tolist()})
-    places = "".join(f"% vertex {v} is {problem.place(v)!r}\n" for v in used)
-    files["instance"] = names + files["instance"] + places
-    return {f"{name}.lp": text for name, text in files.items()}
+    return files
 
 
 def obeys_rules(run: Run, walks: Sequence[Walk]) -> bool:

@@ -36,7 +36,9 @@ def constraint_names(problem: Problem, detours: bool) -> list[str]:
     return names + (["no_detours"] if detours else [])
 
 
-def fleet_facts(run: Run, vertices: Sequence[Ints], chosen: bool = False) -> str:
+def fleet_facts(
+    run: Run, vertices: Sequence[Ints], chosen: bool = False, placed: bool = True
+) -> str:
     """The robots, their places and tasks, and the links among the vertices each may use."""
     problem, agents = run.problem, list(enumerate(run.problem.agents))
     networks: dict[int, list[int]] = {}
@@ -44,12 +46,14 @@ def fleet_facts(run: Run, vertices: Sequence[Ints], chosen: bool = False) -> str
         networks.setdefault(id(agent.usable), []).append(r)
     parts = [
         facts("agent", [(r,) for r, _ in agents]),
-        facts("origin", [(r, agent.start) for r, agent in agents]),
+        facts("origin", [(r, agent.start) for r, agent in agents if placed]),
         facts("destination", [(r, agent.goal) for r, agent in agents if agent.goal is not None]),
         facts("body", [(r, agent.body) for r, agent in agents]),
         facts("visit", [(v,) for v in problem.visit], chosen),
         facts("target", [(v,) for v in problem.targets], chosen),
         facts("holders", [(problem.holders,)], chosen),
+        facts("spot", [(s,) for s in range(len(problem.watched))]),
+        facts("sees", [(v, s) for s, group in enumerate(problem.watched) for v in group]),
     ]
     for network, members in enumerate(networks.values()):
         used = np.unique(np.concatenate([vertices[r] for r in members]))
@@ -65,17 +69,23 @@ def horizon_of(problem: Problem, windows: Sequence[Window]) -> int:
 
 
 def timed_program(
-    run: Run, windows: Sequence[Window], detours: bool, chosen: bool = False
+    run: Run,
+    windows: Sequence[Window],
+    detours: bool,
+    chosen: bool = False,
+    horizon: int | None = None,
+    placed: bool = True,
 ) -> dict[str, str]:
     """The files of the time-expanded program, without objective or users' rules.
 
     If `chosen`, constraints and places hold only where assumed, so that a proof can name them.
+    Unless `placed`, the robots' starts are left open.
     """
-    problem, horizon = run.problem, horizon_of(run.problem, windows)
+    problem, horizon = run.problem, horizon or horizon_of(run.problem, windows)
     names = constraint_names(problem, detours)
     parts = [
         f"horizon({horizon}).\n",
-        fleet_facts(run, [window.rows[:, 0] for window in windows], chosen),
+        fleet_facts(run, [window.rows[:, 0] for window in windows], chosen, placed),
         facts("enforce", [(name,) for name in names], chosen),
     ]
     for r, (agent, window) in enumerate(zip(problem.agents, windows, strict=True)):
@@ -85,13 +95,18 @@ def timed_program(
         parts.append(facts("window", np.column_stack([np.full(len(rows), r), rows])))
     if problem.constraints.max_total_steps is not None:
         parts.append(f"budget({problem.constraints.max_total_steps}).\n")
-    if problem.constraints.disjoint_paths and problem.timeless and not (chosen or detours):
+    hurried = problem.timeless and problem.patrol is None and not (chosen or detours)
+    if problem.constraints.disjoint_paths and hurried:
         # Robots that never meet gain nothing by waiting, and clingo need not try it.
         parts.append("enforce(no_waiting).\n")
         names.append("no_waiting")
     if problem.constraints.no_following and not chosen and "no_swaps" in names:
         names.remove("no_swaps")  # a swap is a way of following
-    names += [name for name in ("visit", "targets") if getattr(problem, name)]
+    if problem.patrol is None:
+        names += [name for name in ("visit", "targets") if getattr(problem, name)]
+        names += ["cover"] * bool(problem.watched)
+    else:
+        names.append("patrol")
     if problem.conflicts is not None:
         parts.append(_clash_facts(run, problem.conflicts, windows))
         names.append("discs")

@@ -66,7 +66,9 @@ def caps(run: Run, best: int | None) -> list[Cap]:
         if timeless and rules.no_cycles:
             limits.append(Cap(sum(rooms), "no_cycles"))
         if timeless and rules.disjoint_paths:
-            limits.append(Cap(room * (len(problem.stops) + 1), "disjoint_paths"))
+            limits.append(
+                Cap(room * (len(problem.stops) + len(problem.sights) + 1), "disjoint_paths")
+            )
         result.append(min(limits, key=lambda cap: cap.steps))
     return result
 

@@ -5,6 +5,7 @@ a limit cost extra. That keeps pressure on all long routes, not on the longest a
 """
 
 import math
+from itertools import product
 from random import Random
 from typing import Any
 
@@ -22,15 +23,24 @@ MEAN_RUIN = 9
 BLINK = 0.02  # the chance to overlook a place, which keeps rebuilding from repeating itself
 EXCESS_PRICE = 3
 UNHELD_PRICE = FAR // 100
+HOT, COLD = 1.5, 0.1  # temperatures, in typical distances between neighbouring stops
+TRIES_TO_MELT = 40
+MOST_POOLED = 300  # stops; with more, routes from different times never fit together
 OUT = -1
 
 
 class Annealer:
     """Each route is a ring of nodes through its robot's own node."""
 
-    def __init__(self, stops: Stops, adds_costs: bool, seed: int, deadline: Deadline) -> None:
+    def __init__(
+        self, stops: Stops, adds_costs: bool, rng: Random, deadline: Deadline, start: Routes | None
+    ) -> None:
         self._stops, self._adds_costs, self._deadline = stops, adds_costs, deadline
-        self._rng, n = Random(seed), stops.count
+        self._rng, n = rng, stops.count
+        self._twin, self._pool = (
+            stops.twin,
+            dict[tuple[int, frozenset[int]], tuple[int, list[int]]](),
+        )
         self._robots = range(len(stops.agents))
         # Lists are the quickest to index, but take ten times the memory.
         tables = {id(hops): hops for hops in stops.hops}
@@ -43,7 +53,9 @@ class Annealer:
         self._near = [self._nearest(stop) for stop in range(n)]
         self._from_start = stops.shortest[n:, :n].min(axis=0).tolist()
         gaps = [
-            stops.shortest[stop, near[1]] for stop, near in enumerate(self._near) if len(near) > 1
+            stops.shortest[stop, others[0]] - stops.along[others[0]]
+            for stop, near in enumerate(self._near)
+            if (others := [other for other in near[:3] if other not in (stop, stops.twin[stop])])
         ]
         self._scale = float(np.median(gaps)) if gaps else 1.0
         self._caps = list(stops.limits)
@@ -54,7 +66,10 @@ class Annealer:
         self._robot: list[int] = []  # of each stop
         self._lengths: list[int] = []
         self._held: int = 0
-        self._construct()
+        if start is None:
+            self._construct()
+        else:
+            self.load(start)
 
     @property
     def value(self) -> int | None:
@@ -64,7 +79,9 @@ class Annealer:
         """Cool once. Stops early at a value of `enough`, or that long before the deadline."""
         if not self._stops.count:
             return
-        hot, cold, current = 1.5 * self._scale, 0.1 * self._scale, self._cost()
+        # Many stops get few tries each, too few to recover from much heat.
+        hot = self._scale * min(HOT, COLD + HOT * iterations / self._stops.count / TRIES_TO_MELT)
+        cold, current = COLD * self._scale, self._cost()
         for iteration in range(iterations):
             if self._best_rank[0] <= enough or (
                 iteration % 16 == 0 and self._deadline.passed(-reserve_seconds)
@@ -73,6 +90,8 @@ class Annealer:
             saved = self._next[:], self._previous[:], self._robot[:], self._lengths[:], self._held
             self._recreate(self._ruin())
             heat = hot * (cold / hot) ** (iteration / iterations)
+            if self._stops.count <= MOST_POOLED and 2 * iteration > iterations:
+                self._remember(saved[3])
             if self._record():
                 current = self._cost()
             elif (cost := self._cost()) < current - heat * math.log(1 - self._rng.random()):
@@ -81,14 +100,13 @@ class Annealer:
                 self._next, self._previous, self._robot, self._lengths, self._held = saved
 
     def routes(self) -> Routes:
-        result: Routes = []
-        for robot in self._robots:
-            result.append([])
-            node = self._next[self._stops.count + robot]
-            while node < self._stops.count:
-                result[-1].append(node)
-                node = self._next[node]
-        return result
+        return [self._route(robot) for robot in self._robots]
+
+    def short_routes(self) -> list[tuple[int, list[int]]]:
+        """The routes met so far that could be part of better ones, those with most stops last."""
+        pool = self._pool.items()
+        found = [(r, route) for (r, _), (length, route) in pool if length <= self._caps[r]]
+        return sorted(found, key=lambda offer: len(offer[1]))
 
     def load(self, routes: Routes) -> None:
         """Go on from these routes. Stops that they leave out are inserted."""
@@ -99,15 +117,35 @@ class Annealer:
         for robot, route in enumerate(routes):
             for stop in route:
                 self._insert(stop, robot, self._previous[n + robot])
-        missing = [stop for stop in range(n) if self._robot[stop] == OUT]
+        missing = [
+            stop
+            for stop in range(self._stops.distinct)
+            if self._robot[stop] == self._robot[self._twin[stop]] == OUT
+        ]
         for stop in sorted(missing, key=self._from_start.__getitem__):
             self._deadline.check()
             self._place(stop)
         self._record()
 
+    def _route(self, robot: int) -> list[int]:
+        route, n, following = [], self._stops.count, self._next
+        node = following[n + robot]
+        while node < n:
+            route.append(node)
+            node = following[node]
+        return route
+
+    def _remember(self, before: list[int]) -> None:
+        for robot, length in enumerate(self._lengths):
+            if length != before[robot] and length <= self._caps[robot]:
+                key = robot, frozenset(route := self._route(robot))
+                if length < self._pool.get(key, (FAR,))[0]:
+                    self._pool[key] = length, route
+
     def _nearest(self, stop: int) -> list[int]:
         self._deadline.check()
-        row = self._stops.shortest[stop, : self._stops.count]
+        n, twin = self._stops.count, self._stops.twin[stop]
+        row = self._stops.shortest[[stop, twin], :n].min(axis=0) - self._stops.along[:n]
         some = (
             np.argpartition(row, RUIN_NEIGHBOURS)[:RUIN_NEIGHBOURS]
             if len(row) > RUIN_NEIGHBOURS
@@ -126,7 +164,7 @@ class Annealer:
             for row, column in zip(*assignment(costs), strict=True):
                 routes[robots[row]].append(int(ends[column]))
         if not self._adds_costs:  # an even share, so that the first routes come out balanced
-            share = n * self._scale / len(routes)
+            share = (stops.distinct * self._scale + stops.along.sum() / 2) / len(routes)
             self._caps = [min(limit, int(share)) for limit in stops.limits]
         self.load(routes)
         if self.best is None:
@@ -202,19 +240,18 @@ class Annealer:
                     break
         all_hops, lengths, caps, random = self._hops, self._lengths, self._caps, self._rng.random
         holdable, missing = self._holdable, self._stops.holders - self._held
-        least, best = math.inf, gaps[0]
-        for gap in gaps:
-            robot, before = gap
+        least, best = math.inf, (stop, *gaps[0])
+        for way, (robot, before) in product({stop, self._twin[stop]}, gaps):
             hops, after = all_hops[robot], following[before]
             row = hops[before]
-            price = row[stop] + hops[stop][after] - row[after]
+            price = row[way] + hops[way][after] - row[after]
             if (excess := lengths[robot] + price - caps[robot]) > 0:
                 price += EXCESS_PRICE * (excess if excess < price else price)
             if after >= n and holdable[stop] != holdable[before] and self._stops.free[robot]:
                 price += UNHELD_PRICE * (-(missing > 0) if holdable[stop] else missing >= 0)
             if price < least and random() > BLINK:
-                least, best = price, gap
-        self._insert(stop, *best)
+                least, best = price, (way, robot, before)
+        self._insert(*best)
 
     def _insert(self, stop: int, robot: int, before: int) -> None:
         after = self._next[before]

@@ -1,6 +1,7 @@
 """Lower bounds on routing. They ignore collisions, so they hold for every plan."""
 
 from bisect import bisect_left
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -9,9 +10,19 @@ from scipy.sparse.csgraph import maximum_bipartite_matching, min_weight_full_bip
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.deadline import Deadline
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.run import Run
 from pf_planner.solver.tasks.stops import Stops
 
 MOST_SUBSET_STOPS = 16
+
+
+def counting_bounds(run: Run, vertices: Sequence[int]) -> tuple[int, int]:
+    """For makespan and sum of costs: each stop costs somebody a step, and the farthest more."""
+    agents = run.problem.agents
+    total = len(set(vertices) - {agent.start for agent in agents})
+    through = np.min([run.distances.through(agent)[list(vertices)] for agent in agents], axis=0)
+    movers, farthest = sum(agent.max_steps != 0 for agent in agents), int(through.max(initial=0))
+    return max(-(-total // max(movers, 1)), farthest), max(total, farthest)
 
 
 def quick_bounds(stops: Stops, deadline: Deadline) -> tuple[int, int]:
@@ -24,7 +35,9 @@ def quick_bounds(stops: Stops, deadline: Deadline) -> tuple[int, int]:
     longest_end = bottleneck(ends, stops.holders) if stops.holders else 0
     all_ends = ends[assignment(ends)].sum() if stops.holders == min(ends.shape) > 0 else 0
     dearest, detour = (costs.min(axis=0).max(initial=0) for costs in (via, via - direct[:, None]))
-    makespan = max(direct.max(), dearest, -(-tree // len(robots)), longest_end)
+    makespan = max(
+        direct.max(), dearest, -(-tree // max(sum(map(bool, stops.limits)), 1)), longest_end
+    )
     return int(makespan), int(max(direct.sum() + max(detour, all_ends), tree))
 
 
@@ -75,17 +88,24 @@ def subset_bound(stops: Stops, least: int, most: int, deadline: Deadline) -> int
     return least + bisect_left(range(least, most + 1), True, key=fits)
 
 
-def _best_routes(stops: Stops, robot: int) -> Ints:
-    n, hops = stops.count, stops.hops[robot]
+def subset_walks(first: Ints, hops: Ints) -> Ints:
+    """`[subset, last]` is the shortest walk through a subset of stops that ends on that one."""
+    n = len(first)
     subsets = np.arange(2**n)
     sizes = sum(subsets >> stop & 1 for stop in range(n))
-    best = np.full((2**n, n), FAR, np.int32)  # [subset, last stop]
-    best[1 << np.arange(n), np.arange(n)] = hops[n + robot, :n]
+    best = np.full((2**n, n), FAR, np.int32)
+    best[1 << np.arange(n), np.arange(n)] = first
     for size in range(2, n + 1):
         layer = subsets[sizes == size]
         for last in range(n):
             own = layer[layer >> last & 1 == 1]
-            best[own, last] = (best[own ^ 1 << last] + hops[:n, last]).min(axis=1).clip(max=FAR)
+            best[own, last] = (best[own ^ 1 << last] + hops[:, last]).min(axis=1).clip(max=FAR)
+    return best
+
+
+def _best_routes(stops: Stops, robot: int) -> Ints:
+    n, hops = stops.count, stops.hops[robot]
+    best = subset_walks(hops[n + robot, :n], hops[:n, :n])
     must_hold = stops.free[robot] and stops.holders == sum(stops.free)
     finish = np.where(stops.may_hold, 0, FAR) if must_hold else hops[:n, n + robot]
     routes = (best + finish).min(axis=1)

@@ -1,28 +1,78 @@
 """The routing problem behind a mission's tasks: stops, and the distances between them."""
 
+import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
 
 from pf_planner.model.arrays import Ints
-from pf_planner.solver.distances import FAR
+from pf_planner.model.problem import Problem
+from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.run import Itinerary, Run
 
 Routes: TypeAlias = list[list[int]]  # for each robot, numbers of stops in order
+Row: TypeAlias = tuple[int, ...]  # vertices, each a step from the one before
+PIECES_PER_ROBOT = 25  # a sweep is cut up, so that robots can share the work evenly
+
+
+def open_stops(problem: Problem) -> tuple[list[int], set[int]]:
+    """The vertices that need a visit of their own, and those of them that could be held."""
+    goals = {agent.goal for agent in problem.agents}
+    # A start is visited already, and matters only if a robot may have to end there.
+    candidates = set(problem.targets) - goals if problem.holders else set()
+    done = goals | ({agent.start for agent in problem.agents} - candidates)
+    return [vertex for vertex in problem.stops if vertex not in done], candidates
+
+
+def rows_of(run: Run, vertices: Sequence[int], alone: set[int]) -> list[Row]:
+    """The vertices in rows that follow the sweeps. A robot can do all of a row or none of it."""
+    problem, left = run.problem, set(vertices) - alone
+    if all(len(sweep) == 1 for sweep in problem.sweeps):
+        return [(vertex,) for vertex in vertices]
+    longest = max(len(vertices) // len(problem.agents) // PIECES_PER_ROBOT, 4)
+    metrics = list(dict.fromkeys(map(run.distances.of, problem.agents)))
+    rows: list[Row] = []
+    for sweep in problem.sweeps:
+        runs: list[list[int]] = []
+        users = None
+        for before, vertex in pairwise((None, *sweep)):
+            if vertex in left:
+                left.remove(vertex)
+                joined = runs and before is not None and runs[-1][-1] == before
+                able = [metric.joins(runs[-1][-1], vertex) for metric in metrics if joined]
+                if not any(able) or users not in (None, able):
+                    runs.append([])
+                users = able if runs[-1] else None
+                runs[-1].append(vertex)
+        for each in runs:
+            size = math.ceil(len(each) / math.ceil(len(each) / longest))
+            rows += [tuple(each[first : first + size]) for first in range(0, len(each), size)]
+    return rows + [(vertex,) for vertex in vertices if vertex in left or vertex in alone]
+
+
+def can_follow(metric: Metric, row: Row) -> bool:
+    return all(metric.joins(u, v) for u, v in pairwise(row))
 
 
 class Stops:
-    """Nodes are the stops, then one for each robot: its start as a row and its end as a column."""
+    """Nodes are the stops, then one for each robot: its start as a row and its end as a column.
 
-    def __init__(self, run: Run) -> None:
+    A row of several vertices is two stops, one for each direction, of which one is enough. They
+    are each other's `twin`, and a hop to one counts the steps along it.
+    """
+
+    def __init__(self, run: Run, rows: Sequence[Row], candidates: set[int]) -> None:
         problem, agents = run.problem, run.problem.agents
-        goals = {agent.goal for agent in agents}
-        # A start is visited already, and matters only if a robot may have to end there.
-        candidates = set(problem.targets) - goals if problem.holders else set()
-        done = goals | ({agent.start for agent in agents} - candidates)
-        self.vertices = [vertex for vertex in problem.stops if vertex not in done]
-        self.count, self.holders, self.agents = len(self.vertices), problem.holders, agents
+        long = [stop for stop, row in enumerate(rows) if len(row) > 1]
+        self.rows = [*rows, *(rows[stop][::-1] for stop in long)]
+        self.count, self.distinct = len(self.rows), len(rows)
+        self.twin = [*range(len(rows)), *long]
+        for back, stop in enumerate(long, len(rows)):
+            self.twin[stop] = back
+        self.vertices = [row[0] for row in self.rows]
+        self.holders, self.agents = problem.holders, agents
         self.free = [agent.goal is None for agent in agents]
         self.limits = [
             FAR - 1 if a.max_steps is None else min(a.max_steps, FAR - 1) for a in agents
@@ -30,14 +80,16 @@ class Stops:
         self.may_hold = [vertex in candidates for vertex in self.vertices]
         holdable = set(problem.holdable if problem.holders else ())
         self.holdable = [vertex in holdable for vertex in self.vertices]
-        sources = self.vertices + [agent.start for agent in agents]
+        self.along = np.array([len(row) - 1 for row in self.rows] + [0] * len(agents), np.int32)
+        sources = [row[-1] for row in self.rows] + [agent.start for agent in agents]
         ends = self.vertices + [
             agent.start if agent.goal is None else agent.goal for agent in agents
         ]
         tables = {}
         for metric in dict.fromkeys(map(run.distances.of, agents)):
-            tables[metric] = metric.matrix(sources, ends, run.deadline)
-            tables[metric][:, self.count + np.flatnonzero(self.free)] = 0
+            table = tables[metric] = metric.matrix(sources, ends, run.deadline) + self.along
+            table[:, [s for s, row in enumerate(self.rows) if not can_follow(metric, row)]] = FAR
+            table[:, self.count + np.flatnonzero(self.free)] = 0
         self.hops: list[Ints] = [tables[run.distances.of(agent)] for agent in agents]
         self.shortest: Ints = np.min(list(tables.values()), axis=0)
 
@@ -53,8 +105,13 @@ class Stops:
         result = []
         for robot, (agent, route) in enumerate(zip(self.agents, routes, strict=True)):
             nodes = [self.count + robot, *route, self.count + robot]
-            legs = tuple(self.hops[robot][nodes[:-1], nodes[1:]].tolist())
-            stops = tuple(self.vertices[stop] for stop in route)
+            hops = (self.hops[robot][nodes[:-1], nodes[1:]] - self.along[nodes[1:]]).tolist()
+            stops = tuple(vertex for stop in route for vertex in self.rows[stop])
+            legs = tuple(
+                leg
+                for hop, node in zip(hops, nodes[1:], strict=True)
+                for leg in (hop, *[1] * self.along[node])
+            )
             if agent.goal is not None:
                 result.append(Itinerary(stops, agent.goal, legs))
             elif route and (self.holdable[route[-1]] if held is None else route[-1] in held):

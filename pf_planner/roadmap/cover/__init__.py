@@ -1,0 +1,1 @@
+"""What can be seen of an area, and from where to see it."""

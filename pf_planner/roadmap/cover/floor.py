@@ -1,0 +1,93 @@
+"""The area to cover on an occupancy map, measured on the map's own pixels."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.geometry import in_polygon, segments, subdivide
+from pf_planner.model.mission import Mission, point_of
+from pf_planner.model.problem import Problem
+from pf_planner.model.survey import Survey
+from pf_planner.roadmap.cover.reach import reach_by_body
+from pf_planner.roadmap.cover.sight import Sight, centres, distance_to, look_up
+
+
+class Floor:
+    """Arrays span only the part of the map that is not solid. Lengths in them are in pixels."""
+
+    def __init__(self, mission: Mission, problem: Problem) -> None:
+        assert mission.cover is not None
+        self._mission, self._grid = mission, mission.obstacles[0].grid
+        self.pixel = self._grid.resolution
+        solid = mission.obstacles[0].solid
+        self._window = ndimage.find_objects((~solid).astype(np.uint8))[0]
+        self._corner = np.array([side.start for side in self._window[::-1]])
+        self.sight = Sight(solid[self._window], mission.sensor_radius / self.pixel)
+        self.room = self._room()
+        self.area = ~self.sight.opaque
+        if mission.cover.area:
+            corners = self.to_pixels(np.array(mission.cover.area))
+            self.area[self.area.copy()] = in_polygon(centres(self.area), corners)
+        self.reach, self.vantage = self._reach(problem)
+        self.coverable = self.area & self.reach
+        parts, _ = ndimage.label(~self.sight.opaque)
+        rest = self.area & ~self.reach & np.isin(parts, look_up(parts, self.vantage))
+        self.coverable[rest] = self.sight.seer(centres(rest), self.vantage) >= 0
+        self.swept = self.to_pixels(np.reshape(mission.cover.swept, (-1, 2)))
+
+    def to_pixels(self, points: Floats) -> Floats:
+        return self._grid.to_local(points) / self.pixel - self._corner
+
+    def to_world(self, pixels: Floats) -> Floats:
+        return self._grid.to_world((pixels + self._corner) * self.pixel)
+
+    def along(self, paths: Sequence[Floats]) -> Floats:
+        """Points close enough together to stand for these paths, all in pixels."""
+        lines = np.concatenate([segments(path, np.vstack([path[1:], path[-1:]])) for path in paths])
+        return subdivide(lines, min(max(self.sight.radius / 12, 1), self.sight.radius / 4))[0][:, 0]
+
+    def survey(self, paths: Sequence[Floats]) -> Survey:
+        """What these paths, in metres, bring into sight."""
+        covered = np.zeros_like(self.coverable)
+        if paths:
+            sources = np.vstack([self.along([self.to_pixels(path) for path in paths]), self.swept])
+            covered[self.coverable] = self.sight.seer(centres(self.coverable), sources) >= 0
+        return Survey(*map(self._whole, (self.area, self.coverable, covered)))
+
+    def _whole(self, part: Bools) -> Bools:
+        whole = np.zeros(self._grid.cells.shape, bool)
+        whole[self._window] = part
+        return whole
+
+    def _room(self) -> Floats:
+        """Keep-out zones and robots that may not move bar the way, but not the view."""
+        mission, opaque = self._mission, self.sight.opaque
+        parked = [robot for robot in mission.robots if robot.max_steps == 0]
+        if not parked and len(mission.obstacles) == 1:
+            return self.sight.room
+        points = self.to_world(centres(~opaque))
+        barred = np.zeros(len(points), bool)
+        for mask in mission.obstacles[1:]:
+            barred |= mask.covers(points)
+        for robot in parked:
+            assert robot.drive is not None
+            barred |= np.hypot(*(points - point_of(robot.start)).T) < robot.drive.radius
+        solid = opaque.copy()
+        solid[~opaque] = barred
+        return distance_to(solid)
+
+    def _reach(self, problem: Problem) -> tuple[Bools, Floats]:
+        """Where robots fit with the margin to spare, and places that see all that those see."""
+        reach, vertices = np.zeros_like(self.area), []
+        sizes = {
+            a.body: d.radius for a, d in zip(problem.agents, self._mission.drives, strict=True)
+        }
+        for body, flags in reach_by_body(problem).items():
+            need = (sizes[body] + self._mission.roadmap.safety_margin) / self.pixel
+            parts, _ = ndimage.label(self.room >= need - 1e-4)
+            vertices.append(self.to_pixels(np.asarray(problem.graph.xy)[flags]))
+            reach |= np.isin(parts, look_up(parts, vertices[-1])) & (parts > 0)
+        rim = centres(reach & ~ndimage.binary_erosion(reach))
+        return reach, np.vstack([rim, *vertices])

@@ -1,0 +1,90 @@
+"""Lines of sight on the pixels of an occupancy map. Points here are in pixels, as (x, y)."""
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+
+FURTHER_LOOKS = 6  # sources tried at each coarser scale, for a pixel hidden from the nearest
+
+
+def distance_to(solid: Bools) -> Floats:
+    """From each pixel's centre to the nearest solid square, or to the edge of the array."""
+    nearest = ndimage.distance_transform_edt(
+        np.pad(~solid, 1), return_distances=False, return_indices=True
+    )[:, 1:-1, 1:-1]
+    rows, columns = (np.arange(1, side + 1, dtype=np.float32) for side in solid.shape)
+    dy = np.maximum(np.abs(nearest[0].astype(np.float32) - rows[:, None]) - 0.5, 0)
+    dx = np.maximum(np.abs(nearest[1].astype(np.float32) - columns) - 0.5, 0)
+    return np.sqrt(dx * dx + dy * dy)
+
+
+def centres(mask: Bools) -> Floats:
+    return np.argwhere(mask)[:, ::-1] + 0.5
+
+
+def one_in_each_square(points: Floats, side: float) -> Ints:
+    squares = np.floor(points / side).astype(np.int64)
+    return np.unique(squares[:, 0] * 2**31 + squares[:, 1], return_index=True)[1]
+
+
+def look_up(table: Floats, points: Floats) -> Floats:
+    """The entry of the pixel under each point, or of the nearest pixel."""
+    x, y = (np.clip(points[:, axis].astype(int), 0, table.shape[1 - axis] - 1) for axis in (0, 1))
+    return table[y, x]
+
+
+class Sight:
+    def __init__(self, opaque: Bools, radius: float) -> None:
+        self.opaque, self.radius = opaque, radius
+        self.room = distance_to(opaque)
+
+    def seer(self, pixels: Floats, sources: Floats, thorough: bool = True) -> Ints:
+        """For each pixel a source that sees it, the nearest if that does; -1 for none.
+
+        Only some of the sources in range are tried, so this may miss a glimpse but invents none.
+        """
+        found = np.full(len(pixels), -1)
+        if not len(sources) or not len(pixels):
+            return found
+        limit = self.radius + 1e-6
+        distance, nearest = cKDTree(sources).query(pixels, distance_upper_bound=limit)
+        rows = np.flatnonzero(np.isfinite(distance))
+        clear = self._clear(pixels[rows], sources[nearest[rows]])
+        found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
+        for side in (self.radius / 8, self.radius / 2.5) if thorough else ():
+            some = one_in_each_square(sources, max(side, 1))
+            _, others = cKDTree(sources[some]).query(
+                pixels[rows], FURTHER_LOOKS, distance_upper_bound=limit
+            )
+            for column in others.T:
+                open_ = (column < len(some)) & (found[rows] < 0)
+                hidden, source = rows[open_], some[column[open_]]
+                clear = self._clear(pixels[hidden], sources[source])
+                found[hidden[clear]] = source[clear]
+            rows = rows[found[rows] < 0]
+        return found
+
+    def _clear(self, pixels: Floats, sources: Floats) -> Bools:
+        """Each ray leaps by the room around it, and near walls goes from pixel to pixel."""
+        length = np.hypot(*(sources - pixels).T)
+        clear = np.ones(len(pixels), bool)
+        along = look_up(self.room, pixels).astype(float) - 0.01
+        end = length - np.maximum(look_up(self.room, sources) - 0.71, 0)
+        rows = np.flatnonzero(along < end)
+        start, along, end = pixels[rows], along[rows], end[rows]
+        heading = (sources[rows] - start) / length[rows, None]
+        while len(rows):
+            here = start + along[:, None] * heading
+            # Looking a little to each side stops rays that would slip between diagonal pixels.
+            aside = heading[:, ::-1] * (0.002, -0.002)
+            hit = look_up(self.opaque, here + aside) | look_up(self.opaque, here - aside)
+            border = np.abs(np.floor(here) + (heading > 0) - here)
+            leave = (border / np.maximum(np.abs(heading), 1e-12)).min(axis=1) + 1e-4
+            along = along + np.maximum(look_up(self.room, here) - 0.71, leave)
+            clear[rows[hit]] = False
+            going = ~hit & (along < end)
+            rows, start, heading = rows[going], start[going], heading[going]
+            along, end = along[going], end[going]
+        return clear

@@ -1,0 +1,160 @@
+"""Lays sweeps over a floor: long straight lanes first, then shorter ones, then single places.
+
+A sweep is a row of viewpoints. Each is kept only where it sees enough that is not seen yet.
+"""
+
+import math
+from itertools import product
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.errors import InputError
+from pf_planner.model.geometry import segments, subdivide
+from pf_planner.roadmap.cover.floor import Floor
+from pf_planner.roadmap.cover.outlines import outlines
+from pf_planner.roadmap.cover.sight import centres, look_up, one_in_each_square
+from pf_planner.roadmap.walls import Walls
+
+# In each round a lane must newly see this share of its swath, over this many swaths' length.
+ROUNDS = ((0.5, 4.0), (0.4, 1.5), (0.15, 2.0), (0.12, 0.7))
+SHIFTS = (0, 0.5, 0.25, 0.75)  # of the lanes' spacing
+WIDE_AIM, NARROW_AIM = 0.994, 0.98  # the share at which to stop
+NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints counts too
+PIXELS_PER_RADIUS = 8  # finer pixels than this are sampled
+MOST_VIEWPOINTS = 500_000
+PATCH_ROUNDS = 12
+
+
+class Sweeps:
+    """`lines` holds the sweeps in metres. `step` and `clearance` are in metres too."""
+
+    def __init__(self, floor: Floor, walls: Walls, step: float, clearance: float) -> None:
+        self._floor, self._walls, self._clearance = floor, walls, clearance
+        self._step, radius = step / floor.pixel, floor.sight.radius
+        self.narrow = radius < NARROW * self._step
+        self._width = 1.99 * (radius if self.narrow else math.sqrt(radius**2 - self._step**2 / 4))
+        if floor.coverable.sum() > MOST_VIEWPOINTS * self._width * self._step:
+            raise InputError(
+                f"cover: this needs more than {MOST_VIEWPOINTS:,} viewpoints; "
+                "raise sensor_radius or cover a smaller area"
+            )
+        self._near_reach = ndimage.binary_dilation(floor.reach)
+        stride = max(int(min(radius / PIXELS_PER_RADIUS, floor.coverable.sum() ** 0.5 / 150)), 1)
+        self._sample_area = stride**2
+        self._unseen = centres(floor.coverable[::stride, ::stride]) * stride - (stride - 1) / 2
+        self._spare = (1 - (NARROW_AIM if self.narrow else WIDE_AIM)) * len(self._unseen)
+        self._look(floor.swept)
+        self.lines: list[Floats] = []
+        if self.narrow:
+            self._add_outlines()
+        angles = self._directions()
+        for (share, swaths), angle, shift in product(ROUNDS, angles, SHIFTS):
+            if len(self._unseen) > self._spare:
+                self._add_lanes(angle, shift, share, swaths)
+        for _ in range(PATCH_ROUNDS):
+            if len(self._unseen) <= self._spare or not self._add_places():
+                break
+
+    def _look(self, sources: Floats) -> None:
+        self._unseen = self._unseen[self._floor.sight.seer(self._unseen, sources) < 0]
+
+    def _keep(self, lines: list[Floats]) -> None:
+        rows = [
+            np.vstack([subdivide(segments(line[:-1], line[1:]), self._step)[0][:, 0], line[-1:]])
+            for line in lines
+        ]
+        if rows:
+            self.lines += [self._floor.to_world(row) for row in rows]
+            self._look(self._floor.along(rows) if self.narrow else np.vstack(rows))
+
+    def _gains(self, sources: Floats) -> Floats:
+        """The unseen area for which each source is the nearest."""
+        seer = self._floor.sight.seer(self._unseen, sources, thorough=False)
+        return np.bincount(seer[seer >= 0], minlength=len(sources)) * float(self._sample_area)
+
+    def _add_outlines(self) -> None:
+        kept = []
+        for line in outlines(self._floor, self._walls, self._clearance):
+            kept.append(subdivide(segments(line[:-1], line[1:]), self._step)[0])
+        if not kept or not len(self._unseen):
+            return
+        tree = cKDTree(self._unseen)
+        self._keep(
+            [
+                np.vstack([pieces[first:last, 0], pieces[last - 1, 1:]])
+                for pieces in kept
+                for first, last in _runs(tree.query(pieces.mean(axis=1))[0] < self._width / 2)
+            ]
+        )
+
+    def _directions(self) -> list[float]:
+        """Along the main walls and across them; first the way in which lanes are longer."""
+        dy, dx = np.gradient(np.pad(self._floor.room, 1))
+        slope = (dx + 1j * dy)[1:-1, 1:-1][self._floor.coverable & (self._floor.room > 3)]
+        counts = np.bincount(np.round(np.degrees(np.angle(slope)) % 90).astype(int) % 90, None, 90)
+        main = int(ndimage.convolve1d(counts, [1, 2, 1], mode="wrap").argmax())
+        angles = [math.radians(main), math.radians(main + 90)]
+        return sorted(angles, key=lambda angle: len(_runs(self._lanes(angle, 0)[1])))
+
+    def _lanes(self, angle: float, shift: float) -> tuple[Floats, Bools]:
+        """Points along parallel lines, one line after another, and which lie in reach."""
+        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
+        turned, margin = self._unseen @ turn.T, self._width / 2
+        if not len(turned):
+            return turned, np.zeros(0, bool)
+        (left, low), (right, high) = turned.min(axis=0), turned.max(axis=0)
+        along = np.arange(left - margin, right + margin + self._step / 2, self._step / 4)
+        across = np.arange(low + (0.48 - shift) * self._width, high + margin, self._width)
+        points = np.stack(np.meshgrid(along, across), axis=-1) @ turn
+        inside = ((points >= 0) & (points < self._near_reach.shape[::-1])).all(axis=-1)
+        inside[:, -1] = False  # so that one line does not run on into the next
+        points = points.reshape(-1, 2)
+        return points, inside.ravel() & look_up(self._near_reach, points)
+
+    def _add_lanes(self, angle: float, shift: float, share: float, swaths: float) -> None:
+        points, usable = self._lanes(angle, shift)
+        if not usable.any():
+            return
+        gains, spacing = np.zeros(len(points)), self._step / 4
+        gains[usable] = self._gains(points[usable])
+        window = 2 * math.ceil(min(self._width, 4 * self._step) / spacing / 2) + 1
+        enough = share * self._width * spacing
+        usable &= (ndimage.uniform_filter1d(gains, window) >= enough) | (gains >= enough)
+        pieces = np.flatnonzero(usable[:-1] & usable[1:])
+        lines = self._floor.to_world(segments(points[pieces], points[pieces + 1]))
+        clear = np.zeros(len(points), bool)
+        clear[pieces] = self._walls.clearance(lines, self._clearance) >= self._clearance
+        runs = [(a, b) for a, b in _runs(clear) if (b - a) * spacing >= swaths * self._width]
+        self._keep([points[[a, b]] for a, b in runs])
+
+    def _add_places(self) -> bool:
+        """Single viewpoints: the best of those nearest to what is unseen, kept apart."""
+        floor, radius = self._floor, self._floor.sight.radius
+        places = np.vstack([self._unseen[look_up(floor.reach, self._unseen)], floor.vantage])
+        nearest = floor.sight.seer(self._unseen, places)
+        places = places[np.unique(nearest[nearest >= 0])]
+        room = self._walls.clearance_at(floor.to_world(places), self._clearance)
+        places = places[room >= self._clearance]
+        if not len(places):
+            return False
+        places = places[one_in_each_square(places, radius / 2)]
+        seer = floor.sight.seer(self._unseen, places)
+        gains = np.bincount(seer[seer >= 0], minlength=len(places))
+        tree, chosen, wanted = cKDTree(places), [], len(self._unseen) - self._spare
+        least = gains.max() / 8
+        for place in np.argsort(-gains, kind="stable").tolist():
+            if gains[place] > least and wanted > 0:
+                chosen.append(places[place : place + 1])
+                wanted -= gains[place]
+                gains[tree.query_ball_point(places[place], radius)] = 0
+        self._keep(chosen)
+        return bool(chosen)
+
+
+def _runs(flags: Bools) -> list[tuple[int, int]]:
+    """The first index of each run of true flags, and the index after its last."""
+    changes = np.flatnonzero(np.diff(np.r_[False, flags, False])).tolist()
+    return list(zip(changes[::2], changes[1::2], strict=True))

@@ -1,0 +1,96 @@
+"""Adds a mission's area to its problem, and measures what a plan sees of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from pf_planner.model.errors import InputError, listing
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.mission import Mission, describe_place
+from pf_planner.model.plan import RobotPlan
+from pf_planner.model.problem import Problem
+from pf_planner.model.survey import Survey
+from pf_planner.roadmap.build import roadmap_for, wall_clearance, walls_for
+from pf_planner.roadmap.cover.cells import Cells
+from pf_planner.roadmap.cover.floor import Floor
+from pf_planner.roadmap.cover.reach import reachable
+from pf_planner.roadmap.cover.sweeps import Sweeps
+from pf_planner.roadmap.problem import pose_problem
+
+ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
+SMALLEST_NAMED = 0.25  # square metres
+
+
+@dataclass(frozen=True)
+class _Area:
+    problem: Problem  # without the area
+    ground: Floor | Cells
+
+
+@lru_cache(maxsize=1)
+def _area(mission: Mission) -> _Area:
+    problem = pose_problem(mission)
+    return _Area(problem, (Floor if mission.obstacles else Cells)(mission, problem))
+
+
+def pose_cover(mission: Mission) -> Problem:
+    problem, ground = _area(mission).problem, _area(mission).ground
+    if not survey(mission, ()).area.any():
+        raise InputError("cover: area holds no free place of the map")
+    if isinstance(ground, Floor):
+        return _pose_sweeps(mission, ground)
+    if not mission.sensor_radius:
+        every = np.flatnonzero(np.diff(ground.sees.indptr)).tolist()
+        return replace(problem, sweeps=tuple((vertex,) for vertex in every))
+    given = problem.patrol
+    if given is None:
+        ends = [end for a in problem.agents for end in (a.start, a.goal) if end is not None]
+        given = (*ends, *problem.stops)
+    sweeps = tuple((vertex,) for vertex in ground.viewpoints(given))
+    return replace(problem, sweeps=sweeps, sights=ground.sights())
+
+
+def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None = None) -> Survey:
+    """What these robots see of the area; on a patrol, in each lap."""
+    ground = _area(mission).ground
+    if isinstance(ground, Cells):
+        return ground.survey(place for robot in robots for place in robot.steps[lap_start:])
+    paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
+    return ground.survey([np.array(path) for path in paths if path])
+
+
+def out_of_reach(mission: Mission, found: Survey) -> str:
+    """A sentence on the parts of the area that no robot can see; empty if there are none."""
+    world, lost = mission.map, found.area & ~found.coverable
+    if isinstance(world, Graph):
+        names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost)]
+        return f"No robot can reach {listing(names)}." if names else ""
+    parts, _ = ndimage.label(lost)
+    sizes, unit = np.bincount(parts[lost], minlength=1).astype(float), "cells"
+    if isinstance(world, OccupancyMap):
+        sizes, unit = sizes * world.resolution**2, "m2"
+    if sizes.sum() < SMALLEST_NAMED:
+        return ""
+    names = []
+    for part in np.argsort(-sizes, kind="stable")[:3]:
+        if sizes[part] >= min(SMALLEST_NAMED, sizes.max()):
+            cells = np.argwhere(parts == part)[:, ::-1]
+            spot = cells[np.hypot(*(cells - cells.mean(axis=0)).T).argmin()]
+            if isinstance(world, OccupancyMap):
+                spot = np.round(world.to_world((spot + 0.5) * world.resolution), 1)
+            names.append(describe_place(tuple(spot.tolist())))
+    return f"Out of reach: {round(sizes.sum(), 1):g} {unit} of the area, around {listing(names)}."
+
+
+def _pose_sweeps(mission: Mission, floor: Floor) -> Problem:
+    radius = min(drive.radius for drive in mission.drives)
+    clearance = wall_clearance(radius, mission.roadmap.safety_margin) + ROUNDING
+    sweeps = Sweeps(floor, walls_for(mission), roadmap_for(mission).network.spacing, clearance)
+    problem = pose_problem(mission, sweeps.lines)
+    within = reachable(problem)
+    kept = (tuple(vertex for vertex in sweep if within[vertex]) for sweep in problem.sweeps)
+    return replace(problem, sweeps=tuple(filter(None, kept)), sweeps_in_order=sweeps.narrow)

@@ -1,0 +1,1 @@
+"""Patrols: a lead-in, then a lap that repeats for ever."""

@@ -1,0 +1,59 @@
+"""The idleness of a lap, and bounds on that of any lap."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse.csgraph import minimum_spanning_tree
+
+from pf_planner.model.arrays import Ints
+from pf_planner.model.problem import Problem
+from pf_planner.solver.distances import FAR
+from pf_planner.solver.run import Run, Walk
+from pf_planner.solver.tasks.allocator import fits_a_table
+from pf_planner.solver.tasks.bounds import subset_walks
+
+MOST_SUBSET_POINTS = 15
+MOST_TREE_POINTS = 1500
+
+
+def idleness(problem: Problem, walks: Sequence[Walk], start: int) -> int:
+    """The longest gap between visits as the walks repeat from `start`; FAR if one never comes."""
+    visits: dict[int, list[int]] = {}
+    for walk in walks:
+        for step in range(start, len(walk) - 1):
+            visits.setdefault(walk[step], []).append(step)
+    longest, period = 1, len(walks[0]) - 1 - start
+    for group in problem.watched:
+        if not (steps := sorted(step for vertex in group for step in visits.get(vertex, ()))):
+            return FAR
+        gaps = (b - a for a, b in zip(steps, [*steps[1:], steps[0] + period], strict=True))
+        longest = max(longest, *gaps)
+    return longest
+
+
+def least_idleness(run: Run) -> int:
+    """In any stretch of that many steps, the robots between them pass every point."""
+    problem = run.problem
+    parked = {agent.start for agent in problem.agents if agent.max_steps == 0}
+    movers = [agent for agent in problem.agents if agent.max_steps != 0]
+    groups = [group for group in problem.watched if parked.isdisjoint(group)]
+    if not groups or not movers:
+        return 1
+    at_once = np.bincount(np.concatenate(groups)).max() * len(movers)
+    bound = int(-(-len(groups) // at_once))
+    points = [group[0] for group in groups if len(group) == 1]
+    if not len(movers) < len(points) <= MOST_TREE_POINTS or not fits_a_table(run, len(points)):
+        return bound
+    metrics = dict.fromkeys(map(run.distances.of, movers))
+    hops = np.min([metric.matrix(points, points, run.deadline) for metric in metrics], axis=0)
+    tree = np.sort(minimum_spanning_tree(np.minimum(hops, hops.T)).data)
+    if len(movers) == 1:
+        # Between two visits to the point that waits longest, the robot passes all the others.
+        closed = _shortest_ring(hops) if len(points) <= MOST_SUBSET_POINTS else tree.sum() + tree[0]
+        return max(bound, int(closed), int((hops + hops.T).max()))
+    forest = int(tree[: len(points) - len(movers)].sum())
+    return max(bound, -(-forest // len(movers)) + 1)
+
+
+def _shortest_ring(hops: Ints) -> int:
+    return int((subset_walks(hops[0, 1:], hops[1:, 1:])[-1] + hops[1:, 0]).min())
