@@ -1,0 +1,23 @@
+"""A robot's name in ROS and in Gazebo."""
+
+import re
+
+from pf_planner.model.errors import InputError
+
+# No ROS name holds a hyphen, so no robot can be called like these.
+FLOOR, WALLS, SUN = "map-floor", "map-walls", "map-sun"
+_RELATIVE_NAME = re.compile(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
+
+
+def require_ros_name(name: str) -> None:
+    if not _RELATIVE_NAME.fullmatch(name):
+        raise InputError(
+            f"robot '{name}': in Gazebo its name is a ROS namespace, so it must start with "
+            "a letter and hold only letters, digits and underscores"
+        )
+
+
+def model_name(robot: str) -> str:
+    """The robot's own name, unless SDF reserves it or it has several parts."""
+    reserved = robot == "world" or robot.startswith("__")
+    return "robot-" * reserved + robot.replace("/", ".")
