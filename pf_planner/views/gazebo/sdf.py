@@ -5,9 +5,7 @@ from xml.etree.ElementTree import Element
 Value = str | float | tuple[float, ...] | list[Element]
 
 
-def element(
-    tag: str, name: str | None = None, /, *children: Element, **fields: Value
-) -> Element:
+def element(tag: str, name: str | None = None, /, *children: Element, **fields: Value) -> Element:
     """An element with an optional `name` attribute; each keyword becomes a child."""
     made = Element(tag, {} if name is None else {"name": name})
     for key, value in fields.items():
@@ -40,7 +38,9 @@ def collision(
     made = element("collision", name, pose=pose, geometry=[shape])
     if friction is not None:
         grip = field("friction", [element("ode", mu=friction, mu2=friction)])
-        made.append(field("surface", [grip]))
+        # With no depth to rest in, Classic makes and breaks the contact at every step.
+        rest = field("contact", [element("ode", min_depth=0.0002, max_vel=0.1)])
+        made.append(field("surface", [grip, rest]))
     return made
 
 

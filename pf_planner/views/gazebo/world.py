@@ -8,7 +8,7 @@ from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.gazebo import names
 from pf_planner.views.gazebo.robot import Chassis
-from pf_planner.views.gazebo.sdf import collision, element, visual
+from pf_planner.views.gazebo.sdf import collision, element, field, visual
 from pf_planner.views.gazebo.simulator import Simulator
 from pf_planner.views.gazebo.walls import rectangles
 from pf_planner.views.scene import Scene
@@ -23,7 +23,10 @@ FLOOR_COLOUR, WALL_COLOUR = (0.9, 0.9, 0.9), (0.35, 0.38, 0.42)
 def world_sdf(mission: Mission, simulator: Simulator) -> str:
     scene = Scene(mission)
     low, high = scene.bounds()
-    (x, y), (width, depth) = (low + high) / 2, high - low + 4 * max(d.radius for d in mission.drives)
+    (x, y), (width, depth) = (
+        (low + high) / 2,
+        high - low + 4 * max(d.radius for d in mission.drives),
+    )
     height = 1.2 * max(width, depth)
     camera = (x, y - height / math.tan(CAMERA_PITCH), height, 0, CAMERA_PITCH, math.pi / 2)
     world = element("world", "pf_planner", _physics(), *simulator.world_parts(camera), _sun())
@@ -45,6 +48,9 @@ def _physics() -> Element:
     physics = element(
         "physics",
         "default",
+        # Under ODE's default, iterative solver a parked robot creeps a centimetre a minute.
+        # The exact one needs a little give, as the two wheels' sideways grips are redundant.
+        field("ode", [element("solver", type="world"), element("constraints", cfm=1e-6)]),
         max_step_size=STEP_SECONDS,
         real_time_factor=1,
         real_time_update_rate=1 / STEP_SECONDS,
