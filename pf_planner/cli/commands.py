@@ -1,28 +1,30 @@
 """What each command does. Each returns its exit code, and raises InputError for bad input."""
 
+import logging
 import subprocess
 import sys
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 
 from pf_planner import pipeline
+from pf_planner.cli.drawing import draw, require_picture
+from pf_planner.cli.export import export
 from pf_planner.cli.progress import live_progress
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.missions import load_mission, scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
 from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.errors import InputError, suggestion, within
-from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission
-from pf_planner.model.plan import Plan
+from pf_planner.model.problem import Circle
 from pf_planner.model.resources import share_directory
 from pf_planner.views.summary import summary
 
 EXIT_CODES = {"optimal": 0, "feasible": 0, "infeasible": 1, "invalid": 2, "unknown": 3}
-PICTURES = (".png", ".svg")
+log = logging.getLogger("pf_planner")
 
 
 def plan(options: Namespace) -> int:
@@ -30,7 +32,7 @@ def plan(options: Namespace) -> int:
     if options.output and not to_stdout:
         require_writable(Path(options.output))
     if options.plot:
-        _require_picture(options.plot)
+        require_picture(options.plot)
     overrides = {key: getattr(options, key) for key in ("time_limit", "engine", "objective")}
     mission = replace(_mission(options), **{k: v for k, v in overrides.items() if v is not None})
     with live_progress(mission) as listener:
@@ -41,7 +43,7 @@ def plan(options: Namespace) -> int:
         write_whole(Path(options.output), plan_json(result).encode())
     print(summary(result), file=sys.stderr if to_stdout else sys.stdout, flush=True)
     if options.plot:
-        _draw(mission, result, options.plot)
+        draw(mission, result, options.plot)
     return EXIT_CODES[result.status]
 
 
@@ -61,32 +63,14 @@ def check(options: Namespace) -> int:
 
 
 def render(options: Namespace) -> int:
-    _require_picture(options.output)
+    require_picture(options.output, options.circles)
     mission = load_mission(options.mission)
-    if options.plan:
-        stored = read_plan(options.plan)
-        with within(options.plan):
-            _draw(mission, stored, options.output)
-    else:
-        _draw(mission, None, options.output, pipeline.graph_problem(mission).graph)
+    stored = read_plan(options.plan) if options.plan else None
+    roadmap = None if stored else pipeline.graph_problem(mission).graph
+    circles = _circles(mission) if options.circles else ()
+    with within(options.plan):
+        draw(mission, stored, options.output, roadmap, circles)
     print(f"picture: {options.output}")
-    return 0
-
-
-def export(options: Namespace) -> int:
-    folder: Path = options.output
-    files = pipeline.asp_files(load_mission(options.mission))
-    if others := sorted(path.name for path in folder.glob("*.lp") if path.name not in files):
-        raise InputError(
-            f"{folder}: holds {others[0]}, which clingo would read too; use an empty folder"
-        )
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
-    for name, text in files.items():
-        write_whole(folder / name, text.encode())
-    print(f"wrote {len(files)} files; solve them with: python -m clingo {folder}/*.lp")
     return 0
 
 
@@ -98,7 +82,7 @@ def demo(options: Namespace) -> int:
         examples[options.example],
         options.plot or Path(f"pf_planner_{options.example}.png"),
     )
-    _require_picture(plot)
+    require_picture(plot)
     mission = load_mission(path)
     print(f"mission: {path}", flush=True)
     if options.ros and not (has_ros := find_spec("rclpy") is not None):
@@ -116,7 +100,7 @@ def demo(options: Namespace) -> int:
     else:
         result = pipeline.plan(mission)
     print(summary(result), flush=True)
-    _draw(mission, result, plot)
+    draw(mission, result, plot)
     print(f"picture: {plot}")
     return EXIT_CODES[result.status]
 
@@ -134,13 +118,8 @@ def _mission(options: Namespace) -> Mission:
     raise InputError("give either a mission file, or --map and --scen (with --agents)")
 
 
-def _require_picture(path: Path) -> None:
-    if path.suffix.lower() not in PICTURES:
-        raise InputError(f"{path}: a picture's name must end in {' or '.join(PICTURES)}")
-    require_writable(path)
-
-
-def _draw(mission: Mission, result: Plan | None, path: Path, roadmap: Graph | None = None) -> None:
-    from pf_planner.views.picture import picture  # matplotlib is slow to import
-
-    write_whole(path, picture(mission, result, path.suffix.lower(), roadmap))
+def _circles(mission: Mission) -> Sequence[Circle]:
+    """They follow each robot's order of stops, which no plan file holds: so plan again."""
+    if not (circles := pipeline.run_mission(mission).circles):
+        log.warning("no circles to draw: they need the circle heuristic, stops and coordinates")
+    return circles

@@ -15,6 +15,7 @@ from pf_planner import __version__
 from pf_planner.model.errors import InputError
 
 BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+PICTURES = ".png, .svg, an animated .gif or an .html player"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -61,7 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     plan.add_argument("--scen", type=Path, help="its MovingAI .scen")
     plan.add_argument("--agents", type=int, metavar="N", help="use the scenario's first N rows")
     plan.add_argument("-o", "--output", metavar="PLAN", help="write the plan here; - for stdout")
-    plan.add_argument("--plot", type=Path, metavar="FILE", help="draw the plan: .png or .svg")
+    plan.add_argument("--plot", type=Path, metavar="FILE", help=f"draw the plan: {PICTURES}")
     plan.add_argument(
         "--time-limit", type=float, metavar="S", help="seconds; overrides the mission"
     )
@@ -75,14 +76,16 @@ def _parser() -> argparse.ArgumentParser:
     render = commands.add_parser("render", help="draw a plan, or with no plan the roadmap")
     render.add_argument("mission", type=Path)
     render.add_argument("plan", nargs="?", type=Path)
+    render.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=PICTURES)
     render.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="FILE", help=".png or .svg"
+        "--circles", action="store_true", help="add the heuristic's circles to a .png or .svg"
     )
 
-    export = commands.add_parser("export", help="write a mission as .lp files for plain clingo")
-    export.add_argument("kind", choices=("asp",))
+    export = commands.add_parser("export", help="write a mission for plain clingo or for Gazebo")
+    export.add_argument("kind", choices=("asp", "gazebo"))
     export.add_argument("mission", type=Path)
     export.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
+    export.add_argument("--classic", action="store_true", help="Gazebo Classic 11, not Harmonic")
 
     demo = commands.add_parser("demo", help="plan and draw a shipped example")
     demo.add_argument("example", nargs="?", default="warehouse", help="default: warehouse")

@@ -1,0 +1,45 @@
+"""Writes the view that a file's name asks for."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from pf_planner.formats.files import require_writable, write_whole
+from pf_planner.model.errors import InputError, listing
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+from pf_planner.model.problem import Circle
+
+STILL, MOVING = (".png", ".svg"), (".gif", ".html")
+
+
+def require_picture(path: Path, circles: bool = False) -> None:
+    suffix = path.suffix.lower()
+    if suffix not in STILL + MOVING:
+        raise InputError(f"{path}: a picture's name must end in {listing(STILL + MOVING, 'or')}")
+    if circles and suffix not in STILL:
+        raise InputError(f"{path}: --circles needs a still picture, {listing(STILL, 'or')}")
+    require_writable(path)
+
+
+def draw(
+    mission: Mission,
+    plan: Plan | None,
+    path: Path,
+    roadmap: Graph | None = None,
+    circles: Sequence[Circle] = (),
+) -> None:
+    # Each view is imported when it is wanted, as matplotlib is slow to load.
+    if (suffix := path.suffix.lower()) == ".html":
+        from pf_planner.views.player import player_page
+
+        content = player_page(mission, plan, roadmap).encode()
+    elif suffix == ".gif":
+        from pf_planner.views.animation import animation
+
+        content = animation(mission, plan, roadmap)
+    else:
+        from pf_planner.views.picture import picture
+
+        content = picture(mission, plan, suffix, roadmap, circles)
+    write_whole(path, content)

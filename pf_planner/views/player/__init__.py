@@ -1,0 +1,84 @@
+"""A plan as one web page that plays it, and needs no network."""
+
+import base64
+import io
+import json
+import re
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+
+from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import GridMap, OccupancyMap
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+from pf_planner.views.colours import robot_colour
+from pf_planner.views.landmarks import landmarks
+from pf_planner.views.playback import Playback, Track
+from pf_planner.views.scene import Scene
+
+DECIMALS = 4
+_LINKED = re.compile(r'<link rel="stylesheet" href="(.+?)">|<script src="(.+?)"></script>')
+_DATA = '<script id="data" type="application/json">'
+
+
+def player_page(mission: Mission, plan: Plan | None, roadmap: Graph | None = None) -> str:
+    page = _LINKED.sub(_inlined, _source("page.html"))
+    data = json.dumps(_data(mission, plan, roadmap), separators=(",", ":"))
+    # With no < left in it, no name can end the element or open a comment.
+    return page.replace(_DATA, _DATA + data.replace("<", r"\u003c"))
+
+
+def _source(name: str) -> str:
+    return files(__name__).joinpath(name).read_text("utf-8")
+
+
+def _inlined(link: re.Match[str]) -> str:
+    tag = "style" if link[1] else "script"
+    return f"<{tag}>\n{_source(link[1] or link[2])}</{tag}>"
+
+
+def _data(mission: Mission, plan: Plan | None, roadmap: Graph | None) -> dict[str, Any]:
+    scene = Scene(mission)
+    playback, marks = Playback(scene, plan), landmarks(scene, roadmap)
+    return {
+        "title": Path(mission.source).name or "pf_planner",
+        "verdict": f"{plan.status}: {plan.message}" if plan else "no plan",
+        "unit": scene.unit,
+        "rowsRunDown": isinstance(mission.map, GridMap),
+        "bounds": _numbers(scene.bounds()),
+        "images": [_image(pixels, grid) for pixels, grid in scene.images()],
+        "edges": _numbers(marks.edges.reshape(-1, 4)),
+        "area": _numbers(marks.area),
+        "places": {label: _numbers(points) for label, points in marks.places.items()},
+        "inSeconds": playback.in_seconds,
+        "end": playback.end,
+        "loopStart": playback.loop_start,
+        "robots": [_robot(index, track) for index, track in enumerate(playback.tracks)],
+    }
+
+
+def _numbers(values: Floats) -> Any:
+    return np.round(values, DECIMALS).tolist()
+
+
+def _image(pixels: Ints, grid: OccupancyMap) -> dict[str, Any]:
+    buffer = io.BytesIO()
+    Image.fromarray(pixels).save(buffer, "PNG")
+    source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+    return {"source": source, "origin": grid.origin, "resolution": grid.resolution}
+
+
+def _robot(index: int, track: Track) -> dict[str, Any]:
+    return {
+        "name": track.name,
+        "colour": "#" + bytes(round(255 * part) for part in robot_colour(index)).hex(),
+        "radius": track.radius,
+        "poses": _numbers(track.poses),
+        "goal": None if track.goal is None else _numbers(track.goal),
+        "pauses": [vars(pause) for pause in track.pauses],
+    }

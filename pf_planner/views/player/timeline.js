@@ -1,0 +1,79 @@
+"use strict";
+// A row for each robot: when it moves, and when it waits for whom. Only rows in view are drawn.
+
+const ROW = 20; // as --row in page.css
+const INSET = 8; // half the slider's thumb
+
+class Timeline {
+  constructor(box, data, onPick) {
+    this.box = box;
+    this.data = data;
+    this.canvas = box.querySelector("canvas");
+    this.buttons = data.robots.map((robot, index) => {
+      const button = document.createElement("button");
+      button.textContent = button.title = robot.name;
+      button.style.setProperty("--colour", robot.colour);
+      button.onclick = () => onPick(index);
+      return button;
+    });
+    box.querySelector("#names").append(...this.buttons);
+    box.style.setProperty("--all-rows", `${ROW * data.robots.length}px`);
+  }
+
+  timeAt(x) {
+    return ((x - INSET) / (this.canvas.clientWidth - 2 * INSET)) * this.data.end;
+  }
+
+  robotAt(y) {
+    return this.data.robots[Math.floor((y + this.box.scrollTop) / ROW)];
+  }
+
+  show(picked) {
+    this.buttons.forEach((button, index) => button.setAttribute("aria-pressed", index === picked));
+    this.buttons[picked]?.scrollIntoView({ block: "nearest" });
+  }
+
+  draw(time, picked) {
+    const { robots, end, loopStart } = this.data;
+    const context = freshContext(this.canvas);
+    const { clientWidth: width, clientHeight: height } = this.canvas;
+    const scrolled = this.box.scrollTop;
+    const xOf = (moment) => INSET + (Math.min(moment, end) / (end || 1)) * (width - 2 * INSET);
+    const yOf = (index) => (index + 0.5) * ROW - scrolled;
+    if (loopStart !== null) {
+      context.fillStyle = "#e7f5ff";
+      context.fillRect(xOf(loopStart), 0, xOf(end) - xOf(loopStart), height);
+    }
+    if (picked !== null) {
+      context.fillStyle = "#fff3bf";
+      context.fillRect(0, yOf(picked) - ROW / 2, width, ROW);
+    }
+    const last = Math.min(robots.length, Math.ceil((scrolled + height) / ROW));
+    for (let index = Math.max(0, Math.floor(scrolled / ROW)); index < last; index++) {
+      this.drawRow(context, robots[index], xOf, yOf(index));
+    }
+    for (const pause of robots[picked]?.pauses ?? []) {
+      if (pause.awaited === null || pause.end > end) continue;
+      const ends = [picked, pause.awaited].map((index) => [xOf(pause.end), yOf(index)]);
+      strokeLine(context, ends, INK, 1, [2, 2]);
+      context.fillStyle = INK;
+      context.fillRect(ends[1][0] - 2.5, ends[1][1] - 2.5, 5, 5);
+    }
+    strokeLine(context, [[xOf(time), 0], [xOf(time), height]], "#e03131", 1.5);
+  }
+
+  drawRow(context, robot, xOf, y) {
+    context.fillStyle = robot.colour;
+    context.fillRect(xOf(0), y - 1.5, xOf(lastTime(robot)) - xOf(0), 3);
+    for (const pause of robot.pauses.filter((each) => each.start < this.data.end)) {
+      const other = this.data.robots[pause.awaited];
+      const [left, width] = [xOf(pause.start), Math.max(xOf(pause.end) - xOf(pause.start), 1.5)];
+      context.fillStyle = other ? other.colour : "#adb5bd";
+      context.fillRect(left, y - 8, width, 16);
+      const labels = other ? [`waits for ${other.name}`, other.name] : [];
+      const label = labels.find((text) => context.measureText(text).width < width - 6);
+      context.fillStyle = "white";
+      if (label) context.fillText(label, left + 3, y + 4);
+    }
+  }
+}

@@ -1,0 +1,54 @@
+"""Small plans, written out so that the views' tests depend on no solver."""
+
+import math
+
+from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from support import fleet, floor, floor_mission, grid_mission
+
+
+def plan_of(*robots, **keys):
+    return Plan("feasible", "Written out.", robots=robots, **keys)
+
+
+def crossing(first="a", second="b"):
+    """The first robot drives east. The second waits 4 s for it, then crosses northwards."""
+    robots = [{"name": first, "start": [1, 2, 0]}, {"name": second, "start": [3, 1, math.pi / 2]}]
+    mission = floor_mission(floor(8, 4, (6, 3, 8, 4)), robots, robot_defaults={"max_speed": 1})
+    east = (Waypoint(0, 1, 2, 0), Waypoint(4, 5, 2, 0), Waypoint(6, 7, 2, 0))
+    north = (
+        Waypoint(0, 3, 1, math.pi / 2),
+        Waypoint(4, 3, 1, math.pi / 2),
+        Waypoint(6, 3, 3, math.pi / 2, ((first, 1),)),
+    )
+    return mission, plan_of(RobotPlan(first, ((1, 2),), east), RobotPlan(second, ((3, 1),), north))
+
+
+def grid_crossing():
+    mission = grid_mission("@.@ ... @.@ @.@", fleet(([0, 1], [2, 1]), ([1, 0], [1, 3])))
+    return mission, plan_of(
+        RobotPlan("a", ((0, 1), (1, 1), (2, 1))),
+        RobotPlan("b", ((1, 0), (1, 0), (1, 1), (1, 2), (1, 3))),
+    )
+
+
+def shuttles():
+    """Two robots take turns at (3, 1): a after b's lap before, and b after a."""
+    robots = fleet(([1, 1], None), ([5, 1], None), holonomic=True, max_speed=1)
+    mission = floor_mission(floor(6, 2), robots, patrol={"points": [[3, 1]]})
+    a = (
+        Waypoint(0, 1, 1, 0),
+        Waypoint(1, 2, 1, 0),
+        Waypoint(2, 3, 1, 0, (("b", 3, -1),)),
+        Waypoint(3, 2, 1, 0),
+    )
+    b = (
+        Waypoint(0, 5, 1, 0),
+        Waypoint(3, 5, 1, 0),
+        Waypoint(5, 3, 1, 0, (("a", 3),)),
+        Waypoint(7, 5, 1, 0),
+    )
+    return mission, plan_of(
+        RobotPlan("a", ((1, 1),), a, lap_waypoint=1),
+        RobotPlan("b", ((5, 1),), b, lap_waypoint=0),
+        lap_start=0,
+    )
