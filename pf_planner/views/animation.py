@@ -75,6 +75,7 @@ class _Stage:
             if track.goal is not None:
                 axes.plot(*track.goal, "*", color=colour, markersize=11 if few else 4, mew=0)
         self._radii = np.maximum([t.radius for t in tracks], SMALLEST_ROBOT_PIXELS * pixel)
+        self._shows_heading = self._radii > 1.5 * SMALLEST_ROBOT_PIXELS * pixel
         self._trails = LineCollection([], colors=colours, linewidths=2)
         self._waits = LineCollection([], colors=INK, linewidths=1, linestyles=":")
         self._discs = EllipseCollection(
@@ -120,7 +121,7 @@ class _Stage:
         if playback.in_seconds:
             ahead = np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
             noses = centres + ahead * self._radii[:, None]
-            self._headings.set_segments(list(np.stack([centres, noses], axis=1)))
+            self._headings.set_segments(list(np.stack([centres, noses], 1)[self._shows_heading]))
         if self._names and playback.loop_start is None:
             self._trails.set_segments(list(self._driven(time, centres)))
         self._waits.set_segments(

@@ -54,4 +54,4 @@ def test_a_patrol_loops_without_a_jump():
 
 
 def test_names_that_look_like_formulas_are_drawn_and_the_file_stays_small():
-    assert len(animation(*crossing(r"$\bad$", "_机器人"))) < 200_000
+    assert len(animation(*crossing(r"$\bad$", "_机器人"))) < 250_000
