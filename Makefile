@@ -1,9 +1,10 @@
 PYTHON ?= python3
+PF_PLANNER_GAZEBO_ROOT ?= $(HOME)/.cache/pf_planner/gazebo
 
 # $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
 in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
 
-.PHONY: demo test test-packaging lint benchmarks
+.PHONY: demo test test-gazebo test-packaging lint benchmarks
 
 demo:
 	@mkdir -p out
@@ -11,6 +12,10 @@ demo:
 
 test:
 	@$(call in_venv,test) -m pytest $(ARGS)
+
+test-gazebo:
+	@export PF_PLANNER_GAZEBO_ROOT="$(PF_PLANNER_GAZEBO_ROOT)" && \
+		$(call in_venv,test) -m pytest test/gazebo $(ARGS)
 
 test-packaging:
 	@export PF_PLANNER_PACKAGING=1 && $(call in_venv,test) -m pytest test/test_packaging.py
