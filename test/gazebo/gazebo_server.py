@@ -86,6 +86,7 @@ class Server:
         command = root.command(
             *("gzserver", "--verbose", f"{home}/world.sdf"),
             HOME=home,
+            TMPDIR=home,
             GAZEBO_MODEL_DATABASE_URI="",
             GAZEBO_MASTER_URI="http://127.0.0.1:11345",  # the root has no name for localhost
             GAZEBO_IP="127.0.0.1",

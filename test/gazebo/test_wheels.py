@@ -91,3 +91,9 @@ def test_driving_into_a_robot_is_a_contact_where_the_discs_meet(gazebo, command,
     bridge.run_until(lambda: bridge.server.contacts, 10)
     assert list(bridge.server.contacts) == [("a", "b")]
     assert bridge.server.states["a"].x == pytest.approx(3 - radius - other, abs=0.01)
+
+
+def test_a_robot_that_starts_overlapping_a_wall_is_eased_out(gazebo):
+    bridge = gazebo(floor(3, 3, (2, 0, 2.2, 3)), robots=fleet(([1.85, 1, 0], None)))
+    bridge.run_for(3)
+    assert bridge.server.states["a"][:3] == pytest.approx((2 - 0.22, 1, 0), abs=0.02)

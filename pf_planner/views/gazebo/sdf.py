@@ -39,7 +39,8 @@ def collision(
     if friction is not None:
         grip = field("friction", [element("ode", mu=friction, mu2=friction)])
         # With no depth to rest in, Classic makes and breaks the contact at every step.
-        rest = field("contact", [element("ode", min_depth=0.0002, max_vel=0.1)])
+        # An overlap shrinks over kd / kp seconds; undone in one step, it would fling the robot.
+        rest = field("contact", [element("ode", min_depth=0.0002, kp=1e9, kd=1e8)])
         made.append(field("surface", [grip, rest]))
     return made
 
