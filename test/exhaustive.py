@@ -1,6 +1,9 @@
 """An oracle for tiny missions: tries every combination of walks, straight from the definitions."""
 
-from itertools import pairwise
+import math
+from itertools import pairwise, product
+
+import networkx
 
 
 def optimum(graph, keys):
@@ -15,7 +18,11 @@ def optimum(graph, keys):
         nonlocal best
         costs = [len(walk) - 1 for walk in chosen]
         if len(chosen) == len(robots):
-            if _tasks_done(chosen, keys) and sum(costs) <= rules.get("max_total_steps", sum(costs)):
+            if (
+                _tasks_done(chosen, keys)
+                and _covers(graph, chosen, keys)
+                and sum(costs) <= rules.get("max_total_steps", sum(costs))
+            ):
                 best = score(costs)
             return
         for walk in options[len(chosen)]:
@@ -26,6 +33,39 @@ def optimum(graph, keys):
 
     extend([])
     return best
+
+
+def least_idleness(graph, keys, most):
+    """The least idleness up to `most`, or None: a search of positions and of the points' ages."""
+    points, rules = keys["patrol"]["points"], keys["constraints"]
+
+    def onward(now):
+        for then in product(*([v, *graph[v]] for v in now)):
+            moves = list(zip(now, then, strict=True))
+            if len(set(then)) == len(then) and all(
+                _compatible(a, b, rules, 1) for i, a in enumerate(moves) for b in moves[:i]
+            ):
+                yield then
+
+    moves, queue = {}, [tuple(robot["start"] for robot in keys["robots"])]
+    for now in queue:
+        if now not in moves:
+            moves[now] = list(onward(now))
+            queue += moves[now]
+    for limit in range(1, most + 1):
+        states, queue = networkx.DiGraph(), [(now, (0,) * len(points)) for now in moves]
+        seen = set(queue)
+        for now, ages in queue:
+            for then in moves[now]:
+                older = tuple(0 if p in then else a + 1 for p, a in zip(points, ages, strict=True))
+                if max(older) < limit:
+                    states.add_edge((now, ages), (then, older))
+                    if (then, older) not in seen:
+                        seen.add((then, older))
+                        queue.append((then, older))
+        if not networkx.is_directed_acyclic_graph(states):
+            return limit
+    return None
 
 
 def has_detour(graph, walk):
@@ -72,6 +112,24 @@ def _compatible(one, other, rules, horizon):
         if rules.get("no_following") and any(follows):
             return False
     return True
+
+
+def _covers(graph, walks, keys):
+    if "cover" not in keys:
+        return True
+    radius, where = keys["cover"].get("sensor_radius", 0), dict(graph.nodes(data="pos"))
+
+    def seen(vertices):
+        return {v for v in graph for u in vertices if math.dist(where[u], where[v]) <= radius}
+
+    reach = set()
+    for robot in keys["robots"]:
+        own = networkx.descendants(graph, robot["start"]) | {robot["start"]}
+        if (goal := robot.get("goal")) is not None:
+            goal = robot["start"] if goal == "start" else goal
+            own &= networkx.ancestors(graph, goal) | {goal}
+        reach |= own
+    return seen(reach) <= seen({v for walk in walks for v in walk})
 
 
 def _tasks_done(walks, keys):

@@ -9,6 +9,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle
+from pf_planner.pipeline import coverage
 
 STILL, MOVING = (".png", ".svg"), (".gif", ".html")
 
@@ -41,5 +42,5 @@ def draw(
     else:
         from pf_planner.views.picture import picture
 
-        content = picture(mission, plan, suffix, roadmap, circles)
+        content = picture(mission, plan, suffix, roadmap, circles, coverage(mission, plan))
     write_whole(path, content)

@@ -8,26 +8,36 @@ from typing import Any
 
 import numpy as np
 from matplotlib import patheffects
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle as Disc
+from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Affine2D
 
-from pf_planner.model.arrays import Floats
-from pf_planner.model.graph import Graph
-from pf_planner.model.grids import GridMap
+from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.graph import Graph, local_metres
+from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle
+from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.scene import Scene
+from pf_planner.views.summary import covered
 
 MOST_NAMED = 16
 LONG_SIDE_INCHES = 10
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_PLACES = (("visit", "D", "to visit"), ("targets", "P", "target"), ("blocked", "X", "blocked"))
+_PLACES = (
+    ("visit", "D", "to visit"),
+    ("targets", "P", "target"),
+    ("patrol", "s", "patrol point"),
+    ("blocked", "X", "blocked"),
+)
+_SHADES = {"covered": "#d5efd9", "not covered": "#f4978e", "out of reach": "#c9bfdc"}
 
 
 def picture(
@@ -36,13 +46,16 @@ def picture(
     suffix: str,
     roadmap: Graph | None = None,
     circles: Sequence[Circle] = (),
+    survey: Survey | None = None,
 ) -> bytes:
     """The content of a .png or .svg file."""
     scene = Scene(mission)
     figure, axes = draw_map(scene)
     if (graph := mission.map if isinstance(mission.map, Graph) else roadmap) is not None:
         _draw_graph(axes, scene.vertex_points(graph), graph, faint=bool(plan and plan.robots))
-    handles = _draw_robots(axes, scene, plan, circles) + _draw_key(axes, scene)
+    handles: list[Artist] = [*_draw_robots(axes, scene, plan, circles), *_draw_key(axes, scene)]
+    if survey is not None:
+        handles += _draw_survey(axes, scene, survey)
     axes.legend(
         handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9
     )
@@ -62,9 +75,7 @@ def draw_map(scene: Scene) -> tuple[Figure, Axes]:
     )
     axes = figure.add_subplot()
     for pixels, grid in scene.images():
-        placement = Affine2D().rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
-        extent = (0, grid.size_metres[0], 0, grid.size_metres[1])
-        axes.imshow(pixels, origin="lower", extent=extent, transform=placement)
+        _draw_pixels(axes, pixels, grid)
     is_grid = isinstance(scene.mission.map, GridMap)
     axes.set(
         xlim=(low[0], high[0]),
@@ -75,6 +86,34 @@ def draw_map(scene: Scene) -> tuple[Figure, Axes]:
     if not scene.unit:
         axes.set_axis_off()
     return figure, axes
+
+
+def _draw_pixels(axes: Axes, pixels: Ints, grid: OccupancyMap) -> None:
+    placement = Affine2D().rotate(grid.origin[2]).translate(*grid.origin[:2]) + axes.transData
+    extent = (0, grid.size_metres[0], 0, grid.size_metres[1])
+    axes.imshow(pixels, origin="lower", extent=extent, transform=placement)
+
+
+def _draw_survey(axes: Axes, scene: Scene, survey: Survey) -> list[Artist]:
+    world, limits = scene.mission.map, {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
+    kinds = survey.covered, survey.coverable & ~survey.covered, survey.area & ~survey.coverable
+    handles: list[Artist] = []
+    pixels = np.zeros((*survey.area.shape, 4), np.uint8)
+    for flags, (label, colour) in zip(kinds, _SHADES.items(), strict=True):
+        if flags.any():
+            pixels[flags] = (*bytes.fromhex(colour[1:]), 255)
+            handles.append(Patch(color=colour, label=label))
+    if isinstance(world, Graph):
+        axes.scatter(*scene.vertex_points(world).T, s=170, c=pixels / 255, linewidths=0, zorder=0)
+    else:
+        _draw_pixels(axes, pixels, scene.images()[0][1])
+    if scene.mission.cover and len(corners := np.array(scene.mission.cover.area)):
+        if isinstance(world, Graph) and world.lon_lat_centre is not None:
+            corners = local_metres(corners, world.lon_lat_centre)
+        outline = Polygon(corners, fill=False, color="#555555", linestyle="--", label="area")
+        handles.append(axes.add_patch(outline))
+    axes.set(**limits)
+    return handles
 
 
 def _literal(text: str) -> str:
@@ -91,7 +130,11 @@ def _title(plan: Plan | None, graph: Graph | None) -> str:
         return textwrap.fill(f"{plan.status}: {plan.message}", 80)
     title = f"{plan.status}: makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
     ends = [robot.trajectory[-1].t for robot in plan.robots if robot.trajectory]
-    return f"{title}, {max(ends):.0f} s" if ends else title
+    if plan.idleness is not None:
+        title = f"{plan.status}: idleness {plan.idleness} steps"
+        ends = [] if plan.idleness_seconds is None else [plan.idleness_seconds]
+    title += f", {max(ends):.0f} s" if ends else ""
+    return title if plan.coverage is None else f"{title}, {covered(plan.coverage)}"
 
 
 def _draw_graph(axes: Axes, xy: Floats, graph: Graph, faint: bool) -> None:
@@ -122,7 +165,12 @@ def _draw_robots(
         colour, start = robot_colour(index), scene.point(robot.start)
         end = None if robot.goal is None else scene.point(robot.goal)
         if robot.name in paths:
-            axes.plot(*paths[robot.name].T, color=colour, linewidth=2 if few else 0.9, alpha=0.85)
+            axes.plot(
+                *paths[robot.name].T,
+                color=colour,
+                linewidth=2 if few and not scene.mission.cover else 1,
+                alpha=0.85,
+            )
             end = paths[robot.name][-1]
         if robot.drive:
             axes.add_patch(
@@ -159,7 +207,7 @@ def _draw_key(axes: Axes, scene: Scene) -> list[Line2D]:
         ),
     ]
     for key, marker, label in _PLACES:
-        if len(points := scene.points(getattr(scene.mission, key))):
+        if len(points := scene.points(getattr(scene.mission, key) or ())):
             size = 7 if len(points) < 60 else 4
             handles += axes.plot(
                 *points.T,

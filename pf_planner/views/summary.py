@@ -18,13 +18,18 @@ def summary(plan: Plan) -> str:
         if plan.lap_start is not None:
             figures = _patrol_figures(plan, plan.lap_start)
         if plan.coverage is not None:
-            figures += f", {math.floor(plan.coverage * 1000) / 10:g}% covered"
+            figures += f", {covered(plan.coverage)}"
         lines.append(figures + _who_did_what(plan))
         width = max(len(robot.name) for robot in plan.robots)
         lines += [f"  {r.name:<{width}}  {_robot_line(r)}" for r in plan.robots[:MOST_ROBOTS]]
         if len(plan.robots) > MOST_ROBOTS:
             lines.append(f"  and {len(plan.robots) - MOST_ROBOTS} more robots")
     return "\n".join(lines)
+
+
+def covered(share: float) -> str:
+    """Rounded down, so that 100% means all."""
+    return f"{math.floor(share * 1000 + 1e-9) / 10:g}% covered"
 
 
 def _patrol_figures(plan: Plan, lap_start: int) -> str:

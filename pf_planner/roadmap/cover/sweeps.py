@@ -92,10 +92,14 @@ class Sweeps:
 
     def _directions(self) -> list[float]:
         """Along the main walls and across them; first the way in which lanes are longer."""
-        dy, dx = np.gradient(np.pad(self._floor.room, 1))
-        slope = (dx + 1j * dy)[1:-1, 1:-1][self._floor.coverable & (self._floor.room > 3)]
+        # Blurred, or the staircase of a slanting wall's pixels would count as walls.
+        every = max(int(0.1 / self._floor.pixel), 1)
+        room = ndimage.gaussian_filter(np.pad(self._floor.room[::every, ::every], 1), 3)
+        dy, dx = np.gradient(room)
+        slope = (dx + 1j * dy)[1:-1, 1:-1][self._floor.coverable[::every, ::every]]
+        slope = slope[np.abs(slope) > every / 2]
         counts = np.bincount(np.round(np.degrees(np.angle(slope)) % 90).astype(int) % 90, None, 90)
-        main = int(ndimage.convolve1d(counts, [1, 2, 1], mode="wrap").argmax())
+        main = int(ndimage.convolve1d(counts, [1, 2, 4, 2, 1], mode="wrap").argmax())
         angles = [math.radians(main), math.radians(main + 90)]
         return sorted(angles, key=lambda angle: len(_runs(self._lanes(angle, 0)[1])))
 

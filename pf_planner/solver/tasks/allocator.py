@@ -25,6 +25,7 @@ MOST_TABLED = 5000  # stops; a table of distances for more takes too much memory
 VISITS_PER_EFFORT = 2_500_000  # vertices that may be searched to fill the table
 ITERATIONS_PER_EFFORT = 3200
 ROUNDS = 4
+SWEEP_SHARE = 0.4  # rows are dearer to place, and laying them out has taken time already
 
 
 def fits_a_table(run: Run, stops: int) -> bool:
@@ -81,7 +82,9 @@ class Allocator:
                 raise too_much(run)
             run.raise_bound(bound, "distances")
         budget = ITERATIONS_PER_EFFORT * run.effort / (1 + stops.count / 2500) / ROUNDS
-        self._anneal(stops, annealer, int(min(4 * stops.count**2, budget)))
+        if run.problem.conflicts is not None and run.problem.sweeps:
+            budget *= SWEEP_SHARE
+        self._anneal(stops, annealer, int(min(4 * stops.distinct**2, budget)))
         if stops.count <= MOST_CLINGO_STOPS and not self._proven():
             self._ask_clingo(stops)
         elif not small and not self._proven():

@@ -1,0 +1,213 @@
+import math
+import os
+import re
+from dataclasses import replace
+from itertools import pairwise
+from random import Random
+
+import networkx
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import pf_planner
+from exhaustive import optimum
+from pf_planner import pipeline
+from support import ENGINES, fleet, floor, floor_mission, grid_mission
+
+SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 4
+ROOMS = """
+    ....@....
+    ....@....
+    .........
+    ....@....
+    @@@@@@@@@
+    ..@......
+"""
+WALLS = (3.0, 0, 3.1, 2.6), (4.5, 2.0, 5.3, 2.8)
+
+
+def planned(mission):
+    plan = pf_planner.plan(mission)
+    assert plan.solved, plan.message
+    assert not pipeline.check(mission, plan)
+    return plan
+
+
+def visited(plan):
+    return {place for robot in plan.robots for place in robot.steps}
+
+
+def seen_share(cells, plan, radius, within=lambda x, y: True):
+    """By brute force, the share of the floor clear of the walls' feet that the robots see."""
+    points = [
+        complex(a.x, a.y) + (complex(b.x, b.y) - complex(a.x, a.y)) * share
+        for robot in plan.robots
+        for a, b in pairwise(robot.trajectory)
+        for share in np.linspace(0, 1, 8)
+    ]
+    points, seen = np.unique(points), []
+    for row, column in np.argwhere(ndimage.binary_erosion(cells == 0, iterations=2))[::7]:
+        pixel = complex(column + 0.5, row + 0.5) * 0.05
+        if within(pixel.real, pixel.imag):
+            near = points[np.abs(points - pixel) <= radius]
+            rays = (pixel + (near[:, None] - pixel) * np.linspace(0, 1, 60)) / 0.05
+            seen.append((cells[rays.imag.astype(int), rays.real.astype(int)] == 0).all(1).any())
+    return np.mean(seen)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_small_covers_agree_with_exhaustive_search(engine):
+    statuses = set()
+    for seed in range(SEEDS):
+        rng = Random(seed)
+        size = rng.randint(4, 7)
+        graph = networkx.gnm_random_graph(size, size + rng.randint(-1, 4), seed, seed % 4 == 0)
+        for vertex, spot in enumerate(rng.sample(range(16), size)):
+            graph.nodes[vertex]["pos"] = divmod(spot, 4)
+        starts = rng.sample(range(size), rng.randint(1, 2))
+        goals = [rng.choice([None, None, "start", rng.randrange(size)]) for _ in starts]
+        switches = ("no_following", "no_cycles", "no_waiting", "disjoint_paths")
+        keys = {
+            "robots": fleet(*zip(starts, goals, strict=True), max_steps=rng.randint(3, 5)),
+            "cover": {"sensor_radius": rng.choice([0, 0, 1, 1.5])},
+            "constraints": {key: rng.random() < 0.15 for key in switches},
+            "objective": rng.choice(["makespan", "sum_of_costs"]),
+        }
+        best = optimum(graph, keys)
+        plan = pf_planner.plan(pf_planner.make_mission(graph, engine=engine, **keys))
+        wanted = ("infeasible", None) if best is None else ("optimal", best)
+        assert (plan.status, getattr(plan, keys["objective"])) == wanted, (seed, plan.message)
+        statuses.add(plan.status)
+    assert statuses == {"optimal", "infeasible"}
+
+
+def test_what_cannot_be_reached_is_named_and_the_rest_is_covered():
+    plan = planned(
+        grid_mission(ROOMS, fleet(([0, 0], None), ([8, 0], None)), cover={}, time_limit=2)
+    )
+    assert (len(visited(plan)), plan.coverage) == (33, 1)
+    assert "Out of reach: 8 cells of the area, around (5, 5) and (0, 5)." in plan.message
+
+
+@pytest.mark.parametrize("turn", [1, -1])
+@pytest.mark.parametrize("closed", [True, False])
+def test_a_concave_polygon_may_be_wound_either_way_and_leave_the_map(turn, closed):
+    corners = [[-5, -5], [3, -5], [3, 0], [0, 0], [0, 3], [-5, 3]][::turn]
+    area = corners + corners[:1] * closed
+    plan = planned(grid_mission(ROOMS, fleet(([3, 0], None)), cover={"area": area}))
+    assert plan.status == "optimal"
+    assert visited(plan) == {(3, 0), (2, 0), (1, 0), (0, 0), (0, 1), (0, 2), (0, 3)}
+
+
+def test_a_sensor_on_a_grid_does_not_see_through_walls():
+    plan = planned(grid_mission(".@. .@. ...", fleet(([0, 0], None)), cover={"sensor_radius": 9}))
+    assert (plan.status, plan.robots[0].steps[-1]) == ("optimal", (2, 2))
+
+
+@pytest.mark.parametrize("keys", [{}, {"constraints": {"disjoint_paths": True}}])
+def test_a_large_grid_is_shared_evenly_and_robots_come_home(keys):
+    robots = fleet(([0, 0], "start"), ([19, 0], [19, 19]), ([0, 19], None))
+    plan = planned(grid_mission(("." * 20 + " ") * 20, robots, cover={}, time_limit=3, **keys))
+    assert len(visited(plan)) == 400
+    assert 133 <= plan.lower_bound <= plan.makespan <= 175
+
+
+def test_more_cells_than_a_table_could_hold_are_covered():
+    robots = fleet(([0, 0], None), ([1, 0], "start"))
+    plan = planned(grid_mission(("." * 80 + " ") * 80, robots, cover={}))
+    assert len(visited(plan)) == 6400
+    assert plan.makespan < 3600
+
+
+def test_a_budget_that_is_too_small_comes_with_one_that_would_do():
+    def mission(steps):
+        robots = fleet(([0, 0], None), ([8, 0], None), max_steps=steps)
+        return grid_mission(ROOMS, robots, cover={}, time_limit=3)
+
+    refused = pf_planner.plan(mission(10))
+    assert refused.status == "infeasible"
+    (enough,) = re.findall(r"A max_steps of (\d+) would do", refused.message)
+    assert planned(mission(int(enough))).makespan <= int(enough) <= 18
+
+
+def test_a_sensor_sees_nearly_all_of_a_floor_and_nothing_through_walls():
+    cells = floor(7, 4, *WALLS)
+    robots = fleet(([0.6, 0.6], "start"), ([1.4, 0.6], None))
+    plan = planned(floor_mission(cells, robots, cover={}, time_limit=3))
+    assert plan.coverage >= 0.98
+    assert seen_share(cells, plan, 1.0) >= 0.98
+
+
+def test_a_closed_room_is_out_of_reach_though_it_is_in_range():
+    mission = floor_mission(
+        floor(4, 3, (3.0, 0, 3.05, 3)), fleet(([1, 1], None)), cover={}, time_limit=2
+    )
+    plan = planned(mission)
+    assert not pipeline.coverage(mission, plan).coverable[:, 60:].any()
+    assert "Out of reach: 2.9 m2 of the area, around (3.5, 1.5)" in plan.message
+
+
+def test_no_ray_slips_through_a_diagonal_wall():
+    cells = np.eye(80, dtype=np.int8) * 100
+    mission = floor_mission(cells, fleet(([3, 1], None)), cover={"sensor_radius": 3})
+    coverable = pipeline.coverage(mission, None).coverable
+    assert coverable[np.triu_indices(80, 1)].mean() > 0.99
+    assert not coverable[np.tril_indices(80)].any()
+
+
+def test_only_the_polygon_is_swept():
+    cells, area = floor(12, 4), [[8, -1], [13, -1], [13, 5], [8, 5]]
+    plan = planned(floor_mission(cells, fleet(([9, 1], None)), cover={"area": area}, time_limit=2))
+    assert seen_share(cells, plan, 1.0, lambda x, y: x > 8) >= 0.98
+    assert min(point.x for point in plan.robots[0].trajectory) > 7
+
+
+@pytest.mark.parametrize("degrees", [0, 25])
+def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
+    hall = ndimage.rotate(np.ones((80, 200)), degrees, order=0) > 0.5
+    cells, middle = np.where(hall, 0, 100), np.array(hall.shape[::-1]) * 0.025
+    robots = fleet((middle, None), (middle + 0.6, None))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, time_limit=3))
+    assert min(plan.coverage, seen_share(cells, plan, 0.22)) >= 0.95
+    moves = np.array(
+        [complex(b.x - a.x, b.y - a.y) for r in plan.robots for a, b in pairwise(r.trajectory)]
+    )
+    lengthwise = np.abs(np.sin(np.angle(moves) + math.radians(degrees))) < 0.05
+    assert np.abs(moves[lengthwise]).sum() > 0.75 * np.abs(moves).sum()
+
+
+def test_territories_of_discs_own_up_to_their_seam():
+    cells, keys = floor(6, 4), {"constraints": {"disjoint_paths": True}, "time_limit": 3}
+    robots = fleet(([0.6, 2], None), ([5.4, 2], None))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, **keys))
+    assert 0.8 < plan.coverage < 0.99
+    assert plan.coverage == pytest.approx(seen_share(cells, plan, 0.22), abs=0.03)
+
+
+def test_the_checker_refuses_a_plan_that_stops_early_or_overstates():
+    mission = grid_mission("...." + " ....", fleet(([0, 0], None)), cover={})
+    plan = planned(mission)
+    robot = replace(plan.robots[0], steps=plan.robots[0].steps[:-1])
+    short = replace(plan, robots=(robot,), makespan=None, sum_of_costs=None, lower_bound=None)
+    assert [found.rule for found in pipeline.check(mission, short)] == ["cover"]
+    mission = floor_mission(
+        floor(5, 4), fleet(([1, 1], None)), cover={"sensor_radius": 0.22}, time_limit=1
+    )
+    boast = replace(planned(mission), coverage=1.05)
+    assert [found.rule for found in pipeline.check(mission, boast)] == ["coverage"]
+
+
+@pytest.mark.parametrize(
+    ("cover", "message"),
+    [
+        ({"area": [[0, 0], [1, 1], [2, 2]]}, "cover: area needs at least three corners"),
+        ({"area": []}, "cover: area has no corners"),
+        ({"area": [[50, 50], [60, 50], [60, 60]]}, "cover: area holds no free place"),
+        ({"sensor_radius": 0}, "cover: sensor_radius must be at least half a cell"),
+        ({"radius": 1}, "did you mean 'sensor_radius'"),
+    ],
+)
+def test_a_bad_area_is_refused(cover, message):
+    with pytest.raises(pf_planner.InputError, match=message):
+        pf_planner.plan(floor_mission(floor(3, 3), fleet(([1, 1], None)), cover=cover))

@@ -1,0 +1,67 @@
+from random import Random
+
+import numpy as np
+import pytest
+
+import pf_planner
+from pf_planner import pipeline
+from support import fleet, floor, floor_mission
+
+SIDE = 24
+
+
+def scattered(robots, targets, seed=0, goal=None, **keys):
+    rng = Random(seed)
+    shelves = np.zeros((SIDE, SIDE), bool)
+    shelves[2:-2:3, 2:-2] = np.arange(SIDE - 4) % 7 != 6
+    places = rng.sample(np.argwhere(~shelves)[:, ::-1].tolist(), robots + targets)
+    crew = fleet(*((start, goal) for start in places[:robots]))
+    return pf_planner.make_mission(
+        shelves, robots=crew, targets=places[robots:], **{"time_limit": 2, **keys}
+    )
+
+
+@pytest.mark.parametrize("goal", [None, "start"])
+@pytest.mark.parametrize(
+    "constraints", [{}, {"no_following": True}, {"no_waiting": True}, {"disjoint_paths": True}]
+)
+def test_many_targets_are_shared_out_under_any_constraint(goal, constraints):
+    mission = scattered(5, 60, goal=goal, constraints=constraints)
+    plan = pf_planner.plan(mission)
+    assert plan.solved, plan.message
+    assert not pipeline.check(mission, plan)
+    assert plan.lower_bound <= plan.makespan < 3.5 * plan.lower_bound
+
+
+def test_clingo_shares_out_the_grand_tour():
+    plan = pf_planner.plan(scattered(6, 250))
+    assert "clingo" in plan.stats["routes_by"]
+    assert plan.makespan < 1.5 * plan.lower_bound
+
+
+def test_the_sum_of_costs_is_lower_when_it_is_the_objective():
+    even, frugal = (
+        pf_planner.plan(scattered(5, 40, objective=o)) for o in ("makespan", "sum_of_costs")
+    )
+    assert frugal.sum_of_costs < even.sum_of_costs
+    assert frugal.makespan > even.makespan
+
+
+def test_equal_seeds_give_equal_routes():
+    first, second = (
+        pf_planner.plan(scattered(3, 20, time_limit=60, objective="any")) for _ in range(2)
+    )
+    assert first.robots == second.robots
+
+
+@pytest.mark.parametrize("constraints", [{}, {"disjoint_paths": True}])
+def test_discs_of_mixed_sizes_inspect_many_places(constraints):
+    rng = Random(1)
+    targets = [[rng.uniform(0.5, 11.5), rng.choice([0.6, 2.2, 4.3, 7.2])] for _ in range(30)]
+    robots = fleet(([1, 1.4], None), ([11, 1.4], "start"), ([6, 6.3], None))
+    robots[0]["radius"], robots[2]["radius"] = 0.15, 0.3
+    cells = floor(12, 8, (2, 3, 10, 3.4), (2, 5.2, 10, 5.6))
+    mission = floor_mission(cells, robots, targets=targets, constraints=constraints, time_limit=3)
+    plan = pf_planner.plan(mission)
+    assert plan.solved, plan.message
+    assert not pipeline.check(mission, plan)
