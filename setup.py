@@ -10,7 +10,7 @@ ROOT = Path(__file__).resolve().parent
 SHARED = {
     "encodings": "*.lp",
     "launch": "*.launch.py",
-    "config": "*.yaml",
+    "config": "*.*",
     "examples": "*.yaml",
     "examples/maps": "*.*",
     "examples/rules": "*.lp",
@@ -30,7 +30,7 @@ setup(
     license="Apache-2.0",
     python_requires=">=3.10",
     packages=find_packages(include=[NAME, f"{NAME}.*"]),
-    package_data={NAME: ["py.typed"]},
+    package_data={NAME: ["py.typed"], f"{NAME}.views.player": ["*.html", "*.css", "*.js"]},
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{NAME}"]),
         (f"share/{NAME}", ["package.xml"]),
@@ -55,16 +55,19 @@ setup(
             "ros-diagnostic-msgs",
             "ros-geometry-msgs",
             "ros-nav-msgs",
+            "ros-rosgraph-msgs",
             "ros-std-srvs",
             "ros-visualization-msgs",
         ],
-        "test": ["pytest>=6.2,<8.4"],  # Jazzy's launch_pytest does not load in later ones
-        "benchmarks": ["pymapf"],
+        # Jazzy's launch_pytest does not load in a later pytest.
+        "test": ["pytest>=6.2,<8.4", "selenium"],
+        "benchmarks": ["ortools", "pymapf"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },
     entry_points={
         "console_scripts": [
             "pf_planner = pf_planner.cli.main:main",
+            "executor_node = pf_planner.ros.main:executor_node",
             "planner_node = pf_planner.ros.main:planner_node",
             "sim_node = pf_planner.ros.main:sim_node",
         ]
