@@ -104,7 +104,8 @@ def _draw_survey(axes: Axes, scene: Scene, survey: Survey) -> list[Artist]:
             pixels[flags] = (*bytes.fromhex(colour[1:]), 255)
             handles.append(Patch(color=colour, label=label))
     if isinstance(world, Graph):
-        axes.scatter(*scene.vertex_points(world).T, s=170, c=pixels / 255, linewidths=0, zorder=0)
+        x, y = scene.vertex_points(world).T
+        axes.scatter(x, y, s=170, c=pixels / 255, linewidths=0, zorder=0)
     else:
         _draw_pixels(axes, pixels, scene.images()[0][1])
     if scene.mission.cover and len(corners := np.array(scene.mission.cover.area)):

@@ -67,7 +67,7 @@ def out_of_reach(mission: Mission, found: Survey) -> str:
     """A sentence on the parts of the area that no robot can see; empty if there are none."""
     world, lost = mission.map, found.area & ~found.coverable
     if isinstance(world, Graph):
-        names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost)]
+        names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost).tolist()]
         return f"No robot can reach {listing(names)}." if names else ""
     parts, _ = ndimage.label(lost)
     sizes, unit = np.bincount(parts[lost], minlength=1).astype(float), "cells"

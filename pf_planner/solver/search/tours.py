@@ -120,7 +120,7 @@ class Tours:
         tables = [self._homing[metric, call] for call in calls]
         legs = [table[u] for table, u in zip(tables, [agent.start, *calls], strict=False)]
         after = [*accumulate(legs[:0:-1], initial=0)][::-1]  # the distance left after each call
-        free_from = Memo(lambda vertex: traffic.free_from(body, vertex))
+        free_from: dict[int, int] = Memo(lambda vertex: traffic.free_from(body, vertex))
         earliest = 0 if end is None else free_from[end]
         limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
         if max(earliest, sum(legs)) > limit:

@@ -14,7 +14,7 @@ from pf_planner.solver.tasks.bounds import (
 from pf_planner.solver.tasks.choice import MOST_OFFERS, choose_routes, pieces_of
 from pf_planner.solver.tasks.greedy import greedy_itineraries
 from pf_planner.solver.tasks.routes import clingo_routes, too_much
-from pf_planner.solver.tasks.stops import Routes, Stops, open_stops, rows_of
+from pf_planner.solver.tasks.stops import Routes, Row, Stops, open_stops, rows_of
 from pf_planner.solver.tasks.tour import nearest_first, shortened
 
 CONFLICTS_PER_EFFORT = 1500
@@ -42,7 +42,7 @@ class Allocator:
         self._annealer: Annealer | None = None
         self._stops: Stops | None = None
         vertices, candidates = open_stops(run.problem)
-        self._rows = [(vertex,) for vertex in vertices]
+        self._rows: list[Row] = [(vertex,) for vertex in vertices]
         if len(vertices) > MOST_SUBSET_STOPS or run.problem.sweeps_in_order:
             self._rows = rows_of(run, vertices, candidates)
         # Rows leave some routes out, so with them nothing is proven about routes.
