@@ -9,7 +9,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import growth, paper, peers
+from benchmarks import geometry, growth, paper, peers
 from benchmarks.report import Report, markdown, plot
 
 SUITES: dict[str, Callable[[], Report]] = {
@@ -22,6 +22,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,
     "circles": growth.circles,
+    "geometry": geometry.run,
 }
 
 

@@ -22,6 +22,7 @@ from pf_planner.roadmap.build import clears_walls
 from pf_planner.roadmap.cover.task import out_of_reach, pose_cover, survey
 from pf_planner.roadmap.cutout import pose_cutout
 from pf_planner.roadmap.problem import number_steps, pose_problem
+from pf_planner.roadmap.shortcuts import Shortcuts
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import circles
 from pf_planner.solver.asp.export import export_program, obeys_rules
@@ -173,7 +174,8 @@ def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], resul
     )
     if mission.physical:
         clear, lap = partial(clears_walls, mission), run.lap and (run.lap.start, run.lap.beat)
-        paths = trajectories(mission, problem, walks, clear, run.deadline, lap or None)
+        shortcut = Shortcuts(mission, problem) if mission.obstacles and not mission.cover else None
+        paths = trajectories(mission, problem, walks, clear, run.deadline, lap or None, shortcut)
         robots = tuple(
             replace(robot, trajectory=path.waypoints, lap_waypoint=path.lap_waypoint)
             for robot, path in zip(robots, paths, strict=True)

@@ -19,6 +19,10 @@ def lengths(lines: Floats) -> Floats:
     return np.hypot(lines[:, 1, 0] - lines[:, 0, 0], lines[:, 1, 1] - lines[:, 0, 1])
 
 
+def path_length(points: Floats) -> float:
+    return float(lengths(segments(points[:-1], points[1:])).sum())
+
+
 def midpoints(lines: Floats) -> Floats:
     return (lines[:, 0] + lines[:, 1]) / 2
 

@@ -7,17 +7,21 @@ stay apart, as they were, and the order of steps still tells who must wait for w
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 
-from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline
-from pf_planner.model.geometry import SegmentIndex, lengths, segment_distances, segments
+from pf_planner.model.geometry import SegmentIndex, lengths, path_length, segment_distances, segments
 
 GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
 PASSES = 3
 WORTH_A_PASS = 0.3  # metres gained, for a robot to get a third pass
 SHORTEST_MOVE = 0.01  # metres; a dodge there and back must not shrink to nothing
+NEARLY_STRAIGHT = 1.03  # a leg within this of the straight distance is left as it is
+# From a robot, two vertices and a way between them, the corners of a way that is no longer.
+Shortcut: TypeAlias = Callable[[int, int, int, Floats], Floats]
 
 
 @dataclass(frozen=True)
@@ -40,15 +44,72 @@ def straighten(paths: Floats, pinned: Sequence[Bools], room: Room, deadline: Dea
             if deadline.passed(GRACE_SECONDS):
                 return paths
             _Straightener(paths, robot, room).run(pinned[robot], deadline, number % 2 == 1)
-        gains = (_length(before[robot]) - _length(paths[robot]) for robot in unsettled)
+        gains = (path_length(before[robot]) - path_length(paths[robot]) for robot in unsettled)
         unsettled = [
             r for r, gain in zip(unsettled, gains, strict=True) if gain > WORTH_A_PASS or not number
         ]
     return paths
 
 
-def _length(path: Floats) -> float:
-    return float(lengths(segments(path[:-1], path[1:])).sum())
+def reroute(
+    paths: Floats, vertices: Ints, pinned: Bools, room: Room, shortcut: Shortcut, deadline: Deadline
+) -> Floats:
+    """Give each leg the shortest way there is, in the same steps, where other robots allow."""
+    paths = paths.copy()
+    for robot in sorted(range(len(paths)), key=lambda robot: -path_length(paths[robot])):
+        if deadline.passed(GRACE_SECONDS):
+            break
+        legs = _Straightener(paths, robot, room)
+        for begin, end in _legs(paths[robot], pinned[robot]):
+            if (way := _shorter(paths, vertices, robot, begin, end, shortcut, deadline)) is not None:
+                legs.follow(way, begin, end)
+    return paths
+
+
+def reroute_alone(
+    paths: Floats, vertices: Ints, pinned: Bools, shortcut: Shortcut, deadline: Deadline
+) -> Floats:
+    """The same for a lone robot, which may take more moves than steps to round its corners."""
+    points = [paths[0, :1]]
+    for begin, end in _legs(paths[0], pinned[0]):
+        if (way := _shorter(paths, vertices, 0, begin, end, shortcut, deadline)) is None:
+            points.append(paths[0, begin + 1 : end + 1])
+        else:
+            points.append(_spread(way, max(end - begin, len(way) - 1))[1:])
+    return np.vstack([*points, paths[0, -1:]])[None]
+
+
+def _legs(path: Floats, pinned: Bools) -> list[tuple[int, int]]:
+    """The first and last step of each stretch between points that must stay."""
+    arrival = np.flatnonzero(np.r_[True, (path[1:] != path[:-1]).any(axis=1)])
+    return list(pairwise(sorted({0, int(arrival[-1]), *arrival[pinned[arrival]].tolist()})))
+
+
+def _shorter(
+    paths: Floats,
+    vertices: Ints,
+    robot: int,
+    begin: int,
+    end: int,
+    shortcut: Shortcut,
+    deadline: Deadline,
+) -> Floats | None:
+    old = paths[robot, begin : end + 1]
+    length, first, last = path_length(old), int(vertices[robot, begin]), int(vertices[robot, end])
+    direct = length <= NEARLY_STRAIGHT * path_length(old[[0, -1]])
+    if direct or first == last or deadline.passed(GRACE_SECONDS):
+        return None
+    way = shortcut(robot, first, last, old[np.r_[True, (old[1:] != old[:-1]).any(axis=1)]])
+    return way if path_length(way) < length - SHORTEST_MOVE else None
+
+
+def _spread(way: Floats, moves: int) -> Floats:
+    """The way as that many moves of about one length, with a point at each of its corners."""
+    spans, counts = lengths(segments(way[:-1], way[1:])), np.ones(len(way) - 1, int)
+    for _ in range(moves - len(counts)):
+        counts[np.argmax(spans / counts)] += 1
+    parts = zip(way, way[1:], counts, strict=False)
+    return np.vstack([*(np.linspace(a, b, count, endpoint=False) for a, b, count in parts), way[-1]])
 
 
 class _Straightener:
@@ -69,6 +130,14 @@ class _Straightener:
             points = np.arange(first, last + 1)[:: -1 if backwards else 1]
             while len(points) > 2 and not deadline.passed(GRACE_SECONDS):
                 points = points[self._pull(points) :]
+
+    def follow(self, way: Floats, begin: int, end: int) -> None:
+        """Take `way` between these steps, moving in the steps that had moves, if it is safe."""
+        made = self._moved[begin : end + 1] - self._moved[begin]
+        if made[-1] >= len(way) - 1:
+            new = _spread(way, int(made[-1]))[made]
+            if self._keeps_apart(new, begin):
+                self._path[begin : end + 1] = new
 
     def _pull(self, points: Floats) -> int:
         """Straighten from the first point to the farthest that works, and return its index."""
@@ -99,7 +168,7 @@ class _Straightener:
         begin, end = self._arrival[first], self._arrival[last]
         old = self._path[begin : end + 1]
         span = float(np.hypot(*(old[-1] - old[0])))
-        if _length(old) - span < 1e-9:
+        if path_length(old) - span < 1e-9:
             return True
         shares = (self._moved[begin : end + 1] - first) / (last - first)
         new = old[0] + shares[:, None] * (old[-1] - old[0])

@@ -19,7 +19,7 @@ from pf_planner.motion.precedence import (
     without_implied,
 )
 from pf_planner.motion.right_of_way import give_way
-from pf_planner.motion.straighten import Room, straighten
+from pf_planner.motion.straighten import Room, Shortcut, reroute, reroute_alone, straighten
 from pf_planner.motion.timing import Timeline, durations, make_moves
 
 
@@ -36,6 +36,7 @@ def trajectories(
     clear: Callable[[int, Floats], Bools],
     deadline: Deadline,
     lap: tuple[int, int] | None = None,
+    shortcut: Shortcut | None = None,
 ) -> list[Trajectory]:
     """`clear` tells on which segments a disc keeps off the walls; `lap` is its start and beat."""
     length = max(map(len, walks)) + (lap is None)
@@ -49,6 +50,10 @@ def trajectories(
         if lap is not None:
             pinned |= vertices == vertices[:, lap[0], None]
         paths = straighten(paths, list(pinned), room, deadline)
+        if shortcut and len(paths) == 1 and lap is None:
+            paths = reroute_alone(paths, vertices, pinned, shortcut, deadline)
+        elif shortcut:
+            paths = reroute(paths, vertices, pinned, room, shortcut, deadline)
     starts = paths[:, 0].tolist()
     lines = [Timeline(*each) for each in zip(mission.robots, mission.drives, starts, strict=True)]
     if lap is not None:
