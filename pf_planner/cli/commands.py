@@ -13,6 +13,7 @@ from pf_planner import pipeline
 from pf_planner.cli.drawing import draw, require_picture
 from pf_planner.cli.export import export
 from pf_planner.cli.progress import live_progress
+from pf_planner.cli.simulate import simulate
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.missions import load_mission, scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
@@ -106,7 +107,7 @@ def demo(options: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (plan, check, render, export, demo)
+    command.__name__: command for command in (plan, check, render, simulate, export, demo)
 }
 
 

@@ -51,7 +51,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="pf_planner",
         description="Collision-free timed paths for robot fleets.",
-        epilog="exit codes: 0 done, 1 infeasible or invalid plan, 2 bad input, 3 unknown",
+        epilog="exit codes: 0 done, 1 infeasible, invalid or unsafe, 2 bad input, 3 unknown",
     )
     parser.add_argument("--version", action="version", version=f"pf_planner {__version__}")
     commands = parser.add_subparsers(dest="command", required=True)
@@ -80,6 +80,18 @@ def _parser() -> argparse.ArgumentParser:
     render.add_argument(
         "--circles", action="store_true", help="add the heuristic's circles to a .png or .svg"
     )
+
+    simulate = commands.add_parser("simulate", help="drive a plan, and watch for contacts")
+    simulate.add_argument("mission", type=Path)
+    simulate.add_argument("plan", type=Path)
+    simulate.add_argument(
+        "--delay",
+        type=float,
+        default=0.0,
+        metavar="SHARE",
+        help="hold each robot up at random for this share of the time, such as 0.3",
+    )
+    simulate.add_argument("--seed", type=int, default=0, metavar="N", help="picks the hold-ups")
 
     export = commands.add_parser("export", help="write a mission for plain clingo or for Gazebo")
     export.add_argument("kind", choices=("asp", "gazebo"))

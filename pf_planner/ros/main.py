@@ -2,6 +2,7 @@
 
 import signal
 import sys
+import time
 from importlib import import_module
 from traceback import format_exc
 from typing import Any
@@ -13,6 +14,10 @@ SPIN_SECONDS = 0.1
 
 def planner_node() -> int:
     return _run("planner_node", "PlannerNode")
+
+
+def executor_node() -> int:
+    return _run("executor_node", "ExecutorNode")
 
 
 def sim_node() -> int:
@@ -48,6 +53,9 @@ def _run(module: str, name: str) -> int:
                 if not rclpy.ok():
                     raise
                 node.get_logger().error(f"Internal error, please report it: {format_exc()}")
+        give_up = time.monotonic() + getattr(node, "wind_down", lambda: 0.0)()
+        while (left := give_up - time.monotonic()) > 0:
+            executor.spin_once(timeout_sec=left)
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2
@@ -59,4 +67,5 @@ def _run(module: str, name: str) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit({"planner_node": planner_node, "sim_node": sim_node}[sys.argv.pop(1)]())
+    nodes = {node.__name__: node for node in (planner_node, executor_node, sim_node)}
+    sys.exit(nodes[sys.argv.pop(1)]())

@@ -1,7 +1,7 @@
 """Declares parameters with their descriptions and ranges, and refuses values outside them."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -60,7 +60,7 @@ def require_robot_name(name: str) -> None:
         )
 
 
-def pose_topic(value: Any) -> str:
+def topic_pattern(value: Any) -> str:
     if not _TOPIC.fullmatch((pattern := fields.text(value)).replace("{robot}", "robot")):
         raise InputError(f"'{pattern}' is not a topic name, even with {{robot}} filled in")
     return pattern
@@ -70,9 +70,22 @@ ROBOTS = Spec("", "Names of the fleet's robots, as a list.", convert=robot_names
 POSE_TOPIC = Spec(
     "{robot}/pose",
     "Each robot's pose topic; {robot} stands for its name.",
-    convert=pose_topic,
+    convert=topic_pattern,
     fixed=True,
 )
+CMD_VEL_TOPIC = Spec(
+    "{robot}/cmd_vel",
+    "Each robot's velocity topic; {robot} stands for its name.",
+    convert=topic_pattern,
+    fixed=True,
+)
+POSES = {
+    "pose_topic": POSE_TOPIC,
+    "pose_source": Spec(
+        "topic", "Take poses from pose_topic, or from TF.", choices=("topic", "tf"), fixed=True
+    ),
+    "base_frame": Spec("base_link", "A robot's frame in TF; it may hold {robot}.", fixed=True),
+}
 
 
 class Parameters:
@@ -89,6 +102,12 @@ class Parameters:
     def __getitem__(self, name: str) -> Any:
         with within(f"parameter {name}"):
             return self._specs[name].read(self._node.get_parameter(name).value)
+
+    def topic(self, name: str, robot: str, fleet: Collection[str]) -> str:
+        """The topic that this parameter gives one robot of a fleet."""
+        if len(fleet) > 1 and "{robot}" not in self[name]:
+            raise InputError(f"parameter {name}: with several robots it must hold {{robot}}")
+        return str(self[name]).replace("{robot}", robot)
 
     def _check(self, changes: Sequence[Any]) -> SetParametersResult:
         for change in (change for change in changes if change.name in self._specs):

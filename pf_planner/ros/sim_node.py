@@ -1,20 +1,52 @@
-"""A stand-in for a fleet: serves a map and each robot's pose."""
+"""A stand-in for a fleet: serves a map and each robot's pose, and moves robots by cmd_vel."""
 
+import json
+import math
+import time
+from contextlib import suppress
+from dataclasses import fields as fields_of
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import String
 
 from pf_planner.formats import fields
 from pf_planner.formats.maps import read_occupancy_map
+from pf_planner.formats.plans import parse_plan
 from pf_planner.model.errors import InputError
-from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.grids import ObstacleLayer, OccupancyMap
+from pf_planner.model.mission import Drive
+from pf_planner.motion.course import Pose
+from pf_planner.motion.follower import Velocity
+from pf_planner.motion.simulator import MOST_DELAY, Simulator
+from pf_planner.roadmap.walls import Walls
 from pf_planner.ros import convert
-from pf_planner.ros.inputs import DEFAULT_FRAME, LATCHED, MAP, MASK
+from pf_planner.ros.clock import Stopwatch, every
+from pf_planner.ros.drivers import TWISTS
+from pf_planner.ros.inputs import DEFAULT_FRAME, MAP, MASK
 from pf_planner.ros.orders import order_from_file
-from pf_planner.ros.parameters import POSE_TOPIC, ROBOTS, Parameters, Spec
+from pf_planner.ros.parameters import (
+    CMD_VEL_TOPIC,
+    POSE_TOPIC,
+    ROBOTS,
+    Parameters,
+    Spec,
+    robot_names,
+)
+from pf_planner.ros.progress import PLAN_TOPIC
+from pf_planner.ros.topics import LATCHED, LATCHED_QUEUE, Topic
+
+COMMAND_SECONDS = 0.5  # a robot that hears nothing for this long stops
+LONGEST_STEP = 0.05
+REPORT_SECONDS = 0.25
+# Its own clock waits a moment for a driver that has fallen behind, as on a busy machine.
+LAG_SECONDS, PATIENCE_SECONDS = 0.075, 0.3
 
 
 def _numbers(value: Any) -> tuple[float, ...]:
@@ -33,45 +65,129 @@ PARAMETERS = {
         "", "x, y and yaw of each robot in turn, as one list.", convert=_numbers, fixed=True
     ),
     "pose_topic": POSE_TOPIC,
+    "cmd_vel_topic": CMD_VEL_TOPIC,
     "rate": Spec(20.0, "How often poses are published, in Hz.", (0.1, 1000), fixed=True),
+    "speed": Spec(
+        0.0, "Above 0, publish /clock at this multiple of real time.", (0, 100), fixed=True
+    ),
+    "delay": Spec(
+        0.0, "The share of time for which each robot is held up.", (0, MOST_DELAY), fixed=True
+    ),
+    "seed": Spec(0, "Picks the hold-ups.", (0, 2**32 - 1), fixed=True),
+    "frozen": Spec("", "Robots that do not move, whatever they are told.", convert=robot_names),
+    "map_only": Spec(False, "Serve the map and the mask, but no robots.", fixed=True),
 }
 
 
 class SimNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("pf_sim")
-        settings = Parameters(self, PARAMETERS)
+        self._settings = settings = Parameters(self, PARAMETERS)
         mission = settings["mission_file"]
         keys = order_from_file(Path(mission).expanduser()).keys if mission else {}
         if settings["map_file"]:
             keys["map"] = read_occupancy_map(Path(settings["map_file"]).expanduser())
-        if not isinstance(keys.get("map"), OccupancyMap):
+        if not isinstance(world := keys.get("map"), OccupancyMap):
             raise InputError("give map_file, or a mission_file whose map is a map_server map")
-        self._poses = _start_poses(
-            settings["robots"], settings["start_poses"], keys.get("robots", [])
-        )
+        robots = {} if settings["map_only"] else _robots(settings, keys)
         now = self.get_clock().now().nanoseconds
-        for topic, grid in ((MAP, keys["map"]), (MASK, keys.get("keepout"))):
+        for topic, grid in ((MAP, world), (MASK, keys.get("keepout"))):
             if grid is not None:
                 publisher = self.create_publisher(OccupancyGrid, topic, LATCHED)
                 publisher.publish(convert.map_message(grid, DEFAULT_FRAME, now))
-        for warning in keys["map"].warnings:
+        for warning in world.warnings:
             self.get_logger().warning(warning)
-        self._outlets = {
-            robot: self.create_publisher(
-                PoseStamped, settings["pose_topic"].replace("{robot}", robot), 10
-            )
-            for robot in self._poses
-        }
-        self.create_timer(1 / settings["rate"], self._publish_poses)
-        self.get_logger().info(f"serving the map and {len(self._poses)} robots")
+        self.get_logger().info(f"serving the map and {len(robots)} robots")
+        if robots:
+            walls = Walls([ObstacleLayer(world, world.occupied, solid_outside=False)])
+            self._world = Simulator(robots, walls.clearance, settings["delay"], settings["seed"])
+            self._connect(list(robots))
 
-    def _publish_poses(self) -> None:
-        header = convert.header(DEFAULT_FRAME, self.get_clock().now().nanoseconds)
-        for robot, pose in self._poses.items():
-            self._outlets[robot].publish(
-                PoseStamped(header=header, pose=convert.pose_message(*pose))
-            )
+    def _connect(self, robots: list[str]) -> None:
+        settings, self._stopwatch = self._settings, Stopwatch(self)
+        self._outlets, self._inlets, self._told = {}, [], dict.fromkeys(robots, 0.0)
+        for robot in robots:
+            name = settings["pose_topic"].replace("{robot}", robot)
+            self._outlets[robot] = self.create_publisher(PoseStamped, name, 10)
+            name = settings.topic("cmd_vel_topic", robot, robots)
+            self._inlets.append(inlet := Topic(self, name, TWISTS, partial(self._obey, robot)))
+            kind = next(iter(TWISTS))
+            inlet.subscribe(kind, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
+        self._status = self.create_publisher(String, "~/status", LATCHED)
+        self._contacts, self._stepped = 0, 0.0
+        self.create_subscription(String, PLAN_TOPIC, self._on_plan, LATCHED_QUEUE)
+        every(self, REPORT_SECONDS, self._report)
+        if settings["speed"]:
+            self._clock_outlet = self.create_publisher(Clock, "/clock", 10)
+            every(self, 1 / settings["rate"] / settings["speed"], self._on_own_time)
+        else:
+            self.create_timer(1 / settings["rate"], self._on_ros_time)
+
+    def _obey(self, robot: str, message: Any) -> bool:
+        twist = getattr(message, "twist", message)
+        velocity = Velocity(twist.linear.x, twist.linear.y, twist.angular.z)
+        usable = all(map(math.isfinite, velocity))
+        self._world.bodies[robot].command = velocity if usable else Velocity()
+        self._told[robot] = self._world.time
+        return usable
+
+    def _on_plan(self, message: String) -> None:
+        """A plan holds each robot's size and limits, which may come from the planner's defaults."""
+        with suppress(InputError):
+            self._world.refit({r.name: r.drive for r in parse_plan(message.data).robots if r.drive})
+
+    def _on_ros_time(self) -> None:
+        now = self._stopwatch.now()
+        seconds, self._stepped = now - self._stepped, now
+        self._advance(min(seconds, 2 / self._settings["rate"]), self.get_clock().now().nanoseconds)
+
+    def _on_own_time(self) -> None:
+        world, seconds = self._world, 1 / self._settings["rate"]
+        behind = any(
+            body.command != Velocity() and world.time - self._told[name] > LAG_SECONDS
+            for name, body in world.bodies.items()
+        )
+        if not behind or time.monotonic() - self._stepped > PATIENCE_SECONDS:
+            self._stepped, now = time.monotonic(), round((world.time + seconds) * convert.NANOSECONDS)
+            self._advance(seconds, now)
+            self._clock_outlet.publish(Clock(clock=convert.header("", now).stamp))
+
+    def _advance(self, seconds: float, stamp: int) -> None:
+        world, frozen = self._world, self._settings["frozen"]
+        for _ in range(steps := math.ceil(seconds / LONGEST_STEP - 1e-9)):
+            for name, body in world.bodies.items():
+                body.frozen = name in frozen
+                if world.time - self._told[name] > COMMAND_SECONDS:
+                    body.command = Velocity()
+            world.step(seconds / steps)
+        header = convert.header(DEFAULT_FRAME, stamp)
+        for name, body in world.bodies.items():
+            pose = convert.pose_message(*body.pose[:3])
+            self._outlets[name].publish(PoseStamped(header=header, pose=pose))
+
+    def _report(self) -> None:
+        for inlet in self._inlets:
+            inlet.discover()
+        world, contacts = self._world, [str(each) for each in self._world.contacts()]
+        for contact in contacts[self._contacts :]:
+            self.get_logger().error(contact)
+        self._contacts = len(contacts)
+        figures = {"least_distance": world.least_distance, "least_gap": world.least_gap}
+        status = {key: value if math.isfinite(value) else None for key, value in figures.items()}
+        self._status.publish(
+            String(data=json.dumps({"time": world.time, **status, "contacts": contacts}))
+        )
+
+
+def _robots(settings: Parameters, keys: dict[str, Any]) -> dict[str, tuple[Drive, Pose]]:
+    entries = keys.get("robots", [])
+    stated = {entry["name"]: {**keys.get("robot_defaults", {}), **entry} for entry in entries}
+    robots = {}
+    for name, place in _start_poses(settings["robots"], settings["start_poses"], entries).items():
+        own = stated.get(name, {})
+        drive = Drive(**{f.name: own[f.name] for f in fields_of(Drive) if f.name in own})
+        robots[name] = drive, Pose(*(*place, 0.0)[:3])
+    return robots
 
 
 def _start_poses(

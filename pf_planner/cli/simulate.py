@@ -1,0 +1,62 @@
+"""`pf_planner simulate`: drives a stored plan with random hold-ups."""
+
+import math
+from argparse import Namespace
+from dataclasses import replace
+
+from pf_planner.formats.missions import load_mission
+from pf_planner.formats.plans import read_plan
+from pf_planner.model.errors import InputError, listing, require_range, within
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+from pf_planner.motion.rehearsal import LAPS, Rehearsal, rehearse
+from pf_planner.motion.simulator import MOST_DELAY
+from pf_planner.roadmap.build import walls_for
+from pf_planner.views.summary import MOST_ROBOTS
+
+
+def simulate(options: Namespace) -> int:
+    require_range("--delay", options.delay, 0, MOST_DELAY)
+    mission, stored = load_mission(options.mission), read_plan(options.plan)
+    if not mission.physical:
+        raise InputError(
+            f"{options.mission}: only a physical mission can be simulated: one on an occupancy "
+            "map, or on a graph with coordinates whose robots have a radius"
+        )
+    with within(options.plan):
+        result = rehearse_mission(mission, stored, options.delay, options.seed)
+    print("\n".join(_lines(result, stored)))
+    return 0 if result.safe else 1
+
+
+def rehearse_mission(mission: Mission, plan: Plan, delay: float, seed: int) -> Rehearsal:
+    """The mission's walls and robots are the real ones, whatever the plan assumed."""
+    drives = {robot.name: robot.drive for robot in mission.robots}
+    if plan.solved and (odd := drives.keys() ^ {robot.name for robot in plan.robots}):
+        raise InputError(f"only one of the plan and the mission has {listing(sorted(odd))}")
+    robots = tuple(replace(robot, drive=drives.get(robot.name)) for robot in plan.robots)
+    plan = replace(plan, robots=robots, safety_margin=mission.roadmap.safety_margin)
+    return rehearse(plan, walls_for(mission).clearance if mission.obstacles else None, delay, seed)
+
+
+def _lines(result: Rehearsal, plan: Plan) -> list[str]:
+    if result.contacts:
+        lines = [f"contact: {contact}" for contact in result.contacts]
+    elif result.unfinished:
+        lines = [f"deadlock: nothing moves after {result.seconds:.1f} s"]
+    else:
+        outcome = "all done" if plan.lap_start is None else f"{LAPS} laps driven"
+        lines = [f"safe: {outcome} after {max(result.finished.values()):.1f} s, with no contact"]
+    if math.isfinite(result.least_gap):
+        lines.append(
+            f"least distance between robots {result.least_distance:.3f} m "
+            f"(least gap between their discs {result.least_gap:.3f} m)"
+        )
+    lines.append(f"farthest from a path {result.deviation:.3f} m")
+    width = max(len(robot.name) for robot in plan.robots)
+    for name in [robot.name for robot in plan.robots[:MOST_ROBOTS]]:
+        if name in result.finished:
+            lines.append(f"  {name:<{width}}  done after {result.finished[name]:.1f} s")
+        else:
+            lines.append(f"  {name:<{width}}  not done: {result.unfinished[name]}")
+    return lines

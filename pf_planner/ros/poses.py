@@ -1,0 +1,93 @@
+"""Where each robot is in a given frame, from its topic or from TF, and how long ago that was."""
+
+import cmath
+from collections.abc import Callable, Collection
+from functools import partial
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+
+from pf_planner.model.errors import InputError
+from pf_planner.motion.course import Pose
+from pf_planner.ros import convert
+from pf_planner.ros.clock import Stopwatch
+from pf_planner.ros.parameters import Parameters
+from pf_planner.ros.topics import Topic
+from pf_planner.ros.transforms import Transforms
+
+_TYPES = {
+    "geometry_msgs/msg/PoseStamped": PoseStamped,
+    "geometry_msgs/msg/PoseWithCovarianceStamped": PoseWithCovarianceStamped,
+    "nav_msgs/msg/Odometry": Odometry,
+}
+
+
+class Poses:
+    """Age counts from when a new stamp arrived, so that the robots' clocks need not match ours."""
+
+    def __init__(
+        self, node: Node, settings: Parameters, changed: Callable[[], None] = lambda: None
+    ) -> None:
+        self._node, self._settings, self._changed = node, settings, changed
+        self.from_tf = settings["pose_source"] == "tf"
+        self._base_frame: str = settings["base_frame"]
+        self._transforms, self._stopwatch = Transforms(node), Stopwatch(node)
+        self._topics: dict[str, Topic] = {}
+        self._news: dict[str, tuple[int, float]] = {}  # the last stamp, and when it came
+
+    def follow(self, robots: Collection[str]) -> None:
+        fleet = {*self._topics, *robots}
+        for robot in robots:
+            if self.from_tf:
+                self._transforms.follow(robot)
+            elif robot not in self._topics:
+                name = self._settings.topic("pose_topic", robot, fleet)
+                read = partial(self._read, robot)
+                self._topics[robot] = Topic(self._node, name, _TYPES, read, self._changed)
+
+    def discover(self) -> None:
+        for topic in self._topics.values():
+            topic.discover()
+
+    def describe(self, robot: str) -> str:
+        source = "in TF" if self.from_tf else f"on {self._topics[robot].full_name}"
+        return f"the pose of {robot} {source}"
+
+    def latest(self, robot: str, frame: str | None) -> Pose:
+        """With no frame, in any. Raises InputError with the reason, empty if nothing has come."""
+        if self.from_tf:
+            if frame is None:
+                raise InputError("")
+            base = self._base_frame.replace("{robot}", robot)
+            (x, y, yaw), stamp = self._transforms.lookup(robot, frame, base)
+            self._note(robot, stamp)
+        else:
+            if (topic := self._topics[robot]).value is None:
+                raise InputError(topic.fault)
+            x, y, yaw = topic.value
+            if frame is not None and topic.frame not in ("", frame):
+                x, y, yaw = self.transformed(robot, topic.value, topic.frame, frame)
+        return Pose(x, y, yaw, self._stopwatch.now() - self._news[robot][1])
+
+    def transformed(
+        self, robot: str, place: tuple[float, ...], source: str, target: str
+    ) -> tuple[float, ...]:
+        """A place, with or without its yaw, as that robot's TF puts it in another frame."""
+        self._transforms.follow(robot)
+        try:
+            (x, y, yaw), _ = self._transforms.lookup(robot, target, source)
+        except InputError as error:
+            raise InputError(f"it is in frame '{source}', not '{target}': {error}") from None
+        point = complex(x, y) + complex(*place[:2]) * cmath.rect(1, yaw)
+        return point.real, point.imag, *(own + yaw for own in place[2:])
+
+    def _read(self, robot: str, message: Any) -> tuple[float, ...]:
+        place = convert.place_from_pose(convert.pose_inside(message))
+        self._note(robot, message.header.stamp.sec * convert.NANOSECONDS + message.header.stamp.nanosec)
+        return (*place, 0.0)[:3]
+
+    def _note(self, robot: str, stamp: int) -> None:
+        if not stamp or stamp != self._news.get(robot, (0,))[0]:
+            self._news[robot] = stamp, self._stopwatch.now()
