@@ -120,7 +120,11 @@ def seeded_mission(world: OccupancyMap, seed: int, most_robots: int = 20) -> Mis
         }
         for index, start in enumerate(places(count))
     ]
-    keys: dict[str, Any] = {"robots": robots, "time_limit": 10 if kind == "cover" else 3, "seed": seed}
+    keys: dict[str, Any] = {
+        "robots": robots,
+        "time_limit": 10 if kind == "cover" else 3,
+        "seed": seed,
+    }
     for robot, goal in zip(robots, places(count), strict=False):
         if kind in ("goals", "visit"):
             robot["goal"] = [*goal, rng.uniform(-3, 3)]

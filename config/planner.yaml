@@ -8,9 +8,10 @@
     # Left out, the fleet is the robots of the first mission that names some.
     # robots: [amr1, amr2, amr3]
 
-    # Where poses come from: PoseStamped, PoseWithCovarianceStamped or Odometry, in the map's
-    # frame. With Nav2's AMCL, use "{robot}/amcl_pose".
+    # Where poses come from: a topic of PoseStamped, PoseWithCovarianceStamped or Odometry, or TF.
+    pose_source: topic     # topic or tf; with Nav2's AMCL, use tf
     pose_topic: "{robot}/pose"
+    base_frame: base_link  # a robot's frame in TF; it may hold {robot}
 
     # A mission to plan at start-up. Without a `map` key it uses the map topic.
     mission_file: ""

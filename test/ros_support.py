@@ -23,7 +23,7 @@ from std_srvs.srv import Trigger  # noqa: E402
 
 from pf_planner.formats.maps import read_map  # noqa: E402
 from pf_planner.ros import convert  # noqa: E402
-from pf_planner.ros.inputs import LATCHED  # noqa: E402
+from pf_planner.ros.topics import LATCHED  # noqa: E402
 
 PATIENCE_SECONDS = 60
 _domains = itertools.count(os.getpid())
@@ -105,14 +105,18 @@ class Probe:
     def until(self, condition):
         give_up = time.monotonic() + PATIENCE_SECONDS
         while not (result := condition()):
-            assert time.monotonic() < give_up, f"timed out; the planner says: {self.status}"
+            assert time.monotonic() < give_up, f"timed out; {self.status}; {self.says('executor')}"
             self.executor.spin_once(timeout_sec=0.05)
         return result
 
     @property
     def status(self):
-        reports = self.heard["/diagnostics"]
-        return reports[-1].status[0].message if reports else ""
+        return self.says("pf_planner")
+
+    def says(self, node):
+        """The node's latest message on /diagnostics."""
+        reports = (each.status[0] for each in reversed(self.heard["/diagnostics"]))
+        return next((each.message for each in reports if each.name.endswith(node)), "")
 
     def latch(self, topic, message):
         if topic not in self.publishers:
@@ -139,7 +143,9 @@ class Probe:
         self.send("pf_planner/mission", String(data=json.dumps(mission)))
 
     def call(self, service, request=None, kind=Trigger):
-        client = self.node.create_client(kind, f"pf_planner/{service}")
+        client = self.node.create_client(
+            kind, service if "/" in service else f"pf_planner/{service}"
+        )
         self.until(client.service_is_ready)
         future = client.call_async(request or kind.Request())
         self.until(future.done)

@@ -123,7 +123,8 @@ class Execution:
         if lost := [
             course.name
             for course in self._peers
-            if not course.done and now - self._heard.get(course.name, -math.inf) > self._timeouts.peer
+            if not course.done
+            and now - self._heard.get(course.name, -math.inf) > self._timeouts.peer
         ]:
             return f"there is no word from the executor of {listing(lost)}"
         unseen = [n for n, robot in self.robots.items() if robot.seen is None and robot.fault]
@@ -140,7 +141,9 @@ class Execution:
             moved = abs(pose.point - robot.anchor.point) > min(
                 0.1, drive.max_speed * patience / 4
             ) or turned > min(0.3, drive.max_turn_rate * patience / 4)
-        robot.anchor, robot.stalled = (pose, 0.0) if moved else (robot.anchor, robot.stalled + seconds)
+        robot.anchor, robot.stalled = (
+            (pose, 0.0) if moved else (robot.anchor, robot.stalled + seconds)
+        )
         robot.stuck = robot.stalled > patience
 
 
@@ -159,4 +162,6 @@ def _require_drivable(plan: Plan) -> None:
             raise InputError(f"robot {robot.name}: lap_waypoint is not on its trajectory")
         for name, index, *_ in (wait for each in robot.trajectory for wait in each.after):
             if not 0 <= index < lengths.get(name, 0):
-                raise InputError(f"robot {robot.name} waits for waypoint {index} of {name}, which the plan lacks")
+                raise InputError(
+                    f"robot {robot.name} waits for waypoint {index} of {name}, which the plan lacks"
+                )

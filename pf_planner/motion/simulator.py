@@ -96,7 +96,9 @@ class Simulator:
                 times, points = zip(*body.trail, strict=True)
                 xy = np.array(points).view(float).reshape(-1, 2)
                 gaps = self._wall_gaps(np.stack([xy[:-1], xy[1:]], axis=1), body.drive.radius)
-                best = np.maximum.accumulate(np.maximum(gaps, min(body.wall_gap, body.drive.radius)))
+                best = np.maximum.accumulate(
+                    np.maximum(gaps, min(body.wall_gap, body.drive.radius))
+                )
                 for row in np.flatnonzero((gaps < best - TOUCH) | (gaps == 0))[:1]:
                     self._contacts.setdefault((name, None), Contact(times[row + 1], name, None))
                 body.wall_gap = float(best[-1])

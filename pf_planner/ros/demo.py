@@ -17,7 +17,7 @@ from std_msgs.msg import String
 
 from pf_planner.formats.documents import read_document
 from pf_planner.formats.missions import FILE_KEYS
-from pf_planner.ros.inputs import LATCHED
+from pf_planner.ros.topics import LATCHED
 
 PATIENCE_SECONDS = 90
 

@@ -44,7 +44,9 @@ _SPECS = {
     "driver": Spec("cmd_vel", "Send velocities, or FollowPath goals.", choices=("cmd_vel", "nav2")),
     "cmd_vel_topic": CMD_VEL_TOPIC,
     "cmd_vel_type": Spec(
-        "auto", "Twist, TwistStamped, or what the robot takes.", choices=("auto", "twist", "stamped")
+        "auto",
+        "Twist, TwistStamped, or what the robot takes.",
+        choices=("auto", "twist", "stamped"),
     ),
     "strafe": Spec(True, "Whether holonomic robots are driven sideways."),
     "max_acceleration": Spec(
@@ -123,7 +125,9 @@ class ExecutorNode(Node):  # type: ignore[misc]
         self._enlist(own)
         for peer in execution.courses.keys() - self._drivers.keys() - self._peers:
             self._peers.add(peer)
-            self.create_subscription(String, wire.progress_topic(peer), partial(self._on_peer, peer), 1)
+            self.create_subscription(
+                String, wire.progress_topic(peer), partial(self._on_peer, peer), 1
+            )
         return execution
 
     def _on_plan(self, message: String) -> None:
@@ -180,12 +184,16 @@ class ExecutorNode(Node):  # type: ignore[misc]
             self._locate(now)
             if not assignment.admitted:
                 early = time.monotonic() - self._plan_came < RECORD_SECONDS
-                assignment.admit(self._located, early or self.count_publishers(wire.RECORD_TOPIC) > 0)
+                assignment.admit(
+                    self._located, early or self.count_publishers(wire.RECORD_TOPIC) > 0
+                )
             if (execution := assignment.execution) is not None and assignment.admitted:
                 execution.step(self._located, now, halted=bool(self._halt))
                 for name, robot in () if self._halt else execution.robots.items():
                     if not (robot.fault or robot.course.done):
-                        self._drivers[name].drive(robot.course, self._located[name], self._frame, seconds)
+                        self._drivers[name].drive(
+                            robot.course, self._located[name], self._frame, seconds
+                        )
                         driven.add(name)
         finally:  # whatever went wrong, no robot is left with an old command
             for name in self._drivers.keys() - driven:
@@ -210,7 +218,9 @@ class ExecutorNode(Node):  # type: ignore[misc]
     def _tell(self, name: str, driven: bool, now: float) -> None:
         assignment, robot, rest = self._assignment, self._robot(name), self._rests[name]
         if driven and robot is not None:
-            rest.driven(now, RESPONSE + robot.course.drive.max_speed / self._settings["max_acceleration"])
+            rest.driven(
+                now, RESPONSE + robot.course.drive.max_speed / self._settings["max_acceleration"]
+            )
         resting, hold = rest.at_rest(now), assignment.record.hold if assignment.record else ""
         word = wire.Progress(active=not resting and not self._closing, rests_for=hold * resting)
         if robot is not None:
@@ -250,7 +260,12 @@ class ExecutorNode(Node):  # type: ignore[misc]
         faults = [f"{name}: {fault}" for name in self._drivers if (fault := self._fault(name))]
         if self.get_clock().now().nanoseconds == 0:
             return "idle", 1, "waiting for the time on /clock"
-        if execution is not None and assignment.admitted and execution.done and not assignment.cancelled:
+        if (
+            execution is not None
+            and assignment.admitted
+            and execution.done
+            and not assignment.cancelled
+        ):
             return "done", 0, "the mission is done"
         if halt := self._halt:
             waits = faults if execution is not None and not assignment.admitted else []

@@ -49,7 +49,9 @@ class ExecutorOutputs:
             return
         self._last_paths[robot], header = key, convert.header(frame, 0)
         points = map(course.waypoint, range(course.reached, course.limit + 1)) if course else ()
-        poses = [PoseStamped(header=header, pose=convert.pose_message(p.x, p.y, p.yaw)) for p in points]
+        poses = [
+            PoseStamped(header=header, pose=convert.pose_message(p.x, p.y, p.yaw)) for p in points
+        ]
         self._paths[robot].publish(Path(header=header, poses=poses))
 
     def status(self, status: dict[str, Any]) -> None:

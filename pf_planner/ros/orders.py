@@ -1,17 +1,20 @@
 """Completes what a user sent with the live fleet and the node's defaults. It needs no ROS."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+import math
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from pf_planner.formats.documents import parse_document, read_document
 from pf_planner.formats.missions import FILE_KEYS, build_mission, open_files, parse_mission
 from pf_planner.model.errors import InputError, listing, within
-from pf_planner.model.mission import Mission, Place
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission, Place, describe_place, point_of
 from pf_planner.roadmap.validate import validate_places
 
 Keys = dict[str, Any]
+Memory = tuple[dict[str, Keys], dict[str, Place]]
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class Order:
     keys: Keys = field(default_factory=dict)
     goals: Mapping[str, Place] | None = None  # a click: these join the goals that stand
     frame: str = ""
+    adds: bool = False  # a click: its target joins those that are still to be visited
+    resumes: bool = False  # it stands for whatever is left of the last mission
+    cause: str = ""  # why the planner itself gave it; the old plan is then not to be gone back to
+    parked: frozenset[str] = frozenset()  # stuck robots, which are obstacles this time
 
     @property
     def robots(self) -> list[Keys] | None:
@@ -44,6 +51,49 @@ def order_from_file(path: Path) -> Order:
         return Order(str(path), open_files(parse_mission(read_document(path)), path.parent))
 
 
+def spot_of(mission: Mission, place: Place) -> tuple[float, float]:
+    """Where a place of a physical mission is, in metres."""
+    if isinstance(world := mission.map, Graph) and world.xy is not None:
+        x, y = world.xy[world.vertex_at(place)].tolist()
+        return x, y
+    return point_of(place)
+
+
+def with_parked(mission: Mission, parked: Collection[str]) -> tuple[Mission, str]:
+    """The mission with these robots as obstacles, and a sentence on what that costs."""
+    if not parked:
+        return mission, ""
+    room = min(drive.radius for drive in mission.drives) + mission.roadmap.safety_margin
+    discs = [
+        (spot_of(mission, robot.start), drive.radius + room)
+        for robot, drive in zip(mission.robots, mission.drives, strict=True)
+        if robot.name in parked
+    ]
+    lost = [
+        place
+        for place in (*mission.targets, *mission.visit, *(mission.patrol or ()))
+        if any(math.dist(spot_of(mission, place), centre) < reach for centre, reach in discs)
+    ]
+    changes: Keys = {
+        key: tuple(place for place in places if place not in lost)
+        for key in ("targets", "visit", "patrol")
+        if (places := getattr(mission, key))
+    }
+    changes["robots"] = tuple(
+        replace(robot, goal=robot.start if mission.patrol is None else None, max_steps=0)
+        if robot.name in parked
+        else robot
+        for robot in mission.robots
+    )
+    note = (
+        f"Stuck, and left standing until ~/replan or the next mission: {listing(sorted(parked))}."
+    )
+    if lost:
+        note += f" Left out, as too near: {listing(map(describe_place, lost))}."
+    with within(mission.source):
+        return replace(mission, **changes), note
+
+
 class Dispatcher:
     """Remembers between missions each robot's size and limits, and the goals that stand."""
 
@@ -51,7 +101,12 @@ class Dispatcher:
         self.fleet: list[str] = []
         self._drives: dict[str, Keys] = {}
         self._goals: dict[str, Place] = {}
-        self.again: Order | None = None  # the last valid mission, from wherever the robots then are
+
+    def memory(self) -> Memory:
+        return dict(self._drives), dict(self._goals)
+
+    def restore(self, memory: Memory) -> None:
+        self._drives, self._goals = dict(memory[0]), dict(memory[1])
 
     def needs_poses(self, order: Order) -> list[str]:
         """The robots whose live pose the order needs."""
@@ -67,14 +122,18 @@ class Dispatcher:
                 raise InputError("there are no robots; list them in the robots parameter")
         return [name for name in self.fleet if name not in given]
 
-    def accept(self, order: Order, defaults: Keys, pose: Callable[[str], Place]) -> Mission:
-        """The whole mission, checked. If it is bad input, nothing is remembered of it."""
+    def accept(
+        self, order: Order, defaults: Keys, pose: Callable[[str], Place]
+    ) -> tuple[Mission, Order]:
+        """The whole mission, checked, and the order that asks for it again from other poses.
+
+        If it is bad input, nothing is remembered of it.
+        """
         entries = self._entries(order)
         named = {entry["name"] for entry in entries}
+        still = {"max_steps": 0} if "patrol" in order.keys else {"max_steps": 0, "goal": "start"}
         for name in (name for name in self.fleet if name not in named):
-            entries.append(
-                {**self._drives.get(name, {}), "name": name, "goal": "start", "max_steps": 0}
-            )
+            entries.append({**self._drives.get(name, {}), "name": name, **still})
         keys = {**defaults, **order.keys}
         for key in ("robot_defaults", "roadmap"):
             keys[key] = {**defaults[key], **order.keys.get(key, {})}
@@ -82,8 +141,7 @@ class Dispatcher:
         with within(order.source):
             mission = build_mission(keys, order.source)
         validate_places(mission)
-        self._remember(order, entries, mission, named)
-        return mission
+        return mission, self._remember(order, entries, mission, named)
 
     def forget_goals(self) -> None:
         self._goals = {}
@@ -103,7 +161,7 @@ class Dispatcher:
 
     def _remember(
         self, order: Order, entries: Sequence[Keys], mission: Mission, named: set[str]
-    ) -> None:
+    ) -> Order:
         self._goals, again = {}, []
         for entry, robot in zip(entries, mission.robots, strict=True):
             if robot.name not in named:
@@ -120,4 +178,4 @@ class Dispatcher:
                 self._goals[robot.name] = robot.goal
                 entry = {**entry, "goal": robot.goal}  # "start" must go on meaning the first start
             again.append(entry)
-        self.again = Order(order.source, {**order.keys, "robots": again})
+        return Order(order.source, {**order.keys, "robots": again}, parked=order.parked)

@@ -1,11 +1,9 @@
-"""All that the planner publishes."""
+"""The planner's plans, paths and markers."""
 
 import uuid
-from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import String
@@ -14,8 +12,8 @@ from visualization_msgs.msg import MarkerArray
 from pf_planner.formats.plans import plan_json
 from pf_planner.model.plan import Plan
 from pf_planner.ros import convert
-from pf_planner.ros.inputs import LATCHED
 from pf_planner.ros.markers import no_markers
+from pf_planner.ros.topics import LATCHED
 
 
 class Outputs:
@@ -23,30 +21,29 @@ class Outputs:
         self._node = node
         self._plan = node.create_publisher(String, "~/plan", LATCHED)
         self._markers = node.create_publisher(MarkerArray, "~/markers", LATCHED)
-        self._diagnostics = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._now = 0
         self._paths: dict[str, Any] = {}
 
     def add_robot(self, robot: str) -> None:
         self._paths[robot] = self._node.create_publisher(Path, f"{robot}/timed_path", LATCHED)
 
-    def publish(self, plan: Plan, frame: str, markers: MarkerArray | None = None) -> Plan:
-        """Publish a plan with its id and start time. An invalid mission leaves the paths alone."""
-        now = self._node.get_clock().now().nanoseconds
-        plan = replace(plan, id=uuid.uuid4().hex, frame=frame, start_time=now / convert.NANOSECONDS)
+    def stamp(self, plan: Plan, frame: str) -> Plan:
+        """The plan with its id, frame and start time."""
+        self._now = self._node.get_clock().now().nanoseconds
+        start = self._now / convert.NANOSECONDS
+        return replace(plan, id=uuid.uuid4().hex, frame=frame, start_time=start)
+
+    def publish(self, plan: Plan, markers: MarkerArray | None = None) -> None:
+        """Publish the plan last stamped. An invalid mission leaves the paths alone."""
+        frame, now = plan.frame or "", self._now
         if plan.status != "invalid":
             trajectories = {robot.name: robot.trajectory for robot in plan.robots}
             for robot, publisher in self._paths.items():
                 publisher.publish(convert.path_message(trajectories.get(robot, ()), frame, now))
             self._markers.publish(no_markers(frame) if markers is None else markers)
         self._plan.publish(String(data=plan_json(plan)))
-        return plan
 
-    def report(self, level: bytes, message: str, values: Mapping[str, object]) -> None:
-        name = self._node.get_fully_qualified_name()
-        status = DiagnosticStatus(
-            level=level, name=name.lstrip("/"), message=message, hardware_id=name
-        )
-        status.values = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        array = DiagnosticArray(status=[status])
-        array.header.stamp = self._node.get_clock().now().to_msg()
-        self._diagnostics.publish(array)
+    def clear_paths(self, frame: str) -> None:
+        now = self._node.get_clock().now().nanoseconds
+        for publisher in self._paths.values():
+            publisher.publish(convert.path_message((), frame, now))

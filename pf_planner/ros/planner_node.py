@@ -1,64 +1,37 @@
-"""The planner node: missions wait for their inputs, are solved aside, and are published."""
+"""The planner node: missions wait for their inputs and for the fleet to stand, and are solved."""
 
 import logging
+import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from functools import partial
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseArray, PoseStamped
-from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
-from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.grids import OccupancyMap
-from pf_planner.model.mission import (
-    ENGINES,
-    MAX_SECONDS,
-    OBJECTIVES,
-    CircleRule,
-    Drive,
-    Heuristics,
-    RoadmapOptions,
-)
+from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
-from pf_planner.ros import convert
 from pf_planner.ros.background import Background
+from pf_planner.ros.clock import every
+from pf_planner.ros.diagnostics import OK, WARN, Diagnostics
+from pf_planner.ros.hold import Executors
 from pf_planner.ros.inputs import Inputs
-from pf_planner.ros.orders import Dispatcher, Order, order_from_file, order_from_text
+from pf_planner.ros.intake import Intake, in_frame
+from pf_planner.ros.orders import Dispatcher, Memory, Order, order_from_file, with_parked
 from pf_planner.ros.outputs import Outputs
-from pf_planner.ros.parameters import POSE_TOPIC, ROBOTS, Parameters, Spec, require_robot_name
+from pf_planner.ros.parameters import Parameters, require_robot_name
+from pf_planner.ros.planner_settings import PARAMETERS, mission_defaults
+from pf_planner.ros.progress import Progress
+from pf_planner.ros.standing import Standing
 from pf_planner.views.summary import summary
 
-DISCOVERY_SECONDS, REPORT_SECONDS = 0.1, 1.0
+TICK_SECONDS, REPORT_SECONDS, TF_SECONDS = 0.1, 1.0, 1.5
 MOST_WAITING = 100
-PARAMETERS = {
-    "robots": ROBOTS,
-    "pose_topic": POSE_TOPIC,
-    "mission_file": Spec("", "A mission to plan at start-up.", fixed=True),
-    "robot_radius": Spec(Drive.radius, "Default radius of a robot's disc, in m.", (0.005, 100)),
-    "max_speed": Spec(Drive.max_speed, "Default top speed, in m/s.", (0.001, 1000)),
-    "max_turn_rate": Spec(Drive.max_turn_rate, "Default top turn rate, in rad/s.", (0.001, 1000)),
-    "holonomic": Spec(Drive.holonomic, "Whether robots can drive sideways, by default."),
-    "safety_margin": Spec(
-        RoadmapOptions.safety_margin, "Gap kept around each disc, in m.", (0, 100)
-    ),
-    "cell_size": Spec(
-        0.0, "Spacing of the roadmap, in m; 0 takes it from the robots' size.", (0, 1000)
-    ),
-    "allow_unknown": Spec(RoadmapOptions.allow_unknown, "Whether robots may enter unknown space."),
-    "circle_margin": Spec(
-        float(CircleRule.margin), "Margin of the circle heuristic, in cells.", (0, 1e6)
-    ),
-    "objective": Spec(OBJECTIVES[0], "What to minimise, by default.", choices=OBJECTIVES),
-    "engine": Spec(ENGINES[0], "auto: search and clingo; asp: clingo alone.", choices=ENGINES),
-    "time_limit": Spec(10.0, "Default wall time for one mission, in s.", (0.001, MAX_SECONDS)),
-    "seed": Spec(0, "Default seed; equal input and seed give an equal plan.", (0, 2**32 - 1)),
-}
 
 
 class _ToRosLog(logging.Handler):
@@ -70,25 +43,37 @@ class _ToRosLog(logging.Handler):
         self._logger.warning(record.getMessage())
 
 
+@dataclass
+class _Attempt:
+    """An order that pre-empts all before it, unless the solver finds it invalid after all."""
+
+    order: Order
+    before: Memory
+    again: Order | None = None  # set once it is being solved
+    note: str = ""
+    live: OccupancyMap | None = None  # the map topic's at that time
+
+
 class PlannerNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("pf_planner")
         self._settings = Parameters(self, PARAMETERS)
         logging.getLogger("pf_planner").addHandler(_ToRosLog(self))
-        self._inputs = Inputs(self, self._settings["pose_topic"], changed=self._dispatch)
-        self._outputs, self._dispatcher = Outputs(self), Dispatcher()
-        self._waiting: deque[Order] = deque(maxlen=MOST_WAITING)
+        self._inputs = Inputs(self, self._settings, changed=self._dispatch)
+        self._outputs, self._diagnostics = Outputs(self), Diagnostics(self)
+        self._intake, self._executors = Intake(self, self._submit), Executors(self, self._on_word)
+        self._dispatcher = Dispatcher()
+        self._waiting: deque[tuple[Order, float]] = deque(maxlen=MOST_WAITING)
+        self._attempts: deque[_Attempt] = deque(maxlen=MOST_WAITING)
+        self._standing: Standing | None = None
         self._last: Plan | None = None
         self._logged = ""
         self._enlist(self._settings["robots"])
         self._background = Background(self.create_guard_condition(self._on_solved).trigger)
-        self.create_subscription(String, "~/mission", self._on_mission, 10)
-        self.create_subscription(PoseArray, "~/targets", self._on_targets, 10)
         self.create_service(Trigger, "~/replan", self._on_replan)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
-        wall = Clock(clock_type=ClockType.STEADY_TIME)  # simulated time may stand still
-        self.create_timer(DISCOVERY_SECONDS, self._on_tick, clock=wall)
-        self.create_timer(REPORT_SECONDS, self._report, clock=wall)
+        every(self, TICK_SECONDS, self._on_tick)
+        every(self, REPORT_SECONDS, self._report)
         if path := self._settings["mission_file"]:
             self._submit(lambda: order_from_file(Path(path).expanduser()))
 
@@ -96,68 +81,81 @@ class PlannerNode(Node):  # type: ignore[misc]
         self._background.close()
         super().destroy_node()
 
-    def _on_mission(self, message: String) -> None:
-        self._submit(lambda: order_from_text(message.data, self.resolve_topic_name("~/mission")))
-
-    def _on_goal(self, robot: str, message: PoseStamped) -> None:
-        def order(source: str = self.resolve_topic_name(f"{robot}/fleet_goal")) -> Order:
-            with within(source):
-                goal = convert.place_from_pose(message.pose)
-            return Order(source, goals={robot: goal}, frame=convert.frame_of(message))
-
-        self._submit(order)
-
-    def _on_targets(self, message: PoseArray) -> None:
-        def order(source: str = self.resolve_topic_name("~/targets")) -> Order:
-            with within(source):
-                if not (targets := tuple(convert.place_from_pose(p)[:2] for p in message.poses)):
-                    raise InputError("the message holds no poses")
-            return Order(source, {"targets": targets}, frame=convert.frame_of(message))
-
-        self._submit(order)
-
     def _on_replan(self, _: Any, response: Any) -> Any:
-        again = self._dispatcher.again
-        response.success = again is not None
-        response.message = "replanning" if again else "there is no mission to replan"
-        if again is not None:
-            self._submit(lambda: again)
+        response.success = bool(self._attempts or self._standing)
+        response.message = "replanning" if response.success else "there is no mission to replan"
+        if self._attempts:
+            self._restart()
+        elif self._standing is not None:
+            self._take(Order(self._standing.order.source, resumes=True))
         return response
 
     def _on_cancel(self, _: Any, response: Any) -> Any:
         self._waiting.clear()
         self._background.cancel()
-        self._dispatcher.again = None
+        self._intake.drop_draft()
+        self._standing = None
         self._announce(Plan("unknown", "The mission was cancelled."))
         response.success, response.message = True, "cancelled; the paths are cleared"
         return response
 
+    def _on_word(self, robot: str, word: Progress) -> None:
+        if self._standing is not None:
+            self._standing.hear(robot, word)
+        self._launch()
+
     def _on_tick(self) -> None:
         self._inputs.discover()
+        self._observe()
+        self._watch()
         if self._waiting:
             self._dispatch(report=False)
-
-    def _on_solved(self) -> None:
-        if (job := self._background.job) is not None and job.plan is not None:
-            self._background.job = None
-            self._announce(job.plan, job.markers)
+        self._launch()
+        self._executors.flush()
 
     def _enlist(self, robots: Sequence[str]) -> None:
         for robot in robots:
             require_robot_name(robot)
-        if len(robots) > 1 and "{robot}" not in self._settings["pose_topic"]:
-            raise InputError("parameter pose_topic: with several robots it must hold {robot}")
+        self._inputs.poses.follow(robots)
         for robot in robots:
             self._dispatcher.fleet.append(robot)
-            self._inputs.follow(robot)
-            self._outputs.add_robot(robot)
-            self.create_subscription(
-                PoseStamped, f"{robot}/fleet_goal", partial(self._on_goal, robot), 10
-            )
+            for part in (self._outputs, self._intake, self._executors):
+                part.add_robot(robot)
 
-    def _submit(self, read: Callable[[], Order]) -> None:
+    def _observe(self) -> None:
+        for robot in self._dispatcher.fleet:
+            with suppress(InputError):
+                pose = self._inputs.poses.latest(robot, self._inputs.frame)
+                self._executors.observe(robot, pose)
+                if self._standing is not None:
+                    self._standing.observe(robot, pose)
+
+    def _watch(self) -> None:
+        """Replan unasked if the map now blocks the plan, or a robot is stuck."""
+        if (standing := self._standing) is None or not standing.in_force:
+            return
+        stuck: list[str] = []
+        if blocked := standing.blocked_by(self._inputs.map, self._inputs.keepout):
+            cause = f"The new map blocks the path of {listing(blocked)}."
+        elif not self._attempts and (stuck := standing.stuck()):
+            cause = f"{listing(stuck)} got nowhere for too long."
+        else:
+            return
+        self.get_logger().warning(f"{cause} Stopping the fleet to replan.")
+        standing.in_force = False
+        self._executors.hold()
+        self._outputs.clear_paths(self._inputs.frame)
+        parked = standing.order.parked.union(stuck)
+        order = Order(standing.order.source, resumes=True, cause=cause, parked=parked)
+        before = self._attempts[0].before if self._attempts else self._dispatcher.memory()
+        if len(self._attempts) == MOST_WAITING:
+            self._attempts.popleft()
+        self._attempts.appendleft(_Attempt(order, before))
+
+    def _submit(self, read: Callable[[], Order | None]) -> None:
         try:
-            order = read()
+            if (order := read()) is None:
+                return
             if not self._dispatcher.fleet and order.robots:
                 with within(order.source):
                     self._enlist(list(dict.fromkeys(entry["name"] for entry in order.robots)))
@@ -165,56 +163,125 @@ class PlannerNode(Node):  # type: ignore[misc]
         except InputError as error:
             self._announce(Plan("invalid", str(error)))
         else:
-            self._waiting.append(order)
+            self._waiting.append((order, time.monotonic()))
             self._dispatch()
 
     def _missing(self, order: Order) -> list[str]:
+        if order.resumes and self._standing is not None:
+            order = self._standing.order
         missing = self._inputs.missing("map" not in order.keys, self._dispatcher.needs_poses(order))
         return missing + ["the time on /clock"] * (self.get_clock().now().nanoseconds == 0)
 
     def _dispatch(self, report: bool = True) -> None:
-        """Start the orders that have their inputs. Each valid one pre-empts all before it."""
+        """Take the orders that have their inputs. Each valid one pre-empts all before it."""
         orders = list(self._waiting)
         self._waiting.clear()
-        for order in orders:
+        for order, came in orders:
             if self._missing(order):
-                self._waiting.append(order)
+                self._waiting.append((order, came))
                 continue
-            report = True
+            patient = time.monotonic() - came < TF_SECONDS  # TF is heard only once it is needed
             try:
-                self._start(order)
-                self._waiting.clear()
+                framed = in_frame(
+                    order, self._inputs.frame, self._inputs.poses, self._dispatcher.fleet
+                )
+                patient, before = False, self._dispatcher.memory()
+                self._accept(framed := self._with_clicked_targets(framed))
             except InputError as error:
-                self._announce(Plan("invalid", str(error)))
+                if patient:
+                    self._waiting.append((order, came))
+                else:
+                    self._announce(Plan("invalid", str(error)))
+                continue
+            self._waiting.clear()
+            self._take(framed, before)
         if report:
             self._report()
 
-    def _start(self, order: Order) -> None:
-        frame = self._inputs.frame
-        if order.frame not in ("", frame):
-            raise InputError(
-                f"{order.source}: is in frame '{order.frame}', but the map is in '{frame}'"
-            )
-        mission = self._dispatcher.accept(order, self._defaults(order), self._inputs.pose)
+    def _with_clicked_targets(self, order: Order) -> Order:
+        if not order.adds:
+            return order
+        last = self._attempts[-1].order if self._attempts else None
+        if (last is None or last.resumes) and self._standing and self._standing.plan.solved:
+            last = self._standing.remaining()
+        targets = last.keys.get("targets", ()) if last else ()
+        return replace(order, keys={"targets": (*targets, *order.keys["targets"])}, adds=False)
+
+    def _accept(self, order: Order) -> tuple[Mission, Order]:
+        if order.resumes and self._standing is not None:
+            order = replace(self._standing.remaining(), parked=order.parked)
+        world = order.keys.get("map", self._inputs.map)
+        defaults = mission_defaults(self._settings, world, self._inputs.keepout)
+        return self._dispatcher.accept(order, defaults, self._inputs.pose)
+
+    def _take(self, order: Order, before: Memory | None = None) -> None:
         if self._background.job is not None:
             self.get_logger().info("a new mission pre-empts the one being solved")
-        self._background.start(mission, frame)
+        self._attempts.append(_Attempt(order, before or self._dispatcher.memory()))
+        self._restart()
 
-    def _defaults(self, order: Order) -> dict[str, Any]:
-        value, world = self._settings, order.keys.get("map", self._inputs.map)
-        limits = {key: value[key] for key in ("max_speed", "max_turn_rate", "holonomic")}
-        roadmap = {key: value[key] for key in ("safety_margin", "allow_unknown")}
-        return {
-            "map": world,
-            "keepout": self._inputs.keepout if isinstance(world, OccupancyMap) else None,
-            "robot_defaults": {"radius": value["robot_radius"], **limits},
-            "roadmap": {"cell_size": value["cell_size"] or None, **roadmap},
-            "heuristics": Heuristics(CircleRule(value["circle_margin"])),
-            **{key: value[key] for key in ("objective", "engine", "time_limit", "seed")},
-        }
+    def _restart(self) -> None:
+        self._background.cancel()
+        self._attempts[-1].again = None
+        self._executors.hold()
+        self._launch()
 
-    def _announce(self, plan: Plan, markers: Any = None) -> None:
-        self._last = self._outputs.publish(plan, self._inputs.frame, markers)
+    def _launch(self) -> None:
+        """Solve the newest order, from where the robots have come to rest."""
+        if not self._attempts or (attempt := self._attempts[-1]).again is not None:
+            return
+        if self._executors.moving() or self._missing(attempt.order):
+            return
+        self._observe()
+        try:
+            mission, again = self._accept(attempt.order)
+            mission, note = with_parked(mission, again.parked)
+        except InputError as error:
+            self._refuse(str(error))
+            return
+        attempt.again, attempt.live = again, self._inputs.map
+        attempt.note = note if again.parked else attempt.order.cause
+        self._background.start(mission, self._inputs.frame)
+        self._report()
+
+    def _refuse(self, why: str) -> None:
+        """The newest order is invalid after all, so go back to what it pre-empted."""
+        attempt = self._attempts.pop()
+        self._dispatcher.restore(attempt.before)
+        if attempt.order.cause:
+            why = f"{attempt.order.cause} The fleet stands until ~/replan, as now: {why}"
+            self._announce(Plan("infeasible", why))
+            return
+        self._announce(Plan("invalid", why))
+        if self._attempts:
+            self._restart()
+        else:
+            self._executors.lift()
+
+    def _on_solved(self) -> None:
+        if (job := self._background.job) is None or (plan := job.plan) is None:
+            return
+        self._background.job, attempt = None, self._attempts[-1]
+        assert attempt.again is not None
+        if plan.status == "invalid":
+            self._refuse(plan.message)
+            return
+        plan = replace(plan, message=f"{attempt.note} {plan.message}".strip())
+        standing = Standing(attempt.again, job.mission, plan, attempt.live)
+        if standing.blocked_by(self._inputs.map, self._inputs.keepout):
+            self.get_logger().info("the map changed while solving; solving again")
+            attempt.order = standing.remaining()
+            self._restart()
+            return
+        self._standing = standing
+        standing.plan = self._announce(plan, job.markers)
+
+    def _announce(self, plan: Plan, markers: Any = None) -> Plan:
+        self._last = plan = self._outputs.stamp(plan, self._inputs.frame)
+        if plan.status != "invalid":
+            self._attempts.clear()
+            self._executors.begin(plan.id or "")
+        self._outputs.publish(plan, markers)
         if plan.solved:
             self.get_logger().info(summary(plan))
         else:
@@ -222,37 +289,39 @@ class PlannerNode(Node):  # type: ignore[misc]
             if plan.status != "invalid":  # or one hopeless goal would fail every later click
                 self._dispatcher.forget_goals()
         self._report()
+        return plan
+
+    def _awaited(self) -> list[str]:
+        if self._waiting and (missing := self._missing(self._waiting[-1][0])):
+            return missing
+        if self._background.job is not None:
+            return []
+        if self._attempts:
+            moving = self._executors.moving()
+            resting = [f"{listing(moving)} to come to rest"] if moving else []
+            return self._missing(self._attempts[-1].order) + resting
+        # What the next mission would wait for. After one that brought its own map and starts,
+        # only faults are news.
+        missing = self._inputs.missing(True, self._dispatcher.fleet)
+        return [each for each in missing if self._last is None or each.endswith(")")]
 
     def _report(self) -> None:
         job, last = self._background.job, self._last
         values: dict[str, object] = {"robots": ", ".join(self._dispatcher.fleet)}
         if last is not None:
             values.update(plan_id=last.id, plan_status=last.status, plan_message=last.message)
-        missing = self._missing(self._waiting[-1]) if self._waiting else []
-        if not (missing or job):  # what the next mission would wait for
-            missing = self._inputs.missing(True, self._dispatcher.fleet)
-            # After a mission that brought its own map and starts, only faults are news.
-            missing = [each for each in missing if last is None or each.endswith(")")]
-        if missing:
-            state, level, message = (
-                "waiting",
-                DiagnosticStatus.WARN,
-                f"waiting for {listing(missing)}",
-            )
+        state, level = "idle", OK
+        if awaited := self._awaited():
+            state, level, message = "waiting", WARN, f"waiting for {listing(awaited)}"
         elif job is not None:
-            state, level, message = "solving", DiagnosticStatus.OK, f"solving {job.mission.source}"
+            state, message = "solving", f"solving {job.mission.source}"
             values.update(dict(job.progress))
         elif last is not None:
-            level = DiagnosticStatus.OK if last.solved else DiagnosticStatus.WARN
-            state, message = "idle", f"{last.status}: {last.message}"
+            whole = last.solved and not (self._standing and self._standing.order.parked)
+            level, message = OK if whole else WARN, f"{last.status}: {last.message}"
         else:
-            topic = self.resolve_topic_name("~/mission")
-            state, level, message = (
-                "idle",
-                DiagnosticStatus.OK,
-                f"ready; waiting for a mission on {topic}",
-            )
+            message = f"ready; waiting for a mission on {self.resolve_topic_name('~/mission')}"
         if message != self._logged and (last is None or state != "idle"):  # results log themselves
             self.get_logger().info(message)
         self._logged = message
-        self._outputs.report(level, message, {"state": state, **values})
+        self._diagnostics.report(level, message, {"state": state, **values})

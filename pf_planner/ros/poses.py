@@ -85,7 +85,9 @@ class Poses:
 
     def _read(self, robot: str, message: Any) -> tuple[float, ...]:
         place = convert.place_from_pose(convert.pose_inside(message))
-        self._note(robot, message.header.stamp.sec * convert.NANOSECONDS + message.header.stamp.nanosec)
+        self._note(
+            robot, message.header.stamp.sec * convert.NANOSECONDS + message.header.stamp.nanosec
+        )
         return (*place, 0.0)[:3]
 
     def _note(self, robot: str, stamp: int) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from pf_planner.formats import fields
 from pf_planner.formats.documents import parse_json
+from pf_planner.model.errors import InputError
 
 PLAN_TOPIC, RECORD_TOPIC = "pf_planner/plan", "pf_planner/execution"
 
@@ -59,9 +60,15 @@ def _progress(value: Any) -> Progress:
         **dict.fromkeys(("plan_id", "rests_for"), _word),
         **dict.fromkeys(("done", "stuck", "paused", "cancelled", "active"), fields.flag),
         "reached": fields.integer,
-        "stray": lambda place: fields.list_of(fields.number)(place)[:2],
+        "stray": _point,
     }
     return Progress(**fields.record(value, known, other_keys=True))
+
+
+def _point(value: Any) -> tuple[float, ...]:
+    if len(point := fields.list_of(fields.number)(value)) not in (0, 2):
+        raise InputError("expected [x, y] or []")
+    return point
 
 
 def _word(value: Any) -> str:

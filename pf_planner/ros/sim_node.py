@@ -148,7 +148,10 @@ class SimNode(Node):  # type: ignore[misc]
             for name, body in world.bodies.items()
         )
         if not behind or time.monotonic() - self._stepped > PATIENCE_SECONDS:
-            self._stepped, now = time.monotonic(), round((world.time + seconds) * convert.NANOSECONDS)
+            self._stepped, now = (
+                time.monotonic(),
+                round((world.time + seconds) * convert.NANOSECONDS),
+            )
             self._advance(seconds, now)
             self._clock_outlet.publish(Clock(clock=convert.header("", now).stamp))
 

@@ -21,7 +21,7 @@ import pf_planner
 from pf_planner.formats.maps import read_map
 from pf_planner.formats.plans import parse_plan
 from pf_planner.pipeline import check
-from pf_planner.ros.planner_node import PARAMETERS
+from pf_planner.ros.planner_settings import PARAMETERS
 from support import EXAMPLES, ROOT, data_folder, floor, floor_mission
 
 MAP = EXAMPLES / "maps" / "warehouse.yaml"
@@ -83,8 +83,8 @@ def test_a_mission_waits_for_its_inputs_of_any_type_and_says_for_what(probe):
     odometry.pose.pose = convert.pose_message(*POSES["amr2"])
     publisher = probe.node.create_publisher(Odometry, "amr2/pose", qos_profile_sensor_data)
     probe.node.create_timer(0.05, lambda: publisher.publish(odometry))
-    refusal = "waiting for the pose of amr2 on /amr2/pose (it is in frame 'odom', not 'map')"
-    probe.until(lambda: probe.status == refusal)
+    refusal = "waiting for the pose of amr2 on /amr2/pose (it is in frame 'odom', not 'map': "
+    probe.until(lambda: probe.status.startswith(refusal))
     odometry.header.frame_id = "map"
     assert_timed(probe.path("amr1", probe.next_plan("optimal")), POSES["amr1"], (3, 2))
 
