@@ -30,6 +30,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
+    except MemoryError:
+        print(f"error: {_files(options)}too large for the memory that is free", file=sys.stderr)
+        return BAD_INPUT
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
@@ -37,9 +40,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return BROKEN_PIPE
 
 
+def _files(options: argparse.Namespace) -> str:
+    names = [str(name) for key in ("mission", "map", "plan") if (name := vars(options).get(key))]
+    return f"{' or '.join(names)}: " if names else ""
+
+
 def _load_commands() -> Any:
     """The slow imports, after --help has had its turn. They make no garbage worth collecting."""
     if (name := "pf_planner.cli.commands") not in sys.modules:
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # each reserves memory, and none helps
         gc.disable()
         import_module(name)
         gc.freeze()

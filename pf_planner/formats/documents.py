@@ -5,7 +5,9 @@ named `no` false and leave `1e-1` a string.
 """
 
 import json
+import logging
 import re
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,10 +18,13 @@ import yaml
 from pf_planner.formats.files import read_text
 from pf_planner.model.errors import InputError
 
+log = logging.getLogger("pf_planner")
 MAX_YAML_BYTES = 8 * 2**20
 MAX_DEPTH = 40
 MAX_VALUES = 2_000_000  # an alias counts as all that it stands for
+MAX_JSON_VALUES = 50_000_000
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+_DECIMAL_COMMA = "seems to have a decimal comma; write 1.5, not 1,5"
 _NULLS = ("", "~", "null", "Null", "NULL")
 
 
@@ -38,7 +43,9 @@ def parse_document(text: str) -> Any:
         return _load_yaml(text)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML or JSON: {error.problem}") from None
+        fenced = text.lstrip().startswith("```")
+        why = "remove the ``` lines around it" if fenced else error.problem
+        raise InputError(f"{line}not valid YAML or JSON: {why}") from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"not valid YAML or JSON: {str(error).splitlines()[0]}") from None
 
@@ -65,16 +72,17 @@ def _load_yaml(text: str) -> Any:
 
 def _load_json(text: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-        mapping: dict[str, Any] = {}
-        for key, value in pairs:
-            if key in mapping:
-                raise InputError(f"the key '{key}' is given twice")
-            mapping[key] = value
+        if len(mapping := dict(pairs)) < len(pairs):
+            key, _ = Counter(key for key, _ in pairs).most_common(1)[0]
+            raise InputError(f"the key '{key}' is given twice{_whose(mapping)}")
         return mapping
 
     def whole_number(digits: str) -> int | float:
         return int(digits) if len(digits) < 100 else float(digits)
 
+    # Each value but the first follows one of these, so the count comes before memory is spent.
+    if sum(map(text.count, ",[{")) > MAX_JSON_VALUES:
+        raise InputError(f"holds more than {MAX_JSON_VALUES:,} values")
     try:
         return json.loads(text, object_pairs_hook=without_repeats, parse_int=whole_number)
     except RecursionError:
@@ -134,13 +142,24 @@ class _Builder:
         if start.flow_style and len(items) in (3, 4):
             end: Any = event
             written = self._text[start.start_mark.index : end.end_mark.index]
-            spaced = re.fullmatch(r"\[[-+\d\s,]*,\s[-+\d\s,]*\]", written)
-            if spaced and re.search(r"\d,\d", written):
-                raise _error(start, f"{written} seems to have a decimal comma; write 1.5, not 1,5")
+            spaced = re.fullmatch(r"\[[-+\d\s,.]*\]", written) and re.search(r",\s", written)
+            if spaced and re.search(r"[-+\[\s]\d+,\d+[],\s]", written):
+                doubt = _error(start, f"{written} {_DECIMAL_COMMA}")
+                if "." not in written:
+                    raise doubt
+                log.warning("%s. It is read as %d numbers.", doubt, len(items))
         return items
 
     def _mapping(self, depth: int) -> dict[str, Any]:
         own: dict[str, Any] = {}
+        try:
+            merged = self._fill(own, depth)
+        except InputError as error:
+            raise InputError(f"{error}{_whose(own)}") from None
+        return {**merged, **own}
+
+    def _fill(self, own: dict[str, Any], depth: int) -> dict[str, Any]:
+        """Read a mapping's own keys into `own`, and return those that it merges."""
         merged: dict[str, Any] = {}
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             key = self._node(event, depth + 1)
@@ -149,14 +168,22 @@ class _Builder:
                 raise _error(event, "a key must be a word")
             if key in own:
                 raise _error(event, f"the key '{key}' is given twice")
+            at = event.start_mark.index
+            if value is None and re.fullmatch(r"\d,\d", self._text[max(at - 2, 0) : at + 1]):
+                raise _error(event, f"{next(reversed(own), 'a value')} {_DECIMAL_COMMA}")
             if key != "<<":
                 own[key] = value
                 continue
             for base in value if isinstance(value, list) else [value]:
                 if not isinstance(base, dict):
                     raise _error(event, "<< must merge a mapping")
-                merged = {**base, **merged}
-        return {**merged, **own}
+                for name, item in base.items():
+                    merged.setdefault(name, item)
+        return merged
+
+
+def _whose(entry: dict[str, Any]) -> str:
+    return f" (in the entry named {entry['name']})" if isinstance(entry.get("name"), str) else ""
 
 
 def _error(event: Any, message: str) -> InputError:

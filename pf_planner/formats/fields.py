@@ -13,7 +13,7 @@ import numpy as np
 from pf_planner.model.errors import InputError, suggestion, within
 
 T = TypeVar("T")
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)([eE][-+]?\d+)?")
 _FLAGS = {
     **dict.fromkeys(("true", "yes", "on", "1"), True),
     **dict.fromkeys(("false", "no", "off", "0"), False),
@@ -35,7 +35,11 @@ def number(value: Any) -> float:
             raise wrong_type("a number", value)
     elif isinstance(value, bool) or not isinstance(value, Real):
         raise wrong_type("a number", value)
-    if not math.isfinite(result := float(value)) or abs(result) > 1e15:
+    try:
+        result = float(value)
+    except OverflowError:
+        result = math.inf
+    if not abs(result) <= 1e15:
         raise wrong_type("a finite number", value)
     return result
 
@@ -47,16 +51,21 @@ def integer(value: Any) -> int:
 
 
 def flag(value: Any) -> bool:
-    word = str(value).strip().lower() if np.isscalar(value) else ""
-    if word not in _FLAGS:
+    typed = str(value).strip().lower() if np.isscalar(value) else ""
+    if typed not in _FLAGS:
         raise wrong_type("true or false", value)
-    return _FLAGS[word]
+    return _FLAGS[typed]
 
 
 def text(value: Any) -> str:
     if isinstance(value, bool) or not isinstance(value, str | Integral | os.PathLike):
         raise wrong_type("text", value)
     return str(value).strip()
+
+
+def word(value: Any) -> str:
+    """One of a few choices, typed in any case."""
+    return text(value).lower()
 
 
 def sequence(value: Any) -> list[Any]:

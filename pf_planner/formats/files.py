@@ -54,9 +54,16 @@ def read_text(path: Path, most: int = MAX_FILE_BYTES) -> str:
 
 
 def resolve(name: str, folder: Path) -> Path:
-    if "\0" in name:
+    """A file that another names, perhaps with the backslashes of Windows."""
+    try:
+        usable = b"\0" not in os.fsencode(name)
+    except UnicodeError:
+        usable = False
+    if not usable:
         raise InputError(f"{name!r} is not a file name")
-    return folder / os.path.expanduser(name)
+    written = folder / os.path.expanduser(name)
+    mended = folder / os.path.expanduser(name.replace("\\", "/"))
+    return mended if not os.path.exists(written) and os.path.exists(mended) else written
 
 
 def require_writable(path: Path) -> None:

@@ -15,6 +15,7 @@ from pf_planner.model.errors import InputError, within
 from pf_planner.model.graph import Graph, local_metres
 
 Edges = Iterable[tuple[Hashable, Hashable]]
+_PARSER_ERRORS = SyntaxError, ValueError, KeyError, TypeError, AttributeError
 _DEGREES = re.compile(r"epsg:+4326|crs84|longlat|latlong|^wgs ?84$", re.IGNORECASE)
 
 
@@ -71,7 +72,9 @@ def read_graphml(path: Path) -> Graph:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about ports and untyped keys, which we do not read
             graph = networkx.parse_graphml(text)
-    except (networkx.NetworkXError, SyntaxError, ValueError, KeyError, TypeError) as error:
+    except RecursionError:
+        raise InputError("nested too deeply") from None
+    except (networkx.NetworkXError, *_PARSER_ERRORS) as error:
         raise InputError(f"not valid GraphML: {error}") from None
     return from_networkx(graph)
 
@@ -84,11 +87,12 @@ def from_geojson(document: Any) -> Graph:
     def read_feature(feature: Any) -> None:
         wanted = ("geometry", "properties")
         parts = fields.record(feature, dict.fromkeys(wanted, fields.mapping), wanted, True)
-        kind = parts["geometry"].get("type")
-        if kind == "Point":
+        with within("geometry"):
+            kind = fields.record(parts["geometry"], {"type": fields.word}, ("type",), True)["type"]
+        if kind == "point":
             ids.extend(_integers(parts["properties"], "id"))
             points.append(_point(parts["geometry"].get("coordinates")))
-        elif kind in ("LineString", "MultiLineString"):
+        elif kind in ("linestring", "multilinestring") or "startid" in parts["properties"]:
             start, end = _integers(parts["properties"], "startid", "endid")
             edges.append((start, end))
 

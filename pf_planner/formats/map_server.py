@@ -1,6 +1,7 @@
 """map_server maps: a YAML file and its image, read as Nav2 (Jazzy and later) reads them."""
 
 import io
+import os
 import re
 import warnings
 from itertools import islice
@@ -14,7 +15,7 @@ from pf_planner.formats import fields
 from pf_planner.formats.files import read_bytes, resolve
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.errors import InputError, require_range, suggestion, within
-from pf_planner.model.grids import FREE, OCCUPIED, UNKNOWN, OccupancyMap, require_size
+from pf_planner.model.grids import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, OccupancyMap, require_size
 
 MODES = ("trinary", "scale", "raw")
 SAVED_UNKNOWN = 205  # the grey that map savers write for unknown space
@@ -59,7 +60,7 @@ def _origin(value: Any) -> tuple[float, ...]:
 
 
 def _mode(value: Any) -> str:
-    if (mode := fields.text(value).lower()) not in MODES:
+    if (mode := fields.word(value)) not in MODES:
         raise InputError(f"unknown mode '{mode}'; {suggestion(mode, MODES)}")
     return mode
 
@@ -67,12 +68,8 @@ def _mode(value: Any) -> str:
 def _find_image(name: str, folder: Path) -> Path:
     """Savers write absolute paths, so a copied map has its image beside the YAML instead."""
     written, beside = resolve(name, folder), folder / PureWindowsPath(name).name
-    try:
-        if written.is_file():
-            return written
-    except OSError:
-        pass  # another user's home, for instance
-    return beside if beside.is_file() else written
+    # Unlike Path.is_file, this does not raise for another user's home.
+    return beside if not os.path.isfile(written) and os.path.isfile(beside) else written
 
 
 def _read_shades(path: Path) -> tuple[Ints, Bools]:
@@ -83,9 +80,10 @@ def _read_shades(path: Path) -> tuple[Ints, Bools]:
             shades = _ascii_pgm(data)
             return shades, np.zeros(shades.shape, bool)
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+            warnings.simplefilter("ignore")  # of metadata, and of a size that we check ourselves
             image = Image.open(io.BytesIO(data), formats=IMAGE_FORMATS)
-        require_size(*image.size)
+            require_size(*image.size)
+            image.load()
         opaque = np.zeros(image.size[::-1], bool)
         if image.mode.startswith("I"):
             return ((np.asarray(image, np.int32) + 128) // 257).clip(0, 255), opaque
@@ -97,7 +95,9 @@ def _read_shades(path: Path) -> tuple[Ints, Bools]:
         raise
     except UnidentifiedImageError:
         raise InputError("is not a PGM, PNG, BMP, JPEG, TIFF or GIF image") from None
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+    except Image.DecompressionBombError:
+        raise InputError(f"has more than the limit of {MAX_CELLS:,} cells") from None
+    except (OSError, ValueError, SyntaxError, OverflowError, TypeError) as error:
         raise InputError(f"cannot be read as an image: {error}") from None
 
 
@@ -106,10 +106,14 @@ def _ascii_pgm(data: bytes) -> Ints:
     _, *header, body = re.sub(rb"#[^\r\n]*", b" ", data).split(maxsplit=4)
     width, height, white = map(int, header)
     require_size(width, height)
-    values = np.array([int(word[0]) for word in islice(re.finditer(rb"\S+", body), width * height)])
-    if len(values) < width * height or not 0 <= values.min() <= values.max() <= white > 0:
+    if not 0 < white < 2**16:
+        raise ValueError(f"its white must be from 1 to 65535, not {white}")
+    words = islice(re.finditer(rb"\S+", body), width * height)
+    values = np.fromiter((int(word[0]) for word in words), np.int32)
+    if len(values) < width * height or not 0 <= values.min() <= values.max() <= white:
         raise ValueError(f"expected {width * height} values from 0 to {white}")
-    return np.round(values * (255 / white)).astype(np.uint8).reshape(height, width)
+    shades = np.round(np.arange(white + 1) * (255 / white)).astype(np.uint8)
+    return shades[values].reshape(height, width)
 
 
 def _occupancy_table(mode: str, negate: bool, free: float, occupied: float) -> Ints:

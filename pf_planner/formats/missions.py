@@ -13,10 +13,12 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.model.errors import InputError, within
+from pf_planner.model.errors import InputError, require_range, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
+    MAX_PLACES,
+    MAX_ROBOTS,
     CircleRule,
     Constraints,
     Cover,
@@ -78,7 +80,6 @@ def parse_mission(document: Any) -> dict[str, Any]:
     """Check a mission's keys and types. Nothing is opened, and no key is required yet."""
     if isinstance(document, Mapping) and "image" in document and "robots" not in document:
         raise InputError("is a map, not a mission; a mission names it under 'map'")
-    places = list_of(_place)
     if isinstance(document, Mapping):  # a bare `cover:` is no request to do nothing
         bare = [key for key in ("cover", "patrol") if document.get(key, 0) is None]
         document = {**document, **{key: {} for key in bare}}
@@ -91,16 +92,16 @@ def parse_mission(document: Any) -> dict[str, Any]:
             "rules": lambda value: list_of(text)([value] if isinstance(value, str) else value),
             "robot_defaults": _robot_defaults,
             "robots": unchanged,
-            "blocked": places,
-            "visit": places,
-            "targets": places,
+            "blocked": _places,
+            "visit": _places,
+            "targets": _places,
             "cover": _cover,
             "patrol": _patrol,
             "constraints": _constraints,
             "heuristics": _heuristics,
             "roadmap": _roadmap,
-            "objective": text,
-            "engine": text,
+            "objective": fields.word,
+            "engine": fields.word,
             "time_limit": number,
             "seed": integer,
         },
@@ -115,9 +116,8 @@ def open_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             with within(key):
                 opened[key] = read(resolve(keys[key], folder))
     if "rules" in keys:
-        from pf_planner.formats.rules import (
-            read_rules,
-        )  # loads clingo, which few missions need here
+        # This loads clingo, which few missions need here.
+        from pf_planner.formats.rules import read_rules
 
         with within("rules"):
             opened["rules"] = read_rules([resolve(name, folder) for name in keys["rules"]])
@@ -172,6 +172,7 @@ def _robots(value: Any) -> dict[str, Any]:
         return {}
     with within("robots"):
         items = fields.sequence(value)
+    require_range("the number of robots", len(items), 0, MAX_ROBOTS)
     known = {"name": text, "start": _place, "goal": _place, "max_steps": integer, **_DRIVE}
     entries = []
     for index, item in enumerate(items):
@@ -180,6 +181,11 @@ def _robots(value: Any) -> dict[str, Any]:
         with within(f"robot {name}" if isinstance(name, str | int) else f"robots[{index}]"):
             entries.append(record(entry, known, required=("name",)))
     return {"robots": entries}
+
+
+def _places(value: Any) -> tuple[Place, ...]:
+    require_range("the number of places", len(fields.sequence(value)), 0, MAX_PLACES)
+    return list_of(_place)(value)
 
 
 def _place(value: Any) -> Place:
@@ -212,9 +218,7 @@ def _corner(value: Any) -> tuple[float, float]:
 
 
 def _patrol(value: Any) -> tuple[Place, ...] | str:
-    points: tuple[Place, ...] | str = record(value, {"points": list_of(_place)}).get(
-        "points", _AREA
-    )
+    points: tuple[Place, ...] | str = record(value, {"points": _places}).get("points", _AREA)
     return points
 
 

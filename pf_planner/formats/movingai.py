@@ -7,8 +7,9 @@ import numpy as np
 
 from pf_planner.formats import fields
 from pf_planner.formats.files import read_text
-from pf_planner.model.errors import InputError, within
+from pf_planner.model.errors import InputError, require_range, within
 from pf_planner.model.grids import GridMap, require_size
+from pf_planner.model.mission import MAX_ROBOTS
 
 PASSABLE, IMPASSABLE = ".GS", "@OTW"
 
@@ -42,8 +43,11 @@ def read_grid(path: Path) -> GridMap:
 def read_scenario(path: Path, grid: GridMap, agents: int | None) -> list[dict[str, Any]]:
     """The first `agents` rows, or all of them, as a mission's `robots`."""
     rows = [row for row in _numbered_lines(path) if not row[1].lower().startswith("version")]
+    if not rows:
+        raise InputError("has no agents")
     if agents is not None and not 1 <= agents <= len(rows):
         raise InputError(f"has {len(rows)} agents, so it cannot give {agents}")
+    require_range("the number of robots", len(rows[:agents]), 1, MAX_ROBOTS)
     robots = []
     for index, (number, line) in enumerate(rows[:agents]):
         with within(f"line {number}"):

@@ -1,5 +1,6 @@
 """Users' rule files: checked, and given a namespace of their own, before anything is solved."""
 
+import logging
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -24,12 +25,19 @@ PUBLIC = {
     ("edge", 2),
     ("position", 3),
 }
+log = logging.getLogger("pf_planner")
+MAX_TERM_DEPTH = 1000  # on far deeper terms clingo overflows its stack, which ends the process
 PREFIX = "user_"
 MAX_RULE_BYTES = 4 * 2**20
 Signature = tuple[str, int]
 
-_COMMENT_OR_STRING = re.compile(r'%\*.*?\*%|%[^\n]*|"(?:\\.|[^"\\\n])*"', re.DOTALL)
+_COMMENT_OR_STRING = re.compile(r'%\*.*?(?:\*%|\Z)|%[^\n]*|"(?:\\["\\n]|[^"\\\n])*"', re.DOTALL)
+_NO_SCRIPT = "an embedded script (#script) is not allowed in rules"
+_NO_INCLUDE = (
+    "#include is not allowed, as it could bring in an embedded script; list each file under 'rules'"
+)
 _REFUSED = {
+    ast.ASTType.Script: _NO_SCRIPT,
     ast.ASTType.Minimize: "rules cannot optimise; the mission's objective does that",
     ast.ASTType.External: "#external is not allowed in rules",
     ast.ASTType.Edge: "#edge is not allowed in rules",
@@ -44,7 +52,12 @@ def read_rules(paths: Sequence[Path]) -> tuple[RuleFile, ...]:
         renamer = _Renamer()
         with within(path):
             statements = _parse(read_text(path, MAX_RULE_BYTES))
-            program = "\n".join(str(renamer.statement(statement)) for statement in statements)
+            try:
+                program = "\n".join(str(renamer.statement(each)) for each in statements)
+            except RecursionError:
+                raise InputError(f"line {renamer.line}: nested too deeply") from None
+        if not statements:
+            log.warning("%s: holds no rules", path)
         files.append(RuleFile(path.name, program + "\n"))
         renamers.append(renamer)
     known = PUBLIC.union(*(renamer.defined for renamer in renamers))
@@ -87,13 +100,26 @@ def _refuse_before_parsing(text: str) -> None:
     code = _COMMENT_OR_STRING.sub(lambda found: "\n" * found[0].count("\n") + " ", text)
     # Directives are sought in comments too, as block comments nest in ways a pattern cannot follow.
     for source, pattern, why in (
-        (text, r"#\s*script\s*\(", "an embedded script (#script) is not allowed in rules"),
-        (text, r'#\s*include\s*["<%]', "#include is not allowed; list each file under 'rules'"),
+        (text, r"#\s*script\s*\(", _NO_SCRIPT),
+        (text, r'#\s*include\s*["<%]', _NO_INCLUDE),
         (code, r"[^\x00-\x7f]", "syntax error, a character outside ASCII must be in a string"),
     ):
         if found := re.search(pattern, source):
             line = source.count("\n", 0, found.start()) + 1
             raise InputError(f"line {line}: {why}")
+    levels = [0]  # the depth so far, inside each open bracket
+    for token in re.finditer(r"\.\.|[-+*/\\^&?~|(),;.]", code):
+        if token[0] == "(":
+            levels.append(levels[-1] + 1)
+        elif token[0] == ")":
+            levels = levels[:-1] or [0]
+        elif token[0] in ",;.":
+            levels[-1] = levels[-2] + 1 if len(levels) > 1 else 0
+        else:
+            levels[-1] += 1
+        if levels[-1] > MAX_TERM_DEPTH:
+            line = code.count("\n", 0, token.start()) + 1
+            raise InputError(f"line {line}: nested too deeply")
 
 
 def _reporting(action: Callable[[Any], None]) -> None:
@@ -116,10 +142,10 @@ class _Renamer(ast.Transformer):
     def __init__(self) -> None:
         self.defined: set[Signature] = set()
         self.read: dict[Signature, int] = {}
-        self._line = 0
+        self.line = 0
 
     def statement(self, statement: ast.AST) -> ast.AST:
-        self._line = statement.location.begin.line
+        self.line = statement.location.begin.line
         if statement.ast_type == ast.ASTType.Defined:
             self.defined.add((statement.name, statement.arity))
             return statement.update(name=PREFIX + statement.name)
@@ -134,11 +160,11 @@ class _Renamer(ast.Transformer):
         return node.update(literal=literal, condition=self.visit_sequence(node.condition, False))
 
     def visit_TheoryAtom(self, node: ast.AST, _: bool) -> ast.AST:
-        raise InputError(f"line {self._line}: theory atoms are not allowed in rules")
+        raise InputError(f"line {self.line}: theory atoms are not allowed in rules")
 
     def visit_Function(self, term: ast.AST, _: bool) -> ast.AST:
         if term.external:
-            raise InputError(f"line {self._line}: @{term.name} calls a script, which rules cannot")
+            raise InputError(f"line {self.line}: @{term.name} calls a script, which rules cannot")
         return term.update(**self.visit_children(term, False))
 
     def visit_SymbolicAtom(self, atom: ast.AST, in_head: bool) -> ast.AST:
@@ -151,10 +177,10 @@ class _Renamer(ast.Transformer):
             return term.update(argument=self._predicate(term.argument, in_head))
         signature = (term.name, len(term.arguments))
         if not in_head:
-            self.read.setdefault(signature, self._line)
+            self.read.setdefault(signature, self.line)
         elif signature in PUBLIC:
             raise InputError(
-                f"line {self._line}: {term.name}/{signature[1]} is the planner's, so rules may "
+                f"line {self.line}: {term.name}/{signature[1]} is the planner's, so rules may "
                 f"only read it; to demand it, write ':- not {term.name}(...).'"
             )
         else:

@@ -4,10 +4,26 @@ import difflib
 import math
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from unicodedata import category
+
+LONGEST_MESSAGE = 1000
 
 
 class InputError(ValueError):
     """Input that cannot be used. The message names the file, field or robot."""
+
+    def __init__(self, message: object = "", *more: object) -> None:
+        super().__init__(_one_line(str(message)), *more)
+
+
+def _one_line(message: str) -> str:
+    """Messages quote the input, which may be of any length and hold anything."""
+    if len(message) > LONGEST_MESSAGE:
+        message = f"{message[: LONGEST_MESSAGE // 2]} ... {message[-LONGEST_MESSAGE // 2 :]}"
+    return "".join(
+        ascii(char)[1:-1] if category(char) in ("Cc", "Cs", "Zl", "Zp") else char
+        for char in message
+    )
 
 
 @contextmanager
@@ -24,14 +40,15 @@ def within(context: object) -> Iterator[None]:
 def require_range(field: str, value: float | None, least: float, most: float = math.inf) -> None:
     """Refuse a value outside [least, most]. None stands for "not given" and passes."""
     if value is not None and not (math.isfinite(value) and least <= value <= most):
-        span = f"at least {least:g}" if most == math.inf else f"between {least:g} and {most:g}"
+        span = f"between {least:.10g} and {most:.10g}"
+        span = f"at least {least:g}" if most == math.inf else span
         raise InputError(f"{field} must be {span}, not {value}")
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The tail of a message about an unknown word: the nearest known one, or all of them."""
     words = list(known)
-    close = difflib.get_close_matches(word, words, n=1)
+    close = difflib.get_close_matches(word[:100], words, n=1)
     return f"did you mean '{close[0]}'?" if close else f"expected {listing(words, 'or', 20)}"
 
 

@@ -13,7 +13,13 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline
-from pf_planner.model.geometry import SegmentIndex, lengths, path_length, segment_distances, segments
+from pf_planner.model.geometry import (
+    SegmentIndex,
+    lengths,
+    path_length,
+    segment_distances,
+    segments,
+)
 
 GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
 PASSES = 3
@@ -61,7 +67,9 @@ def reroute(
             break
         legs = _Straightener(paths, robot, room)
         for begin, end in _legs(paths[robot], pinned[robot]):
-            if (way := _shorter(paths, vertices, robot, begin, end, shortcut, deadline)) is not None:
+            if (
+                way := _shorter(paths, vertices, robot, begin, end, shortcut, deadline)
+            ) is not None:
                 legs.follow(way, begin, end)
     return paths
 
@@ -109,7 +117,9 @@ def _spread(way: Floats, moves: int) -> Floats:
     for _ in range(moves - len(counts)):
         counts[np.argmax(spans / counts)] += 1
     parts = zip(way, way[1:], counts, strict=False)
-    return np.vstack([*(np.linspace(a, b, count, endpoint=False) for a, b, count in parts), way[-1]])
+    return np.vstack(
+        [*(np.linspace(a, b, count, endpoint=False) for a, b, count in parts), way[-1]]
+    )
 
 
 class _Straightener:

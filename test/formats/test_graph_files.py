@@ -122,6 +122,11 @@ def test_networkx_nodes_may_be_tuples():
             FILES["a.geojson"].replace("startid", "from"),
             r"features\[3\]: 'startid' is missing",
         ),
+        (
+            "a.geojson",
+            FILES["a.geojson"].replace('"type": "Point", ', ""),
+            r"features\[0\]: geometry: 'type' is missing",
+        ),
         ("a.graphml", "<graphml", "not valid GraphML"),
         ("a.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "XML entities"),
     ],

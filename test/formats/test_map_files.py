@@ -123,9 +123,54 @@ def test_real_maps_load_with_nav2s_cell_counts():
         assert found == [int(row[k]) for k in ("height", "width", "free", "occupied", "unknown")]
 
 
-def test_a_movingai_scenario_gives_columns_then_rows(tmp_path):
-    (tmp_path / "a.map").write_text(GRID)
-    (tmp_path / "a.scen").write_text("version 1\n" + "0\tmy map.map\t3\t2\t0\t0\t2\t1\t3\n" * 2)
+def ascii_pgm(shades, path):
+    with path.open("w") as file:
+        file.write(f"P2 # plain\r\n{shades.shape[1]} {shades.shape[0]}\r\n# white\r\n255\r\n")
+        np.savetxt(file, shades, "%d", newline="\r\n")
+
+
+def deep_pgm(shades, path):
+    header = f"P5\n# one\n{shades.shape[1]} {shades.shape[0]}\n# two\n65535\n"
+    path.write_bytes(header.encode() + (shades.astype(int) * 257).astype(">u2").tobytes())
+
+
+def shuffled_palette(shades, path):
+    image = Image.fromarray(255 - shades)
+    image.putpalette([255 - index for index in range(256) for _ in "rgb"])
+    image.save(path, "PNG")
+
+
+RESAVED = {
+    "ascii": ascii_pgm,
+    "16-bit pgm": deep_pgm,
+    "16-bit png": lambda shades, path: Image.fromarray(shades.astype("u2") * 257).save(path, "PNG"),
+    "palette": shuffled_palette,
+    "rgba": lambda shades, path: Image.fromarray(shades).convert("RGBA").save(path, "PNG"),
+    "bmp": lambda shades, path: Image.fromarray(shades).convert("RGB").save(path, "BMP"),
+}
+
+
+@pytest.mark.parametrize("form", RESAVED)
+@pytest.mark.parametrize("mode", ["trinary", "scale", "raw"])
+def test_all_256_shades_read_the_same_however_they_are_saved(tmp_path, form, mode):
+    shades = np.arange(256, dtype=np.uint8).reshape(8, 32)
+    Image.fromarray(shades).save(tmp_path / "map.png")
+    RESAVED[form](shades, tmp_path / "other")
+    plain = read_map(write_yaml(tmp_path, mode=mode)).cells
+    assert (read_map(write_yaml(tmp_path, mode=mode, image="other")).cells == plain).all()
+
+
+def test_a_turned_origin_is_read_as_a_turn_about_the_corner(folder):
+    world = read_map(write_yaml(folder, origin="[1, 2, 1.5707963]"))
+    assert world.to_world([0.3, 0.2]).tolist() == pytest.approx([0.8, 2.3])
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", " \r\n\r\n"])
+def test_a_movingai_scenario_gives_columns_then_rows(tmp_path, encoding, newline):
+    scenario = "version 1\n" + "0\tmy caf\u00e9.map\t3\t2\t0\t0\t2\t1\t3\n" * 2
+    for name, text in (("a.map", GRID), ("a.scen", scenario)):
+        (tmp_path / name).write_bytes(text.replace("\n", newline).encode(encoding))
     mission = scenario_mission(tmp_path / "a.map", tmp_path / "a.scen", 1)
     assert mission.map.passable.tolist() == [[True, False, False], [True, True, True]]
     assert [(robot.start, robot.goal) for robot in mission.robots] == [((0, 0), (2, 1))]

@@ -43,9 +43,15 @@ def test_any_usual_encoding_reads_the_same(load, encoding):
         ("  ", "\t"),
         ("radius: ", "radius:\N{NO-BREAK SPACE}"),
         ("radius: 0.1", "<<: {radius: 0.1}"),
+        ("radius: 0.1", "<<: [{radius: 0.1}, {radius: 0.3}]"),
+        ("\n", "  # a note\n\n"),
+        ("[1.5, 2.0]", "[1.5,2]"),
+        ("robots:", "objective: Makespan\nengine: AUTO\nrobots:"),
+        ("/maps/", "\\maps\\"),
     ],
 )
 def test_other_spellings_read_the_same(load, old, new):
+    assert old in PLAIN
     assert load(PLAIN.replace(old, new)).robots == load(PLAIN).robots
 
 
@@ -73,6 +79,39 @@ def test_a_yaw_in_degrees_is_warned_of(load):
     assert "looks like degrees" in load(PLAIN.replace("[3.0, 2.0]", "[3.0, 2.0, 90]")).warnings[0]
 
 
+def test_what_may_be_a_decimal_comma_among_points_is_warned_of(load, caplog):
+    load(PLAIN + "visit: [[1.5,2, 0], [1,2,0], [1, 2, 0.5]]")
+    assert not caplog.text
+    assert load(PLAIN + "visit: [[1,5, 2.0]]").visit == ((1, 5, 2),)
+    assert "line 7: [1,5, 2.0] seems to have a decimal comma" in caplog.text
+
+
+def test_a_rules_file_without_rules_is_warned_of(load, tmp_path, caplog):
+    (tmp_path / "r.lp").write_text("% to do")
+    load(PLAIN + "rules: r.lp")
+    assert "r.lp: holds no rules" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "rules",
+    [
+        "SCRIPT",
+        "%* a *% SCRIPT",
+        '#include "inner.lp".',
+        '#include % why\n "inner.lp".',
+        '#include\t"inner.lp".',
+    ],
+)
+def test_an_embedded_script_is_refused_as_such_and_never_run(load, tmp_path, monkeypatch, rules):
+    monkeypatch.chdir(tmp_path)
+    script = "#script (python)\nopen('ran', 'w')\n#end.\n"
+    (tmp_path / "inner.lp").write_text(script)
+    (tmp_path / "r.lp").write_text(rules.replace("SCRIPT", script))
+    with pytest.raises(pf_planner.InputError, match=r"r\.lp: line 1: .*an embedded script"):
+        load(PLAIN + "rules: r.lp")
+    assert not (tmp_path / "ran").exists()
+
+
 BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
     f"a{n}: &a{n} [{f'*a{n - 1}, ' * 9}]\n" for n in range(1, 12)
 )
@@ -84,7 +123,15 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
         (PLAIN + "objectve: any", "unknown key 'objectve'; did you mean 'objective'"),
         (PLAIN + "objective: fast", "unknown objective 'fast'"),
         (PLAIN + "constraints: {no_swap: true}", "constraints: unknown key 'no_swap'"),
-        (PLAIN + "    radius: 0.2", "line 7: the key 'radius' is given twice"),
+        (PLAIN + "    radius: 0.2", "line 7: the key 'radius' is given twice .* named r\u00e9mi"),
+        ('{"robots": [{"goal": 1, "goal": 2, "name": "b"}]}', "'goal' is given twice .* named b"),
+        (PLAIN.replace("[1.5, 2.0]", "{x: 1,5, y: 2}"), "line 4: x .* comma.* named r\u00e9mi"),
+        (PLAIN.replace("[1.5, 2.0]", "[1,5, 2,0]"), "line 4: .* comma.* named r\u00e9mi"),
+        (PLAIN + "roadmap: {cell_size: 0,5}", "line 7: cell_size seems to have a decimal comma"),
+        (f"```yaml\n{PLAIN}```", "remove the ``` lines"),
+        (PLAIN.replace("r\u00e9mi", r'"a\nb"'), r"robot a\\nb: name must be printable"),
+        (PLAIN + "time_limit: .inf", "time_limit: expected a number"),
+        (PLAIN + "time_limit: 1e999", "time_limit: expected a finite number"),
         (PLAIN + "    max_steps: 1.5", "robot r\u00e9mi: max_steps: expected a whole number"),
         (PLAIN + "    max_speed: -1", "robot r\u00e9mi: max_speed must be between"),
         (PLAIN + "    max_speed: 0,5", "decimal comma"),
