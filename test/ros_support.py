@@ -17,7 +17,9 @@ rclpy = pytest.importorskip("rclpy", reason="needs ROS 2, sourced or from the [r
 from diagnostic_msgs.msg import DiagnosticArray  # noqa: E402
 from geometry_msgs.msg import PoseStamped  # noqa: E402
 from nav_msgs.msg import Path  # noqa: E402
+from rcl_interfaces.srv import SetParameters  # noqa: E402
 from rclpy.executors import SingleThreadedExecutor  # noqa: E402
+from rclpy.parameter import Parameter  # noqa: E402
 from std_msgs.msg import String  # noqa: E402
 from std_srvs.srv import Trigger  # noqa: E402
 
@@ -102,8 +104,8 @@ class Probe:
             self.node.create_subscription(kind, topic, self.heard[topic].append, qos)
         return self.heard[topic]
 
-    def until(self, condition):
-        give_up = time.monotonic() + PATIENCE_SECONDS
+    def until(self, condition, patience=1):
+        give_up = time.monotonic() + patience * PATIENCE_SECONDS
         while not (result := condition()):
             assert time.monotonic() < give_up, f"timed out; {self.status}; {self.says('executor')}"
             self.executor.spin_once(timeout_sec=0.05)
@@ -150,6 +152,13 @@ class Probe:
         future = client.call_async(request or kind.Request())
         self.until(future.done)
         return future.result()
+
+    def set(self, node, **values):
+        """Whether the node took each parameter."""
+        changes = [Parameter(name, value=v).to_parameter_msg() for name, v in values.items()]
+        request = SetParameters.Request(parameters=changes)
+        response = self.call(f"{node}/set_parameters", request, SetParameters)
+        return [result.successful for result in response.results]
 
     def next_plan(self, status=None):
         plans = self.heard["pf_planner/plan"]

@@ -25,7 +25,7 @@ def simulate(options: Namespace) -> int:
         )
     with within(options.plan):
         result = rehearse_mission(mission, stored, options.delay, options.seed)
-    print("\n".join(_lines(result, stored)))
+    print("\n".join(verdict(result, stored) + _details(result, stored)))
     return 0 if result.safe else 1
 
 
@@ -39,7 +39,7 @@ def rehearse_mission(mission: Mission, plan: Plan, delay: float, seed: int) -> R
     return rehearse(plan, walls_for(mission).clearance if mission.obstacles else None, delay, seed)
 
 
-def _lines(result: Rehearsal, plan: Plan) -> list[str]:
+def verdict(result: Rehearsal, plan: Plan) -> list[str]:
     if result.contacts:
         lines = [f"contact: {contact}" for contact in result.contacts]
     elif result.unfinished:
@@ -52,7 +52,11 @@ def _lines(result: Rehearsal, plan: Plan) -> list[str]:
             f"least distance between robots {result.least_distance:.3f} m "
             f"(least gap between their discs {result.least_gap:.3f} m)"
         )
-    lines.append(f"farthest from a path {result.deviation:.3f} m")
+    return lines
+
+
+def _details(result: Rehearsal, plan: Plan) -> list[str]:
+    lines = [f"farthest from a path {result.deviation:.3f} m"]
     width = max(len(robot.name) for robot in plan.robots)
     for name in [robot.name for robot in plan.robots[:MOST_ROBOTS]]:
         if name in result.finished:

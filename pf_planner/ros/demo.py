@@ -1,4 +1,7 @@
-"""Runs one mission through the real nodes over DDS. The plan goes to standard output."""
+"""Plans and drives one mission with the real nodes over DDS.
+
+Standard output gets one line on how the drive went, then the plan.
+"""
 
 import json
 import os
@@ -17,9 +20,13 @@ from std_msgs.msg import String
 
 from pf_planner.formats.documents import read_document
 from pf_planner.formats.missions import FILE_KEYS
+from pf_planner.motion.rehearsal import LAPS
 from pf_planner.ros.topics import LATCHED
 
-PATIENCE_SECONDS = 90
+PATIENCE_SECONDS = 90  # with no news
+SPEED = 10  # times real time, or as near as the machine gets
+NEWS_SECONDS = 30  # of simulated time
+PLAN, EXECUTOR, SIM = "pf_planner/plan", "pf_executor/status", "pf_sim/status"
 
 
 def main(mission: Path) -> int:
@@ -30,89 +37,138 @@ def main(mission: Path) -> int:
     os.environ.pop("ROS_DISCOVERY_SERVER", None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
-    namespace, document = f"/pf_demo_{os.getpid()}", read_document(mission)
+    document = read_document(mission)
     robots = [entry["name"] for entry in document["robots"]]
     from_file = f"mission_file:={json.dumps(str(mission), ensure_ascii=False)}"
+    fleet, clock = f"robots:=[{','.join(robots)}]", "use_sim_time:=true"
     by_topic = "rules" not in document  # rules are files, which a topic may not name
     with ExitStack() as stack:
-        planner = f"robots:=[{','.join(robots)}]" if by_topic else from_file
-        nodes = [
-            _start(stack, *node, namespace)
-            for node in (("sim_node", from_file), ("planner_node", planner))
-        ]
+        demo = _Demo(stack, robots)
+        demo.start("sim_node", from_file, f"speed:={SPEED}.0")
+        demo.start("planner_node", fleet if by_topic else from_file, clock)
+        demo.start("executor_node", fleet, clock)
+        if by_topic:
+            demo.send(document)
+        text = demo.plan()
+        plan = json.loads(text)
+        solved = plan["status"] in ("optimal", "feasible")
+        safe, report = demo.drive(plan) if solved else (True, "nothing to drive")
+    if not safe:
+        sys.exit(f"error: {report}")
+    sys.stdout.write(f"{report}\n{text}")
+    return 0
+
+
+class _Demo:
+    def __init__(self, stack: ExitStack, robots: list[str]) -> None:
+        self._stack, self._robots = stack, robots
+        self._namespace = f"/pf_demo_{os.getpid()}"
+        self._processes: list[subprocess.Popen[bytes]] = []
         rclpy.init(args=[])
         stack.callback(rclpy.try_shutdown)
-        node = rclpy.create_node("pf_demo", namespace=namespace)
-        received: dict[str, Any] = {}
-        node.create_subscription(
-            String, "pf_planner/plan", partial(received.__setitem__, ""), LATCHED
-        )
-        for robot in robots:
-            node.create_subscription(
-                PathMessage, f"{robot}/timed_path", partial(received.__setitem__, robot), LATCHED
-            )
+        stack.callback(self._stop)
+        self._node = rclpy.create_node("pf_demo", namespace=self._namespace)
+        self._heard: dict[str, Any] = {}
+        topics = dict.fromkeys((PLAN, EXECUTOR, SIM), String)
+        topics.update({f"{robot}/timed_path": PathMessage for robot in robots})
+        for topic, kind in topics.items():
+            keep = partial(self._heard.__setitem__, topic)
+            self._node.create_subscription(kind, topic, keep, LATCHED)
+
+    def start(self, name: str, *parameters: str) -> None:
+        arguments = ["-r", f"__ns:={self._namespace}", "-r", "/clock:=clock", "--log-level", "warn"]
+        arguments += [part for each in parameters for part in ("-p", each)]
+        command = [sys.executable, "-m", "pf_planner.ros.main", name, "--ros-args", *arguments]
+        self._processes.append(subprocess.Popen(command, stdout=sys.stderr))
+        _say(f"started {name} on ROS 2 domain {os.environ['ROS_DOMAIN_ID']}")
+
+    def send(self, document: dict[str, Any]) -> None:
+        """Publish the mission less its files and starts, which the planner has from topics."""
+        node = self._node
         publisher = node.create_publisher(String, "pf_planner/mission", 1)
-        wait = partial(_spin_until, node, nodes)
-        if by_topic:
-            wait(
-                lambda: (
-                    publisher.get_subscription_count() > 0
-                    and node.count_publishers("pf_planner/plan") > 0
-                ),
-                "the planner",
+        self._wait(
+            lambda: publisher.get_subscription_count() and node.count_publishers(PLAN),
+            "the planner",
+        )
+        keys = {key: value for key, value in document.items() if key not in FILE_KEYS}
+        keys["robots"] = [
+            {k: v for k, v in entry.items() if k != "start"} for entry in keys["robots"]
+        ]
+        # Discovery is one-sided for a moment, and a mission sent in that moment is lost.
+        self._wait(lambda: SIM in self._heard and EXECUTOR in self._heard, "the fleet")
+        remind = partial(publisher.publish, String(data=json.dumps(keys)))
+        self._wait(lambda: PLAN in self._heard, "a plan", remind)
+
+    def plan(self) -> str:
+        self._wait(lambda: PLAN in self._heard, "a plan")
+        text = str(self._heard[PLAN].data)
+        for robot in self._robots if json.loads(text)["status"] != "invalid" else ():
+            topic = f"{robot}/timed_path"
+            self._wait(partial(self._heard.__contains__, topic), topic)
+            _say(f"received {len(self._heard[topic].poses)} stamped poses on {topic}")
+        return text
+
+    def drive(self, plan: dict[str, Any]) -> tuple[bool, str]:
+        """Whether the fleet got to the end with no contact, and a line that says so."""
+        began = self._status(SIM).get("time", plan["start_time"])
+        patrol = "lap_start" in plan
+
+        def arrived() -> list[bool]:
+            status = self._status(EXECUTOR)
+            robots = status["robots"].values() if status.get("plan_id") == plan["id"] else ()
+            return [robot["done"] or robot["lap"] >= LAPS for robot in robots] or [False]
+
+        def elapsed() -> float:
+            return float(self._status(SIM).get("time", began) - began)
+
+        def news(after: float) -> bool:
+            return all(arrived()) or elapsed() > after + NEWS_SECONDS
+
+        while not all(arrived()):
+            before = self._status(EXECUTOR)
+            self._wait(partial(news, elapsed()), "the fleet to drive")
+            if (status := self._status(EXECUTOR)) == before and status["state"] != "running":
+                return False, f"the fleet stands: {status['message']}"
+            _say(f"{elapsed():4.0f} simulated s: {sum(arrived())} of {len(self._robots)} done")
+        seconds = elapsed()
+        self._wait(lambda: elapsed() > seconds, "the simulator's report")
+        figures = self._status(SIM)
+        if figures["contacts"]:
+            return False, "; ".join(figures["contacts"])
+        outcome = f"{LAPS} laps driven" if patrol else "all done"
+        report = f"driven over DDS: {outcome} after {seconds:.0f} simulated s, with no contact"
+        if figures["least_gap"] is not None:
+            report += (
+                f"; least distance between robots {figures['least_distance']:.3f} m "
+                f"(least gap between their discs {figures['least_gap']:.3f} m)"
             )
-            keys = {key: value for key, value in document.items() if key not in FILE_KEYS}
-            keys["robots"] = [
-                {k: v for k, v in entry.items() if k != "start"} for entry in keys["robots"]
-            ]
-            # Discovery is one-sided for a moment, and a mission sent in that moment is lost.
-            wait(
-                lambda: "" in received,
-                "a plan",
-                partial(publisher.publish, String(data=json.dumps(keys))),
-            )
-        wait(lambda: "" in received, "a plan")
-        if json.loads(received[""].data)["status"] != "invalid":
-            wait(lambda: len(received) > len(robots), "the timed paths")
-            for robot in robots:
-                _say(f"received {len(received[robot].poses)} stamped poses on {robot}/timed_path")
-    sys.stdout.write(received[""].data)
-    return 0
+        return True, report
+
+    def _status(self, topic: str) -> dict[str, Any]:
+        return dict(json.loads(self._heard[topic].data)) if topic in self._heard else {}
+
+    def _wait(
+        self, done: Callable[[], object], what: str, remind: Callable[[], None] = lambda: None
+    ) -> None:
+        began, reminders = time.monotonic(), 0
+        while not done():
+            waited = time.monotonic() - began
+            if waited > PATIENCE_SECONDS or any(p.poll() is not None for p in self._processes):
+                sys.exit(f"error: the ROS demo stopped while waiting for {what}")
+            if waited >= reminders * PATIENCE_SECONDS / 3:
+                remind()
+                reminders += 1
+            rclpy.spin_once(self._node, timeout_sec=0.1)
+
+    def _stop(self) -> None:
+        for process in self._processes:
+            process.terminate()
+        for process in self._processes:
+            process.wait()
 
 
 def _say(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
-
-
-def _start(
-    stack: ExitStack, name: str, parameter: str, namespace: str
-) -> "subprocess.Popen[bytes]":
-    arguments = ["--ros-args", "-r", f"__ns:={namespace}", "-p", parameter, "--log-level", "warn"]
-    process = subprocess.Popen(
-        [sys.executable, "-m", "pf_planner.ros.main", name, *arguments], stdout=sys.stderr
-    )
-    stack.callback(process.wait)
-    stack.callback(process.terminate)
-    _say(f"started {name} on ROS 2 domain {os.environ['ROS_DOMAIN_ID']}")
-    return process
-
-
-def _spin_until(
-    node: Any,
-    nodes: "list[subprocess.Popen[bytes]]",
-    done: Callable[[], bool],
-    what: str,
-    remind: Callable[[], None] = lambda: None,
-) -> None:
-    began, reminders = time.monotonic(), 0
-    while not done():
-        waited = time.monotonic() - began
-        if waited > PATIENCE_SECONDS or any(process.poll() is not None for process in nodes):
-            sys.exit(f"error: the ROS demo stopped while waiting for {what}")
-        if waited >= reminders * PATIENCE_SECONDS / 6:
-            remind()
-            reminders += 1
-        rclpy.spin_once(node, timeout_sec=0.1)
 
 
 if __name__ == "__main__":

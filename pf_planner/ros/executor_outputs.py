@@ -45,7 +45,8 @@ class ExecutorOutputs:
 
     def released(self, robot: str, course: Course | None, frame: str) -> None:
         """Empty for a robot that must stand. Stamps are zero: the path is due as soon as may be."""
-        if self._last_paths.get(robot, ()) == (key := course and (course, course.limit)):
+        key = (course, course.limit) if course else None
+        if self._last_paths.get(robot, ()) == key:
             return
         self._last_paths[robot], header = key, convert.header(frame, 0)
         points = map(course.waypoint, range(course.reached, course.limit + 1)) if course else ()

@@ -1,5 +1,6 @@
 """The demo that `make demo` runs."""
 
+import re
 import subprocess
 import sys
 
@@ -7,10 +8,12 @@ import pytest
 
 
 @pytest.mark.parametrize("example", ["warehouse", "one_at_a_time"])
-def test_the_demo_gets_its_paths_from_the_real_nodes(domain, tmp_path, example):
+def test_the_demo_plans_and_drives_with_the_real_nodes(domain, tmp_path, example):
     command = [sys.executable, "-m", "pf_planner", "demo", example, "--ros", "--plot", "demo.png"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     assert done.returncode == 0, done.stderr
     assert "stamped poses on amr2/timed_path" in done.stderr
     assert "\n  amr2  (" in done.stdout
+    report = re.search(r"all done .* no contact; least distance between robots (\S+)", done.stdout)
+    assert float(report[1]) > 0.44
     assert (tmp_path / "demo.png").stat().st_size > 10_000

@@ -11,8 +11,6 @@ from ros_support import assert_timed, convert, stamped  # isort: skip
 
 from geometry_msgs.msg import PoseArray, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from std_msgs.msg import String
 from visualization_msgs.msg import Marker, MarkerArray
@@ -163,14 +161,7 @@ def test_it_answers_while_it_solves_and_a_new_mission_pre_empts(probe, tmp_path)
     probe.start("planner_node", robots=list(POSES), mission_file=tmp_path / "m.yaml")
     probe.serve(MAP, POSES)
     probe.until(lambda: probe.status.startswith("solving"))
-    changes = [
-        Parameter("max_speed", value=1),
-        Parameter("max_speed", value=-1),
-        Parameter("engine", value="x"),
-    ]
-    request = SetParameters.Request(parameters=[change.to_parameter_msg() for change in changes])
-    results = probe.call("set_parameters", request, SetParameters).results
-    assert [result.successful for result in results] == [True, False, False]
+    assert probe.set("pf_planner", max_speed=1, time_limit=-1, engine="x") == [True, False, False]
     probe.order(robots=goals({"amr1": (7.05, 3)}))
     probe.next_plan("invalid")
     reports = len(probe.heard["/diagnostics"])
