@@ -28,7 +28,8 @@ def solve(run: Run) -> None:
         return
     # A proof that the budget is too small may take all the time there is, so advice comes first.
     free = replace(run.part(_unbudgeted(problem), ADVICE_SHARE), engine="auto")
-    with suppress(Infeasible, engine.PrunedAway, OutOfTime, SolverFailed):
+    spare = run.clingo.sparing(run.effort * (1 - 2 * ADVICE_SHARE))
+    with spare, suppress(Infeasible, engine.PrunedAway, OutOfTime, SolverFailed):
         _solve(free)
     if free.walks is not None:
         run.advice = _advice(problem, [len(trimmed(walk)) - 1 for walk in free.walks])

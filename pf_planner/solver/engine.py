@@ -209,7 +209,7 @@ def _solve_with_search(run: Run, allocator: Allocator | None) -> None:
 def _alternate(run: Run, search: Search | None, patience: int) -> None:
     exact = Exact(run)
     if not run.proving:
-        exact.solve(STATES_PER_EFFORT * run.effort, most_slack=4 * QUICK_SLACK)
+        exact.solve()
         return
     for rounds, share in ((10, 0.1), (100, 0.5)):
         exact.solve(STATES_PER_EFFORT * run.effort * share)

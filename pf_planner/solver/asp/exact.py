@@ -18,6 +18,7 @@ OPTIONS = ("--opt-strategy=usc,disjoint",)
 MAX_STATES = 1_500_000  # (robot, vertex, step) triples; about 4 GB when ground
 STATES_PER_EFFORT = 10_000  # about what clingo grounds in a second
 POLISH_CONFLICTS = 2000
+UNPROVING_SLACK = 8
 
 
 class Exact:
@@ -33,6 +34,9 @@ class Exact:
         Raises Infeasible. A later call carries on from there.
         """
         run = self._run
+        if not run.proving:  # where there is no plan, windows would widen until time ran out
+            most_states = min(most_states, STATES_PER_EFFORT * run.effort)
+            most_slack = min(most_slack, UNPROVING_SLACK)
         while not run.finished and max(reach.slack for reach in self._reaches) <= most_slack:
             limits = caps(run, run.value)
             pairs = zip(run.problem.agents, limits, strict=True)

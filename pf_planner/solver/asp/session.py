@@ -8,13 +8,13 @@ import re
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pf_planner.model.deadline import POLL_SECONDS, Deadline
+from pf_planner.model.deadline import POLL_SECONDS, Deadline, OutOfTime
 
 # Not multiprocessing: that would import the user's script again, or fork a threaded process.
 _BOOT = (
@@ -102,6 +102,7 @@ class Session:
         self.calls = 0
         self._deadline, self._seed = deadline, seed
         self._worker: _Worker | None = None
+        self._spare = 0.0
 
     def __enter__(self) -> "Session":
         return self
@@ -113,6 +114,15 @@ class Session:
         elif worker is not None:
             worker.send({})  # frees the program
             _idle.append(worker)
+
+    @contextmanager
+    def sparing(self, seconds: float) -> Iterator[None]:
+        """Inside this block, a search with no limit on conflicts ends that much sooner."""
+        self._spare += seconds
+        try:
+            yield
+        finally:
+            self._spare -= seconds
 
     def ground(self, program: str, options: Sequence[str] = ()) -> None:
         self._ask({"program": program, "options": [f"--seed={self._seed}", *options]})
@@ -127,7 +137,7 @@ class Session:
         """Solve under assumptions such as "polish" or "not loose(2)"."""
         self.calls += 1
         request = {"assume": list(assume), "optimise": optimise, "conflicts": conflicts}
-        reply = self._ask(request, on_model)
+        reply = self._ask(request, on_model, self._spare if conflicts is None else 0.0)
         return Answer(reply["satisfiable"], reply["exhausted"], reply["model"], reply["core"])
 
     def shrink(self, core: Sequence[str], conflicts: int = 5000, tries: int = 80) -> list[str]:
@@ -146,10 +156,17 @@ class Session:
             chunk = max(min(chunk, len(rest) // 2), 1)
         return needed + rest
 
+    def _check_time(self, spare: float) -> None:
+        if self._deadline.passed(-spare):
+            raise OutOfTime
+
     def _ask(
-        self, request: dict[str, Any], on_model: Callable[[str], None] | None = None
+        self,
+        request: dict[str, Any],
+        on_model: Callable[[str], None] | None = None,
+        spare: float = 0.0,
     ) -> dict[str, Any]:
-        self._deadline.check()
+        self._check_time(spare)
         worker = self._worker = self._worker or _take_worker()
         model = ""
         try:
@@ -158,7 +175,7 @@ class Session:
                 try:
                     line = worker.replies.get(timeout=POLL_SECONDS)
                 except queue.Empty:
-                    self._deadline.check()
+                    self._check_time(spare)
                     continue
                 reply = json.loads(line) if line else {"error": "its process ended"}
                 if "error" in reply:
@@ -168,7 +185,7 @@ class Session:
                 model = reply["model"]
                 if on_model:
                     on_model(model)
-                self._deadline.check()
+                self._check_time(spare)
         except BaseException:
             self._worker = None
             worker.kill()

@@ -19,7 +19,8 @@ MOST_SUBSET_STOPS = 16
 def counting_bounds(run: Run, vertices: Sequence[int]) -> tuple[int, int]:
     """For makespan and sum of costs: each stop costs somebody a step, and the farthest more."""
     agents = run.problem.agents
-    total = len(set(vertices) - {agent.start for agent in agents})
+    goals = {agent.goal for agent in agents if agent.goal is not None}
+    total = len(goals.union(vertices) - {agent.start for agent in agents})
     through = np.min([run.distances.through(agent)[list(vertices)] for agent in agents], axis=0)
     movers, farthest = sum(agent.max_steps != 0 for agent in agents), int(through.max(initial=0))
     return max(-(-total // max(movers, 1)), farthest), max(total, farthest)
