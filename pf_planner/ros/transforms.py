@@ -59,10 +59,10 @@ class _Tree:
         self._stamps.clear()
 
     def is_above(self, frame: str, other: str) -> bool:
-        for _ in self._parents:  # bounded, as a faulty tree may hold a loop
-            if (other := self._parents.get(other, "")) == frame:
-                return True
-        return False
+        above: set[str] = set()
+        while (other := self._parents.get(other, "")) and other not in above:  # a tree may loop
+            above.add(other)
+        return frame in above
 
     def lookup(self, target: str, source: str) -> Located:
         if not self._parents:
