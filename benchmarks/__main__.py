@@ -9,7 +9,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import geometry, growth, paper, peers
+from benchmarks import driving, floors, geometry, growth, paper, patrols, peers, routing
 from benchmarks.report import Report, markdown, plot
 
 SUITES: dict[str, Callable[[], Report]] = {
@@ -22,7 +22,15 @@ SUITES: dict[str, Callable[[], Report]] = {
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,
     "circles": growth.circles,
+    "routing": routing.targets,
+    "many_targets": routing.many_targets,
+    "coverage": routing.every_cell,
+    "cover": floors.sensor,
+    "cleaner": floors.cleaner,
+    "patrol": patrols.on_grids,
+    "patrol_graphs": patrols.on_graphs,
     "geometry": geometry.run,
+    "driving": driving.run,
 }
 
 

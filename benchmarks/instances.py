@@ -92,3 +92,15 @@ def scenario(row: dict[str, str], **changes: Any) -> Mission:
     folder = data_folder() / "movingai"
     files = folder / "maps" / f"{row['map']}.map", folder / "scen" / row["scen"]
     return replace(scenario_mission(*files, int(row["agents"])), **changes)
+
+
+def scenario_places(scen: str) -> tuple[list[list[int]], list[list[int]]]:
+    """The starts and the goals of a scenario's rows."""
+    lines = (data_folder() / "movingai" / "scen" / scen).read_text().splitlines()[1:]
+    rows = [[int(field) for field in line.split()[4:8]] for line in lines]
+    return [row[:2] for row in rows], [row[2:] for row in rows]
+
+
+def idle_fleet(world: Map, starts: Sequence[Any], **keys: Any) -> Mission:
+    """Robots without goals."""
+    return mission_on(world, starts, [None] * len(starts), **keys)

@@ -8,12 +8,17 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
 from pf_planner.pipeline import check, run_mission
 
 Row: TypeAlias = dict[str, Any]
 
 
 def measure(mission: Mission) -> Row:
+    return measured_plan(mission)[1]
+
+
+def measured_plan(mission: Mission) -> tuple[Plan, Row]:
     """`seconds` is all of `pf_planner.plan`; `first` and `proof` are counted from its call."""
     moments: dict[str, float] = {}
     began = time.perf_counter()
@@ -31,7 +36,7 @@ def measure(mission: Mission) -> Row:
     figures = {
         key: getattr(plan, key) for key in ("status", "makespan", "sum_of_costs", "lower_bound")
     }
-    return {
+    return plan, {
         **figures,
         "seconds": seconds,
         "first": moments.get("first"),
