@@ -58,6 +58,7 @@ class Rig:
         self._trails = {}
         self.show(rooms())
         probe.until(lambda: probe.status.startswith("ready"))
+        probe.until(lambda: self.status() or not executors)
 
     def start_executor(self, name="pf_executor", **parameters):
         parameters = {"robots": self.names, "use_sim_time": True, **parameters}

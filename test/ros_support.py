@@ -1,5 +1,6 @@
 """A real rclpy node that plays the fleet and the user, on a DDS domain of the test's own."""
 
+import fcntl
 import itertools
 import json
 import math
@@ -79,6 +80,8 @@ class Probe:
             *arguments,
         ]
         self.processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        # A node that filled the pipe with its log would block.
+        fcntl.fcntl(self.processes[-1].stderr, fcntl.F_SETPIPE_SZ, 2**20)
         return self.processes[-1]
 
     def close(self):
@@ -120,6 +123,10 @@ class Probe:
         reports = (each.status[0] for each in reversed(self.heard["/diagnostics"]))
         return next((each.message for each in reports if each.name.endswith(node)), "")
 
+    def await_reports(self, count):
+        wanted = len(self.heard["/diagnostics"]) + count
+        self.until(lambda: len(self.heard["/diagnostics"]) >= wanted)
+
     def latch(self, topic, message):
         if topic not in self.publishers:
             self.publishers[topic] = self.node.create_publisher(type(message), topic, LATCHED)
@@ -137,8 +144,7 @@ class Probe:
             )
             self.until(publisher.get_subscription_count)
             # The planner learns of us a moment after we learn of it; a report later, it has.
-            reports = len(self.heard["/diagnostics"])
-            self.until(lambda: len(self.heard["/diagnostics"]) > reports)
+            self.await_reports(1)
         self.publishers[topic].publish(message)
 
     def order(self, **mission):

@@ -9,6 +9,7 @@ from pf_planner.motion.execution import Execution
 from pf_planner.ros.progress import Record
 
 ADVICE = "call the planner's ~/replan"
+UNDRIVABLE = "the plan cannot be driven"
 
 
 class Assignment:
@@ -42,7 +43,11 @@ class Assignment:
             self.refuse(str(error))
 
     def refuse(self, why: str) -> None:
-        self.execution, self._refusal = None, f"the plan cannot be driven: {why}"
+        self.execution, self._refusal = None, f"{UNDRIVABLE}: {why}"
+
+    @property
+    def undrivable(self) -> bool:
+        return self._refusal.startswith(UNDRIVABLE)
 
     def admit(self, poses: Mapping[str, Pose], record_may_come: bool) -> None:
         if self.admitted or (execution := self.execution) is None:

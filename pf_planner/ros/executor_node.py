@@ -269,7 +269,8 @@ class ExecutorNode(Node):  # type: ignore[misc]
             return "done", 0, "the mission is done"
         if halt := self._halt:
             waits = faults if execution is not None and not assignment.admitted else []
-            return "paused" if assignment.paused else "stopped", 1, "; ".join([halt, *waits])
+            state = "paused" if assignment.paused else "stopped"
+            return state, 1 + assignment.undrivable, "; ".join([halt, *waits])
         if execution is None:
             message = f"waiting for a plan on {self.resolve_topic_name(wire.PLAN_TOPIC)}"
             return "idle", int(bool(faults)), "; ".join([message, *faults])

@@ -66,7 +66,7 @@ class ExecutorOutputs:
         gist = level, "".join(char for char in message if not char.isdigit())
         if news := gist != self._last_report:
             self._last_report = gist
-            if severity:
+            if level == ERROR:  # a wait or a hold comes with every mission
                 self._node.get_logger().warning(message)
             else:
                 self._node.get_logger().info(message)

@@ -82,7 +82,7 @@ def test_a_new_mission_takes_over_moving_robots_and_an_invalid_one_does_not(rig,
 def test_a_stuck_robot_becomes_an_obstacle_and_only_what_is_left_goes_to_the_other(rig, probe):
     fleet = rig(PAIR, stuck_timeout=5.0)
     targets = [(2, 1), (3.2, 0.5), (3, 2.5), (2, 5), (3, 4.5)]
-    fleet.trail("b")
+    fleet.trail("a"), fleet.trail("b")
     probe.order(targets=targets)
     probe.next_plan()
     probe.until(lambda: gap(fleet.trail("a"), targets[0]) < 0.05)
@@ -97,7 +97,7 @@ def test_a_stuck_robot_becomes_an_obstacle_and_only_what_is_left_goes_to_the_oth
 
 def test_a_replan_leaves_out_the_area_that_is_covered(rig, probe):
     fleet = rig(PAIR)
-    fleet.trail("b")
+    fleet.trail("a"), fleet.trail("b")
     corners = [Point32(x=x, y=y) for x, y in ((0.0, 0.0), (3.9, 0.0), (3.9, 6.0), (0.0, 6.0))]
     area = PolygonStamped(header=convert.header("map", 0))
     area.polygon.points = corners

@@ -164,8 +164,7 @@ def test_it_answers_while_it_solves_and_a_new_mission_pre_empts(probe, tmp_path)
     assert probe.set("pf_planner", max_speed=1, time_limit=-1, engine="x") == [True, False, False]
     probe.order(robots=goals({"amr1": (7.05, 3)}))
     probe.next_plan("invalid")
-    reports = len(probe.heard["/diagnostics"])
-    probe.until(lambda: len(probe.heard["/diagnostics"]) > reports + 1)
+    probe.await_reports(2)
     assert probe.status.startswith("solving")
     probe.order(robots=goals(GOALS))
     assert probe.next_plan("optimal")["robots"][0]["max_speed"] == 1
