@@ -4,7 +4,7 @@ PF_PLANNER_GAZEBO_ROOT ?= $(HOME)/.cache/pf_planner/gazebo
 # $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
 in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
 
-.PHONY: demo test test-gazebo test-packaging lint benchmarks
+.PHONY: demo test test-gazebo test-network test-packaging lint benchmarks
 
 demo:
 	@mkdir -p out
@@ -16,6 +16,9 @@ test:
 test-gazebo:
 	@export PF_PLANNER_GAZEBO_ROOT="$(PF_PLANNER_GAZEBO_ROOT)" && \
 		$(call in_venv,test) -m pytest test/gazebo $(ARGS)
+
+test-network:
+	@export PF_PLANNER_NETWORK=1 && $(call in_venv,test) -m pytest test/ros/test_network.py $(ARGS)
 
 test-packaging:
 	@export PF_PLANNER_PACKAGING=1 && $(call in_venv,test) -m pytest test/test_packaging.py

@@ -6,6 +6,7 @@ import json
 import math
 import os
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -29,11 +30,28 @@ from pf_planner.ros import convert  # noqa: E402
 from pf_planner.ros.topics import LATCHED  # noqa: E402
 
 PATIENCE_SECONDS = 60
-_domains = itertools.count(os.getpid())
+DOMAINS = range(215, 233)  # their ports are outside Linux's ephemeral range, and the demo's
+_turns, _claims = itertools.count(os.getpid()), []
+
+
+def _free_domain():
+    """A domain that no other test on this machine has. It is ours until the next call."""
+    while _claims:
+        _claims.pop().close()
+    for _ in DOMAINS:
+        domain, claim = DOMAINS[next(_turns) % len(DOMAINS)], socket.socket(socket.AF_UNIX)
+        try:
+            claim.bind(f"\0pf_planner test domain {domain}")
+        except OSError:
+            claim.close()
+        else:
+            _claims.append(claim)
+            return domain
+    raise AssertionError("every test domain is in use")
 
 
 def isolate(monkeypatch):
-    monkeypatch.setenv("ROS_DOMAIN_ID", str(1 + next(_domains) % 100))
+    monkeypatch.setenv("ROS_DOMAIN_ID", str(_free_domain()))
     monkeypatch.setenv("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     for name in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER"):
         monkeypatch.delenv(name, raising=False)
@@ -68,10 +86,11 @@ class Probe:
         self.listen("pf_planner/plan", String)
         self.listen("/diagnostics", DiagnosticArray, 50)
 
-    def start(self, executable, *arguments, **parameters):
+    def start(self, executable, *arguments, under=(), **parameters):
         for name, value in parameters.items():
             arguments += ("-p", f"{name}:={json.dumps(value, default=str)}")
         command = [
+            *under,
             sys.executable,
             "-m",
             "pf_planner.ros.main",

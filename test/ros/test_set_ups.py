@@ -14,12 +14,11 @@ import pytest
 from scipy import ndimage
 
 from rig import goals, rooms, save_map  # isort: skip
-from ros_support import Probe, assert_timed, convert, stamped
-
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from pf_planner.model.grids import OccupancyMap
+from ros_support import Probe, assert_timed, convert, stamped
 from support import floor
 
 START, GOAL = (1.0, 1.0, 0.0), (3.0, 1.0)
