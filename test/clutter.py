@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy.spatial.distance import pdist
 
 from support import fleet, floor
 
@@ -28,6 +29,25 @@ def cluttered_fleet(seed, boxes=14, most=6, spare=0.06):
     for robot, radius in zip(robots, radii, strict=True):
         robot.update(radius=radius, max_speed=rng.uniform(0.2, 1.5), holonomic=rng.random() < 0.3)
     return floor(8, 8, *walls), robots
+
+
+def crowded_rooms(seed):
+    """Two small rooms and one narrow way between them, which three to six robots must all take."""
+    rng = np.random.default_rng(seed)
+    width, length = rng.choice([0.55, 0.6, 0.7, 1.05]), rng.choice([0.1, 1, 2.5])
+    low = round(rng.uniform(0.5, 2.5 - width) * 20) / 20
+    count = rng.integers(3, 7)
+    right = rng.random(count) < 0.3
+
+    def places(on_right):
+        while True:
+            points = rng.uniform([0.3, 0.3], [1.65, 2.7], (count, 2))
+            points[:, 0] += on_right * (2.05 + length)
+            if pdist(points).min() > 0.5:
+                return points.tolist()
+
+    cells = floor(4 + length, 3, (2, 0, 2 + length, low), (2, low + width, 2 + length, 3))
+    return cells, fleet(*zip(places(right), places(~right), strict=True))
 
 
 def stopped_poses(plan, rng, error=0.01):
