@@ -66,7 +66,7 @@ class Problem:
     position_scale: float  # from the graph's coordinates to those that rules read
     lattice: Ints | None = None  # row * width + column of the first vertices, if they lie in rows
     conflicts: Conflicts | None = None
-    infeasible_note: str = ""  # how the making of the graph could be to blame
+    blame: Callable[[], str] = str  # makes `infeasible_note`, which few runs need
     # Set if the graph is only part of the map: up to these, each robot's distance is the true one.
     trusted_distances: tuple[int, ...] | None = None
     sweeps: tuple[tuple[int, ...], ...] = ()  # the viewpoints of `cover`, in rows best taken whole
@@ -74,6 +74,11 @@ class Problem:
     # If given, the task is to visit one vertex of each of these; the sweeps are one way to do so.
     sights: tuple[tuple[int, ...], ...] = ()
     patrol: tuple[int, ...] | None = None  # its points, besides the viewpoints
+
+    @property
+    def infeasible_note(self) -> str:
+        """How the map, or the making of the graph, could be to blame."""
+        return self.blame()
 
     @property
     def holders(self) -> int:

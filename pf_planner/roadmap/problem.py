@@ -12,6 +12,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, point_of
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.roadmap.advice import walled_off
 from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
 from pf_planner.roadmap.conflicts import DiscConflicts
@@ -54,12 +55,18 @@ def pose_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
             conflicts.bodies,
         )
         holdable = _roomy_targets(holdable, xy, goals, radii, margin)
+    agents = tuple(
+        Agent(robot.name, starts[r], goals[r], robot.max_steps, layout.usable[r], bodies[r])
+        for r, robot in enumerate(mission.robots)
+    )
+
+    def blame() -> str:
+        apart = walled_off(mission, layout.graph, agents, layout.vertex)
+        return f"{apart} {layout.infeasible_note}".strip()
+
     return Problem(
         graph=layout.graph,
-        agents=tuple(
-            Agent(robot.name, starts[r], goals[r], robot.max_steps, layout.usable[r], bodies[r])
-            for r, robot in enumerate(mission.robots)
-        ),
+        agents=agents,
         visit=tuple(dict.fromkeys(map(layout.vertex, mission.visit))),
         targets=targets,
         holdable=holdable,
@@ -73,7 +80,7 @@ def pose_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         position_scale=layout.position_scale,
         lattice=layout.lattice,
         conflicts=conflicts,
-        infeasible_note=layout.infeasible_note,
+        blame=blame,
         sweeps=layout.sweeps,
         patrol=None if mission.patrol is None else tuple(map(layout.vertex, mission.patrol)),
     )

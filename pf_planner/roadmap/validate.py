@@ -1,4 +1,4 @@
-"""Refuses places that no robot can stand on. Quick, as it needs no roadmap."""
+"""Refuses places that no robot can stand on. Quick, as good places need no roadmap."""
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,11 +9,10 @@ from pf_planner.model.geometry import EPSILON
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
-from pf_planner.roadmap.attach import FAN, SLIP
+from pf_planner.roadmap.advice import advice
+from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.walls import Walls
-
-ADVICE_REACH = 5.0  # metres within which to look for a place that would work
 
 
 def validate_places(mission: Mission) -> None:
@@ -36,11 +35,11 @@ def _check_vertices(mission: Mission) -> None:
         if label.startswith("blocked"):
             continue
         if _spot(mission, place) in blocked:
-            raise InputError(f"{label} {describe_place(place)} is one of the blocked places")
+            raise _refusal(mission, label, place, "one of the blocked places")
         if isinstance(mission.map, GridMap):
             column, row = map(int, point_of(place))
             if not mission.map.passable[row, column]:
-                raise InputError(f"{label} {describe_place(place)} is inside an obstacle")
+                raise _refusal(mission, label, place, "inside an obstacle")
 
 
 def _check_room(mission: Mission, walls: Walls) -> None:
@@ -65,8 +64,11 @@ def _check_room(mission: Mission, walls: Walls) -> None:
             fault = f"{room:.2f} m from an obstacle, too near for a robot of radius {radius:g} m"
         else:
             continue
-        advice = _nearest_room(walls, point, radius + mission.roadmap.safety_margin)
-        raise InputError(f"{label} {describe_place(place)} is {fault}{advice}")
+        raise _refusal(mission, label, place, fault)
+
+
+def _refusal(mission: Mission, label: str, place: Place, fault: str) -> InputError:
+    return InputError(f"{label} {describe_place(place)} is {fault}{advice(mission, label, place)}")
 
 
 def _what_covers(mission: Mission, point: Floats) -> str:
@@ -79,15 +81,6 @@ def _what_covers(mission: Mission, point: Floats) -> str:
     if floor.grid.unknown[row, column] and not mission.roadmap.allow_unknown:
         return "in unknown space (roadmap.allow_unknown lets robots enter it)"
     return "one of the blocked places"
-
-
-def _nearest_room(walls: Walls, point: Floats, clearance: float) -> str:
-    ring = np.column_stack([np.cos(FAN), np.sin(FAN)])
-    for distances in np.array_split(np.arange(0.02, ADVICE_REACH, 0.04), 12):
-        candidates = np.round(point + (distances[:, None, None] * ring).reshape(-1, 2), 2)
-        for found in candidates[walls.clearance_at(candidates, clearance) >= clearance][:1]:
-            return f"; the nearest place with room is {describe_place(tuple(found.tolist()))}"
-    return ""
 
 
 def _check_starts(mission: Mission) -> None:
