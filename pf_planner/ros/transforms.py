@@ -1,5 +1,7 @@
 """Where a frame is, from TF. Each robot's tree is kept apart, as their frame names are equal."""
 
+import cmath
+import math
 import re
 from typing import Any
 
@@ -9,13 +11,17 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.time import Time
 
 from pf_planner.model.errors import InputError
+from pf_planner.ros.clock import Stopwatch
 from pf_planner.ros.convert import NANOSECONDS, place_from_pose
 
+SILENCE_SECONDS = 3.0  # after which a transform that is not static is no longer believed
 # Frames that every robot has, so that the bare name does not say whose it is.
 _COMMON_FRAMES = ("odom", "base_link", "base_footprint")
 _JUMP_NANOSECONDS = NANOSECONDS // 2  # a smaller step back is only a message out of order
-_MOVING = QoSProfile(depth=100, reliability=ReliabilityPolicy.BEST_EFFORT)
+_MOST_TILT = 0.5  # radians; more than any ramp
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+# Short, as what waits in a queue is taken for fresh when it is read.
+_OWN_QUEUE, _SHARED_QUEUE = 20, 100
 
 Located = tuple[tuple[float, float, float], int]
 
@@ -23,29 +29,40 @@ Located = tuple[tuple[float, float, float], int]
 class _Tree:
     """A tf2 buffer fed from `topic` and its static twin. tf2's own listener hears only /tf."""
 
-    def __init__(self, node: Node, topic: str) -> None:
+    def __init__(self, node: Node, topic: str, depth: int) -> None:
         from tf2_msgs.msg import TFMessage
         from tf2_ros import Buffer, TransformException
 
         self.topic = str(node.resolve_topic_name(topic))
+        self._node, self._stopwatch = node, Stopwatch(node)
         self._buffer, self._failure = Buffer(), TransformException
-        self._stamps: dict[str, int] = {}
+        self._news: dict[str, tuple[int, float]] = {}  # a frame's last stamp, and when it came
         self._parents: dict[str, str] = {}
-        node.create_subscription(TFMessage, topic, self._hear, _MOVING)
+        moving = QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+        node.create_subscription(TFMessage, topic, self._hear, moving)
         node.create_subscription(TFMessage, f"{topic}_static", self._hear_static, _STATIC)
 
+    @property
+    def in_use(self) -> bool:
+        return bool(self._parents or self._node.count_publishers(self.topic))
+
     def _hear(self, message: Any) -> None:
+        now = self._stopwatch.now()
         for link in message.transforms:
+            if not _nanoseconds(link):  # tf2 would take it for static, and so for ever fresh
+                link.header.stamp = self._node.get_clock().now().to_msg()
             child, stamp = self._note(link), _nanoseconds(link)
+            last = self._news.get(child, (0,))[0]
             # After a jump back tf2 would refuse all new data, and answer with the old.
-            if stamp < self._stamps.get(child, 0) - _JUMP_NANOSECONDS:
+            if stamp < last - _JUMP_NANOSECONDS:
                 self.forget()
-            self._stamps[child] = stamp
-            self._buffer.set_transform(link, self.topic)
+            if stamp != last and _is_sound(link.transform):
+                self._news[child] = stamp, now
+                self._buffer.set_transform(link, self.topic)
 
     def _hear_static(self, message: Any) -> None:
         for link in message.transforms:
-            self._note(link)
+            self._news.pop(self._note(link), None)
             self._buffer.set_transform_static(link, self.topic)
 
     def _note(self, link: Any) -> str:
@@ -56,13 +73,14 @@ class _Tree:
     def forget(self) -> None:
         """Drop all but the static transforms, which are not sent again."""
         self._buffer.clear()
-        self._stamps.clear()
+        self._news.clear()
 
-    def is_above(self, frame: str, other: str) -> bool:
-        above: set[str] = set()
-        while (other := self._parents.get(other, "")) and other not in above:  # a tree may loop
-            above.add(other)
-        return frame in above
+    def lineage(self, frame: str) -> list[str]:
+        """The frame and those above it, up to the root."""
+        line = [frame]
+        while (frame := self._parents.get(frame, "")) and frame not in line:  # a tree may loop
+            line.append(frame)
+        return line
 
     def lookup(self, target: str, source: str) -> Located:
         if not self._parents:
@@ -70,6 +88,21 @@ class _Tree:
         known = {*self._parents, *self._parents.values()}
         if unknown := [frame for frame in (source, target) if frame not in known]:
             raise InputError(f"no frame '{unknown[0]}'")
+        up, down, now = self.lineage(source), self.lineage(target), self._stopwatch.now()
+        for frame in sorted({*up} ^ {*down}):
+            if frame in self._news and now - self._news[frame][1] > SILENCE_SECONDS:
+                raise InputError(f"'{self._parents[frame]}' to '{frame}' is stale")
+        # A localiser corrects odometry slowly and late. Asked for the whole chain, tf2 would go
+        # back to the time of the last correction, and give a pose that the robot has left.
+        odom = next((frame for frame in up[1:] if "odom" in frame and frame not in down), None)
+        if odom is None:
+            return self._latest(target, source)
+        (x, y, yaw), corrected = self._latest(target, odom)
+        (forward, left, turn), stamp = self._latest(odom, source)
+        point = complex(x, y) + complex(forward, left) * cmath.rect(1, yaw)
+        return (point.real, point.imag, math.remainder(yaw + turn, math.tau)), stamp or corrected
+
+    def _latest(self, target: str, source: str) -> Located:
         try:
             found = self._buffer.lookup_transform_core(target, source, Time())
         except self._failure as error:
@@ -77,13 +110,23 @@ class _Tree:
             late = "Extrapolation" in type(error).__name__
             reason = "their transforms share no moment in time" if late else "they are not joined"
             raise InputError(reason) from None
-        shift = found.transform.translation
-        yaw = place_from_pose(Pose(orientation=found.transform.rotation))[2]
+        shift, rotation = found.transform.translation, found.transform.rotation
+        if math.hypot(rotation.x, rotation.y) > math.sin(_MOST_TILT / 2):
+            raise InputError(f"'{source}' is not level in '{target}'")
+        yaw = place_from_pose(Pose(orientation=rotation))[2]
         return (shift.x, shift.y, yaw), _nanoseconds(found)
 
 
 def _nanoseconds(message: Any) -> int:
     return message.header.stamp.sec * NANOSECONDS + message.header.stamp.nanosec
+
+
+def _is_sound(transform: Any) -> bool:
+    """tf2 drops any other without telling us, and goes on answering with the one before."""
+    shift, q = transform.translation, transform.rotation
+    return math.isfinite(shift.x + shift.y + shift.z) and (
+        abs(math.hypot(q.x, q.y, q.z, q.w) ** 2 - 1) < 0.01
+    )
 
 
 class Transforms:
@@ -100,12 +143,12 @@ class Transforms:
         if self._fault:
             return
         try:
-            self._shared = self._shared or _Tree(self._node, "/tf")
+            self._shared = self._shared or _Tree(self._node, "/tf", _SHARED_QUEUE)
         except ImportError as error:
             self._fault = f"tf2 is not installed ({error}); install ROS 2's tf2_ros_py"
             return
         if robot and robot not in self._own:
-            self._own[robot] = _Tree(self._node, f"{robot}/tf")
+            self._own[robot] = _Tree(self._node, f"{robot}/tf", _OWN_QUEUE)
 
     def lookup(self, robot: str, target: str, source: str) -> Located:
         """The latest (x, y, yaw) of `source` in `target`, and its stamp: 0 if wholly static."""
@@ -126,7 +169,7 @@ class Transforms:
         for tree in (self._own[robot], self._shared) if robot else (self._shared,):
             try:
                 place, stamp = tree.lookup(target, source)
-                if robot and tree is self._shared and not tree.is_above(source, target):
+                if robot and tree is self._shared and source not in tree.lineage(target):
                     self._claim(robot, source, moving=stamp != 0)
                 return place, stamp
             except InputError as error:
@@ -136,14 +179,14 @@ class Transforms:
     def _claim(self, robot: str, frame: str, moving: bool) -> None:
         """Refuse a frame of the shared tree that may be another robot's."""
         if frame in _COMMON_FRAMES:
-            ambiguous = len(self._own) > 1
+            ambiguous = len(self._own) > 1 or self._own[robot].in_use
         elif not moving or any(_names(frame, name) for name in self._own):
             return
         else:
             ambiguous = self._owners.setdefault(frame, robot) != robot
         if ambiguous:
             raise InputError(
-                f"'{frame}' there cannot belong to several robots; give each its own tf topic, "
+                f"'{frame}' there may be another robot's; give each its own tf topic, "
                 f"or frames such as '{robot}/{frame}'"
             )
 

@@ -1,0 +1,137 @@
+"""The Nav2 driver's choice of goals, with a model of the controller. It needs no ROS."""
+
+import cmath
+import math
+from itertools import pairwise
+
+import pytest
+from pursuit import Pursuit
+
+import pf_planner
+from pf_planner.model.mission import Drive
+from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.motion.course import Course, Pose, Tolerances
+from pf_planner.motion.execution import Execution, Timeouts
+from pf_planner.motion.simulator import Simulator
+from pf_planner.ros.errands import Pilot, next_errand
+from support import EXAMPLES
+
+TICK, MARGIN = 0.05, 0.05
+COARSE = Tolerances.of_margin(MARGIN, coarse=True)
+
+
+def robot(*places, name="a", **drive):
+    points = [Waypoint(float(t), *place) for t, place in enumerate(places)]
+    return RobotPlan(name, (), tuple(points), Drive(**drive))
+
+
+class Fleet:
+    def __init__(self, *robots, plan=None, delay=0.0, seed=0, **changes):
+        plan = plan or Plan("feasible", "", robots=robots, safety_margin=MARGIN)
+        self.execution = Execution(plan, [r.name for r in plan.robots], COARSE, Timeouts())
+        self.courses = self.execution.courses
+        starts = {r.name: (r.drive, r.trajectory[0]) for r in plan.robots}
+        bodies = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
+        self.world = Simulator(bodies, None, delay, seed)
+        self.servers = {name: Pursuit(**changes) for name in starts}
+        self.pilots = {name: Pilot(server, True) for name, server in self.servers.items()}
+        self.deviation = 0.0
+
+    def run(self, seconds, until=None):
+        """Whether the condition came true; by default, that the plan or its first lap is done."""
+        for _ in range(round(seconds / TICK)):
+            poses = {name: body.pose for name, body in self.world.bodies.items()}
+            self.execution.step(poses, self.world.time)
+            if until() if until else all(c.done or c.laps for c in self.courses.values()):
+                return True
+            self.world.step(TICK)  # on the commands of the tick before
+            for name, each in self.execution.robots.items():
+                assert not each.fault
+                self.deviation = max(self.deviation, each.course.deviation(poses[name]))
+                if each.course.done:
+                    self.pilots[name].stop()
+                else:
+                    self.pilots[name].drive(each.course, poses[name], "map", TICK)
+                self.world.bodies[name].command = self.servers[name].command(poses[name])
+        return False
+
+
+@pytest.mark.parametrize("example", ["warehouse", "targets", "patrol"])
+def test_late_robots_finish_within_the_margin_and_touch_no_other(example):
+    plan = pf_planner.plan(pf_planner.load_mission(EXAMPLES / f"{example}.yaml"))
+    fleet = Fleet(plan=plan, delay=0.3)
+    assert fleet.run(900)
+    assert fleet.world.contacts() == []
+    assert fleet.deviation < MARGIN
+    assert not any(pilot.fault for pilot in fleet.pilots.values())
+
+
+def test_a_path_that_comes_back_is_driven_whole_in_dense_legs_that_never_do():
+    fleet = Fleet(robot((0, 0, 2), (2, 0, 0), (3, 0.2, 0.2), (0, 0, 3.2), (0, 0, 1)))
+    assert fleet.run(60)
+    legs = [goal for goal in fleet.servers["a"].goals if goal[0] != goal[-1]]
+    assert [leg[-1][:2] for leg in legs] == [(3, 0.2), (0, 0)]
+    for leg in legs:
+        moves = [b.point - a.point for a, b in pairwise(leg)]
+        assert all(0 < abs(move) < 0.051 for move in moves)
+        assert all(abs(cmath.phase(move / moves[0])) < 0.3 for move in moves)
+    assert math.dist(fleet.world.bodies["a"].pose[:2], (0, 0)) < MARGIN
+    assert abs(fleet.world.bodies["a"].yaw - 1) < COARSE.yaw
+
+
+def test_a_wait_is_the_end_of_a_goal():
+    waiting = robot((0, 0, 0), (1, 0, 0), (3, 0, 0, (("b", 1),)))
+    fleet = Fleet(waiting, robot((2, 0, 1.57), (2, 2, 1.57), name="b"))
+    fleet.world.bodies["b"].frozen = True
+    assert not fleet.run(10)
+    assert [goal[-1][:2] for goal in fleet.servers["a"].goals] == [(1, 0)]
+    assert not fleet.servers["a"].busy
+    fleet.world.bodies["b"].frozen = False
+    assert fleet.run(20)
+
+
+def test_a_goal_starts_at_the_robot_and_is_replaced_when_its_end_is_barred():
+    course, pose = Course(robot((0, 0, 0), (9, 0, 0), (12, 0, 0)), COARSE), Pose(7, 0.01, 0)
+    course.released = 2
+    errand = next_errand(course, pose, True, None)
+    assert [each[:2] for each in (errand.poses[0], errand.poses[-1])] == [(7, 0), (12, 0)]
+    assert next_errand(course, pose, True, errand) is errand
+    course.barrier = 1
+    assert next_errand(course, pose, True, errand).poses[-1][:2] == (9, 0)
+    course.barrier = 0
+    assert next_errand(course, pose, True, errand) is None
+
+
+@pytest.mark.parametrize(("strafe", "end"), [(True, (0, 2, 0)), (False, (0, 0, math.pi / 2))])
+def test_a_holonomic_robot_turns_first_only_if_it_may_not_strafe(strafe, end):
+    course = Course(robot((0, 0, 0), (0, 2, 0), holonomic=True), COARSE)
+    course.released = 1
+    assert next_errand(course, Pose(0, 0, 0), strafe, None).poses[-1][:3] == end
+
+
+@pytest.mark.parametrize(
+    ("changes", "advice"),
+    [
+        ({"xy_goal_tolerance": 0.25}, "m short of its goal; set xy_goal_tolerance below 0.025"),
+        ({"yaw_goal_tolerance": 0.8}, "short of its turn; set yaw_goal_tolerance to 0.25 or less"),
+    ],
+)
+def test_a_loose_goal_checker_is_named_and_not_flooded(changes, advice):
+    fleet = Fleet(robot((0, 0, 0), (1, 0, 0), (1, 0, 2)), **changes)
+    assert not fleet.run(15)
+    assert advice in fleet.pilots["a"].fault
+    assert len(fleet.servers["a"].goals) < 15
+
+
+def test_a_failed_goal_is_a_fault_until_the_robot_moves_again():
+    fleet = Fleet(robot((0, 0, 0), (3, 0, 0)))
+    server, pilot, body = fleet.servers["a"], fleet.pilots["a"], fleet.world.bodies["a"]
+    fleet.run(2)
+    server.busy, server.failure, body.frozen = False, "no valid control", True
+    fleet.run(0.5)
+    assert (pilot.fault, len(server.goals)) == ("no valid control", 1)
+    fleet.run(2)
+    assert (pilot.fault, len(server.goals)) == ("no valid control", 2)
+    body.frozen = False
+    assert fleet.run(2, lambda: not pilot.fault)
+    assert fleet.run(10)
