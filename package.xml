@@ -7,6 +7,7 @@
   <license>Apache-2.0</license>
 
   <!-- rosdep has no key for clingo: install it with pip. -->
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>ament_index_python</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
@@ -24,11 +25,18 @@
   <exec_depend>rcl_interfaces</exec_depend>
   <exec_depend>rclpy</exec_depend>
   <exec_depend>ros2launch</exec_depend>
+  <exec_depend>rosgraph_msgs</exec_depend>
   <exec_depend>std_msgs</exec_depend>
   <exec_depend>std_srvs</exec_depend>
+  <exec_depend>tf2_msgs</exec_depend>
+  <exec_depend>tf2_ros</exec_depend>
+  <exec_depend>tf2_ros_py</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
+  <!-- Optional, and named by an error when they are needed: nav2_msgs for `driver: nav2`, rviz2,
+       and ros_gz_sim with ros_gz_bridge, or gazebo_ros with gazebo_plugins. -->
 
   <test_depend>launch_pytest</test_depend>
+  <test_depend>nav2_msgs</test_depend>
   <test_depend>python3-pytest</test_depend>
 
   <export>

@@ -101,13 +101,12 @@ def start_nodes(path: Path, mission: Mission, headless: bool) -> list[Action]:
     nodes = [
         node("pf_planner", "planner_node", source | fleet, on_exit=Shutdown()),
         # Gazebo's drives have no command timeout, so they must not outlive the executor.
-        node("pf_planner", "executor_node", fleet, on_exit=Shutdown()),
+        node("pf_planner", "executor_node", fleet | {"strafe": False}, on_exit=Shutdown()),
     ]
     if isinstance(mission.map, OccupancyMap):
         nodes.append(node("pf_planner", "sim_node", source | {"map_only": True}))
     if not headless:
-        view = share("pf_planner") / "config" / "fleet.rviz"
-        nodes.append(node("rviz2", "rviz2", {}, arguments=["-d", str(view)]))
+        nodes.append(include("pf_planner", "rviz.launch.py", use_sim_time="true"))
     return nodes
 
 

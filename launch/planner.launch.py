@@ -13,6 +13,8 @@ OVERRIDES = {
     "robots": ("robots", "Robot names, separated by commas."),
     "mission": ("mission_file", "A mission file to plan at start-up."),
     "pose_topic": ("pose_topic", "Each robot's pose topic, such as {robot}/amcl_pose."),
+    "pose_source": ("pose_source", "topic or tf."),
+    "base_frame": ("base_frame", "A robot's frame in TF."),
 }
 
 
@@ -36,6 +38,7 @@ def planner(context: LaunchContext) -> list[Node]:
             name="pf_planner",
             namespace=given["namespace"] or "/",
             parameters=[str(params_file), overrides],
+            remappings=[("map", given["map_topic"])],
             output="screen",
         )
     ]
@@ -46,6 +49,7 @@ def generate_launch_description() -> LaunchDescription:
     arguments = {
         **{argument: ("", text) for argument, (_, text) in OVERRIDES.items()},
         "params_file": (str(defaults), "The planner's parameters."),
+        "map_topic": ("map", "The map's topic."),
         "namespace": ("", "A namespace for the planner and the topics it uses."),
         "use_sim_time": ("", "true to take the time from /clock."),
     }

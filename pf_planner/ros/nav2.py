@@ -49,7 +49,8 @@ class _ControllerServer:
                 f"parameter driver: nav2 needs nav2_msgs ({error}); install "
                 "ros-$ROS_DISTRO-nav2-msgs and source ROS, or use the cmd_vel driver"
             ) from None
-        self._action, self._ids, self._name = FollowPath, ids, node.resolve_topic_name(name)
+        name = node.resolve_topic_name(name)  # rclpy does not remap an action by its name
+        self._action, self._ids, self._name = FollowPath, ids, name
         self._client = ActionClient(node, FollowPath, name)
         # The action's own service: a request with no id cancels goals that we have no handle of.
         self._canceller = node.create_client(CancelGoal, f"{name}/_action/cancel_goal")

@@ -1,5 +1,9 @@
 """The launch files themselves, started by launch_pytest. The package must be built and sourced."""
 
+import json
+import math
+from importlib.util import find_spec
+
 import pytest
 import yaml
 
@@ -7,11 +11,14 @@ import yaml
 launch_pytest = pytest.importorskip("launch_pytest", reason="needs ROS 2's launch_pytest")
 
 from ament_index_python.packages import get_packages_with_prefixes  # noqa: E402
-from launch import LaunchDescription  # noqa: E402
-from launch.actions import IncludeLaunchDescription  # noqa: E402
+from geometry_msgs.msg import PoseStamped, Twist  # noqa: E402
+from launch import LaunchContext, LaunchDescription  # noqa: E402
+from launch.actions import GroupAction, IncludeLaunchDescription  # noqa: E402
 from launch.launch_description_sources import PythonLaunchDescriptionSource  # noqa: E402
+from std_msgs.msg import String  # noqa: E402
 
-from ros_support import Probe, assert_timed  # noqa: E402
+from pf_planner.formats.maps import read_map  # noqa: E402
+from ros_support import Probe, assert_timed, convert  # noqa: E402
 from support import EXAMPLES, ROOT  # noqa: E402
 
 pytestmark = pytest.mark.skipif(
@@ -36,7 +43,25 @@ def planner_alone(domain, tmp_path):
 
 @launch_pytest.fixture
 def simulated_fleet(domain):
-    return include("sim.launch.py", namespace="site")
+    return include("sim.launch.py", namespace="site", executor="false")
+
+
+@launch_pytest.fixture
+def driven_fleet(domain, tmp_path):
+    robots = [{"name": "on", "start": [1.4, 2.0], "goal": [2.4, 2.0]}]
+    mission = {"map": str(EXAMPLES / "maps" / "warehouse.yaml"), "robots": robots}
+    (tmp_path / "my mission.yaml").write_text(json.dumps(mission))
+    return include("sim.launch.py", mission=str(tmp_path / "my mission.yaml"))
+
+
+@launch_pytest.fixture(params=["one executor", "an executor on each robot"])
+def nav2_fleet(domain, request):
+    if request.param == "one executor":
+        return include("nav2.launch.py", robots="amr1,amr2")
+    parts = [{"robots": "amr1,amr2", "executor": "false"}]
+    parts += [{"robots": robot, "planner": "false"} for robot in POSES]
+    groups = [GroupAction(include("nav2.launch.py", **part).entities[:1]) for part in parts]
+    return LaunchDescription([*groups, launch_pytest.actions.ReadyToTest()])
 
 
 @pytest.mark.launch(fixture=planner_alone)
@@ -62,3 +87,52 @@ def test_the_simulated_fleet_gets_its_mission_and_then_takes_another():
         assert_timed(probe.path("amr1", probe.next_plan("optimal")), robots[0]["start"], (3, 5))
     finally:
         probe.close()
+
+
+@pytest.mark.launch(fixture=driven_fleet)
+def test_the_simulated_fleet_drives_to_the_end(probe):
+    states = probe.listen("pf_executor/status", String)
+    probe.until(lambda: states and json.loads(states[-1].data)["done"])
+    pose = probe.until(lambda: probe.listen("on/pose", PoseStamped, 1))[-1].pose
+    assert math.dist(convert.place_from_pose(pose)[:2], (2.4, 2.0)) < 0.05
+
+
+@pytest.mark.skipif(not find_spec("tf2_ros"), reason="needs ROS 2's tf2_ros")
+@pytest.mark.launch(fixture=nav2_fleet)
+def test_a_nav2_fleet_is_located_by_tf_and_driven_through_its_collision_monitors(probe):
+    from test_tf import Broadcaster, link
+
+    grid = read_map(EXAMPLES / "maps" / "warehouse.yaml")
+    probe.latch("amr1/map", convert.map_message(grid, "map", 0))
+    for robot, pose in POSES.items():
+        tree, where = Broadcaster(probe.node, f"{robot}/tf"), link("map", "base_link", pose)
+        probe.node.create_timer(0.05, lambda tree=tree, where=where: tree.send(where))
+    commands = [probe.listen(f"{robot}/cmd_vel_smoothed", Twist, 10) for robot in POSES]
+    probe.order(robots=[{"name": name, "goal": (3.0, pose[1])} for name, pose in POSES.items()])
+    assert_timed(probe.path("amr1", probe.next_plan("optimal")), POSES["amr1"], (3.0, 2.0))
+    probe.until(lambda: all(heard and heard[-1] != Twist() for heard in commands))
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "message"),
+    [
+        (
+            "gazebo",
+            {},
+            "sudo apt install ros-jazzy-ros-gz-sim ros-jazzy-ros-gz-bridge ros-jazzy-rv",
+        ),
+        ("gazebo", {"classic": "true"}, "jazzy has no Gazebo Classic"),
+        ("rviz", {}, "sudo apt install ros-jazzy-rviz2"),
+        ("executor", {"params_file": "gone.yaml"}, "no such file: gone.yaml"),
+        ("nav2", {"robots": "my robot"}, "'my robot' cannot be part of a topic name"),
+    ],
+)
+def test_what_is_missing_is_named_before_anything_starts(name, arguments, message, monkeypatch):
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    monkeypatch.setattr("ament_index_python.packages.get_packages_with_prefixes", dict)
+    context = LaunchContext()
+    context.launch_configurations.update(arguments)
+    source = PythonLaunchDescriptionSource(str(ROOT / "launch" / f"{name}.launch.py"))
+    with pytest.raises(Exception, match=message):
+        for action in source.get_launch_description(context).entities:
+            action.visit(context)
