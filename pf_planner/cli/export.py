@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from pf_planner import pipeline
+from pf_planner.cli.interrupts import undisturbed
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.missions import load_mission
 from pf_planner.model.errors import InputError
@@ -55,5 +56,6 @@ def _write(folder: Path, files: Mapping[str, str]) -> None:
         raise InputError(f"{folder}: cannot be made: {error.strerror}") from None
     for name in files:
         require_writable(folder / name)
-    for name, text in files.items():
-        write_whole(folder / name, text.encode())
+    with undisturbed():  # a program that lacks one file would still run
+        for name, text in files.items():
+            write_whole(folder / name, text.encode())

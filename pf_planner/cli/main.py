@@ -7,18 +7,26 @@ import logging
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from pf_planner import __version__
+from pf_planner.cli.interrupts import INTERRUPTED, ending_on_ctrl_c
 from pf_planner.model.errors import InputError
 
-BAD_INPUT, INTERRUPTED, BROKEN_PIPE = 2, 130, 141
+BAD_INPUT, BROKEN_PIPE = 2, 141
 PICTURES = ".png, .svg, an animated .gif or an .html player"
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """With no `arguments` this is the command itself, and has the process to itself."""
+    with ending_on_ctrl_c() if arguments is None else nullcontext():
+        return _run(arguments)
+
+
+def _run(arguments: Sequence[str] | None) -> int:
     options = _parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a robot's name may not fit the terminal's locale
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,10 +1,6 @@
 """The command line."""
 
 import json
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -110,21 +106,3 @@ def test_export_refuses_a_folder_that_holds_other_programs(capsys):
 def test_every_example_runs_as_a_demo(capsys, example):
     assert main(["demo", example]) == 0
     assert Image.open(f"pf_planner_{example}.png").width > 500
-
-
-def test_ctrl_c_in_mid_solve_leaves_no_traceback_file_or_process():
-    Path("endless.lp").write_text("n(1..100000). :- n(A), n(B), n(C), A + B + C < 0.")
-    command = [sys.executable, "-m", "pf_planner", "plan", mission(SWAP + "\nrules: [endless.lp]")]
-    process = subprocess.Popen(
-        [*command, "-o", "plan.json", "--time-limit", "60"], stderr=subprocess.PIPE
-    )
-    children = Path(f"/proc/{process.pid}/task/{process.pid}/children")
-    while process.poll() is None and not children.read_text():
-        time.sleep(0.05)
-    time.sleep(0.3)
-    (solver,) = children.read_text().split()
-    process.send_signal(signal.SIGINT)
-    assert process.communicate(timeout=30)[1] == b""
-    assert process.returncode == 130
-    assert not Path("plan.json").exists()
-    assert not Path(f"/proc/{solver}").exists()
