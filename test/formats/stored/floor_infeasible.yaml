@@ -1,0 +1,2 @@
+map: floor.yml
+robots: [{name: a, start: [1.0, 1.0], goal: [3.0, 1.0], radius: 0.7}]

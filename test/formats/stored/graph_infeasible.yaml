@@ -1,0 +1,3 @@
+map: ring.graphml
+robots: [{name: a, start: dock, goal: b}]
+blocked: [a, lab]

@@ -1,0 +1,2 @@
+map: grid.map
+robots: [{name: a, start: [0, 0], goal: [4, 2]}]
