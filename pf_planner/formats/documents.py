@@ -43,9 +43,9 @@ def parse_document(text: str) -> Any:
         return _load_yaml(text)
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        fenced = text.lstrip().startswith("```")
-        why = "remove the ``` lines around it" if fenced else error.problem
-        raise InputError(f"{line}not valid YAML or JSON: {why}") from None
+        raise InputError(
+            _plain_cause(text) or f"{line}not valid YAML or JSON: {error.problem}"
+        ) from None
     except (yaml.YAMLError, UnicodeError) as error:
         raise InputError(f"not valid YAML or JSON: {str(error).splitlines()[0]}") from None
 
@@ -54,7 +54,20 @@ def parse_json(text: str) -> Any:
     try:
         return _load_json(text)
     except json.JSONDecodeError as error:
-        raise InputError(f"line {error.lineno}: not valid JSON: {error.msg}") from None
+        why = _plain_cause(text) or f"line {error.lineno}: not valid JSON: {error.msg}"
+        raise InputError(why) from None
+
+
+def _plain_cause(text: str) -> str:
+    """Why a text does not parse, where the parser's own words would not help."""
+    if not text.strip():
+        return "is empty"
+    if text.lstrip().startswith("```"):
+        return "line 1: remove the ``` lines around it"
+    if comment := re.search(r"^[ \t]*// ", text, re.MULTILINE):
+        line = text.count("\n", 0, comment.start()) + 1
+        return f"line {line}: neither YAML nor JSON has // comments"
+    return ""
 
 
 def _load_yaml(text: str) -> Any:

@@ -16,6 +16,7 @@ from pf_planner.model.graph import Graph, local_metres
 
 Edges = Iterable[tuple[Hashable, Hashable]]
 _PARSER_ERRORS = SyntaxError, ValueError, KeyError, TypeError, AttributeError
+_OTHER_SHAPES = ("multipoint", "polygon", "multipolygon", "geometrycollection")
 _DEGREES = re.compile(r"epsg:+4326|crs84|longlat|latlong|^wgs ?84$", re.IGNORECASE)
 
 
@@ -95,6 +96,8 @@ def from_geojson(document: Any) -> Graph:
         elif kind in ("linestring", "multilinestring") or "startid" in parts["properties"]:
             start, end = _integers(parts["properties"], "startid", "endid")
             edges.append((start, end))
+        elif kind not in _OTHER_SHAPES:
+            raise fields.wrong_type("a geometry of type Point or LineString", kind)
 
     fields.record(document, {"features": fields.list_of(read_feature)}, ("features",), True)
     return _assemble(ids, edges, points)

@@ -1,8 +1,9 @@
 """Mission files, and the same keys given from Python or on a topic."""
 
+import json
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,7 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.model.errors import InputError, require_range, within
+from pf_planner.model.errors import InputError, require_range, suggestion, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
@@ -149,7 +150,16 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
         for label, place in mission.places()
         if mission.physical and (yaw := yaw_of(place)) is not None and abs(yaw) > math.tau + 0.1
     ]
-    return replace(mission, warnings=tuple(notes))
+    return replace(mission, warnings=(*notes, *_unknown_robots(mission)))
+
+
+def _unknown_robots(mission: Mission) -> Iterator[str]:
+    """A rule about a misspelt robot binds nothing. But one site's rules may serve many fleets."""
+    names = [json.dumps(robot.name, ensure_ascii=False) for robot in mission.robots]
+    for rule in mission.rules:
+        for term, line in rule.robots:
+            if term not in names:
+                yield f"{rule.name}: line {line}: no robot is {term}; {suggestion(term, names)}"
 
 
 def _robot(entry: Mapping[str, Any], world: Map) -> Robot:
@@ -158,10 +168,13 @@ def _robot(entry: Mapping[str, Any], world: Map) -> Robot:
             raise InputError("'start' is missing")
         drive = Drive(**{key: entry[key] for key in _DRIVE if key in entry})
         sized = isinstance(world, Graph) and world.xy is not None and "radius" in entry
+        # On a graph, "Start" may be the name of a vertex.
+        goal = entry.get("goal")
+        returns = goal == "start" or (not isinstance(world, Graph) and str(goal).lower() == "start")
         return Robot(
             entry["name"],
             entry["start"],
-            entry["start"] if entry.get("goal") == "start" else entry.get("goal"),
+            entry["start"] if returns else goal,
             entry.get("max_steps"),
             drive if sized or isinstance(world, OccupancyMap) else None,
         )

@@ -25,6 +25,7 @@ PUBLIC = {
     ("edge", 2),
     ("position", 3),
 }
+_OF_A_ROBOT = {("at", 3), ("move", 4), ("robot", 1), ("start", 2), ("goal", 2)}
 log = logging.getLogger("pf_planner")
 MAX_TERM_DEPTH = 1000  # on far deeper terms clingo overflows its stack, which ends the process
 PREFIX = "user_"
@@ -47,7 +48,7 @@ _REFUSED = {
 
 def read_rules(paths: Sequence[Path]) -> tuple[RuleFile, ...]:
     """The files form one program: each may use what another defines."""
-    files, renamers = [], []
+    programs, renamers = [], []
     for path in paths:
         renamer = _Renamer()
         with within(path):
@@ -58,10 +59,14 @@ def read_rules(paths: Sequence[Path]) -> tuple[RuleFile, ...]:
                 raise InputError(f"line {renamer.line}: nested too deeply") from None
         if not statements:
             log.warning("%s: holds no rules", path)
-        files.append(RuleFile(path.name, program + "\n"))
+        programs.append(program + "\n")
         renamers.append(renamer)
     known = PUBLIC.union(*(renamer.defined for renamer in renamers))
-    for path, renamer in zip(paths, renamers, strict=True):
+    constants = {name for renamer in renamers for name in renamer.constants}
+    files = []
+    for path, program, renamer in zip(paths, programs, renamers, strict=True):
+        robots = tuple(item for item in renamer.robots.items() if item[0] not in constants)
+        files.append(RuleFile(path.name, program, robots))
         for (name, arity), line in renamer.read.items():
             if (name, arity) not in known:
                 # clingo would take it as never true, and the rule would silently bind nothing.
@@ -142,10 +147,14 @@ class _Renamer(ast.Transformer):
     def __init__(self) -> None:
         self.defined: set[Signature] = set()
         self.read: dict[Signature, int] = {}
+        self.robots: dict[str, int] = {}
+        self.constants: set[str] = set()
         self.line = 0
 
     def statement(self, statement: ast.AST) -> ast.AST:
         self.line = statement.location.begin.line
+        if statement.ast_type == ast.ASTType.Definition:
+            self.constants.add(statement.name)
         if statement.ast_type == ast.ASTType.Defined:
             self.defined.add((statement.name, statement.arity))
             return statement.update(name=PREFIX + statement.name)
@@ -176,6 +185,8 @@ class _Renamer(ast.Transformer):
         if term.ast_type == ast.ASTType.UnaryOperation:
             return term.update(argument=self._predicate(term.argument, in_head))
         signature = (term.name, len(term.arguments))
+        if signature in _OF_A_ROBOT and term.arguments[0].ast_type == ast.ASTType.SymbolicTerm:
+            self.robots.setdefault(str(term.arguments[0]), self.line)
         if not in_head:
             self.read.setdefault(signature, self.line)
         elif signature in PUBLIC:

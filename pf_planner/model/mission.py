@@ -139,6 +139,7 @@ class RuleFile:
 
     name: str
     program: str
+    robots: tuple[tuple[str, int], ...] = ()  # what it writes where a robot belongs, and the line
 
 
 @dataclass(frozen=True, eq=False)

@@ -86,6 +86,20 @@ def test_what_may_be_a_decimal_comma_among_points_is_warned_of(load, caplog):
     assert "line 7: [1,5, 2.0] seems to have a decimal comma" in caplog.text
 
 
+def test_a_goal_of_start_may_have_a_capital(load):
+    assert load(PLAIN.replace("[3.0, 2.0]", "Start")).robots[0].goal == (1.5, 2)
+
+
+@pytest.mark.parametrize(
+    ("robot", "warned"),
+    [('"amr1"', False), ("R", False), ("mine", False), ('"arm1"', True), ("amr1", True)],
+)
+def test_a_rule_about_no_robot_of_the_mission_is_warned_of(load, tmp_path, robot, warned):
+    (tmp_path / "r.lp").write_text(f'#const mine = "amr1".\n:- at({robot},0,_).')
+    warnings = load(PLAIN.replace("r\u00e9mi", "amr1") + "rules: r.lp").warnings
+    assert warnings == (f"r.lp: line 2: no robot is {robot}; did you mean '\"amr1\"'?",) * warned
+
+
 def test_a_rules_file_without_rules_is_warned_of(load, tmp_path, caplog):
     (tmp_path / "r.lp").write_text("% to do")
     load(PLAIN + "rules: r.lp")
@@ -128,6 +142,7 @@ BOMB = "a0: &a0 [x, x, x, x]\n" + "".join(
         (PLAIN.replace("[1.5, 2.0]", "{x: 1,5, y: 2}"), "line 4: x .* comma.* named r\u00e9mi"),
         (PLAIN.replace("[1.5, 2.0]", "[1,5, 2,0]"), "line 4: .* comma.* named r\u00e9mi"),
         (PLAIN + "roadmap: {cell_size: 0,5}", "line 7: cell_size seems to have a decimal comma"),
+        ('{\n // mine\n "map": "a.map"\n "seed": 1}', "line 2: .* // comments"),
         (f"```yaml\n{PLAIN}```", "remove the ``` lines"),
         (PLAIN.replace("r\u00e9mi", r'"a\nb"'), r"robot a\\nb: name must be printable"),
         (PLAIN + "time_limit: .inf", "time_limit: expected a number"),
