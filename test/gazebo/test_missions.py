@@ -18,7 +18,6 @@ ROOMS = floor(
 )
 STARTS = ([1, 1, 0], [1, 4, 0], [6, 4, 3.14], [6, 1, 1.57])
 IDLE_FLEET = fleet(*((start, None) for start in STARTS))
-SIMULATED_SECONDS = 240
 
 
 @pytest.fixture
@@ -33,7 +32,7 @@ def run(gazebo, probe, mission_file):
         probe.start("sim_node", mission_file=mission_file, map_only=True, **clock)
         probe.start("executor_node", robots=names, **clock)
         probe.start("planner_node", mission_file=mission_file, robots=names, **clock)
-        bridge.run_until(lambda: plans, SIMULATED_SECONDS, lambda: probe.status)
+        bridge.run_until(lambda: plans, 240, lambda: probe.status)
         plan, began = json.loads(plans[0].data), bridge.server.time
         assert plan["status"] in ("optimal", "feasible"), plan["message"]
 
@@ -44,8 +43,8 @@ def run(gazebo, probe, mission_file):
             assert bridge.server.contacts == {}
             return status().get("plan_id") == plan["id"] and finished(status())
 
-        bridge.run_until(over, SIMULATED_SECONDS, status)
         planned = max(robot["trajectory"][-1]["t"] for robot in plan["robots"])
+        bridge.run_until(over, 2 * planned * (1 + ("patrol" in mission)) + 10, status)
         print(f"took {bridge.server.time - began:.1f} simulated s; the plan has {planned:.1f} s")
         bridge.run_for(1)
         assert bridge.server.contacts == {}
