@@ -19,7 +19,7 @@ from pf_planner.model.survey import Survey
 from pf_planner.motion.laps import idleness_seconds
 from pf_planner.motion.trajectories import trajectories
 from pf_planner.roadmap.build import clears_walls
-from pf_planner.roadmap.cover.task import out_of_reach, pose_cover, survey
+from pf_planner.roadmap.cover.task import out_of_reach, pose_cover, survey, with_sightings
 from pf_planner.roadmap.cutout import pose_cutout
 from pf_planner.roadmap.problem import number_steps, pose_problem
 from pf_planner.roadmap.shortcuts import Shortcuts
@@ -123,11 +123,15 @@ def check(mission: Mission, stored: Plan) -> list[Violation]:
     return _broken_rules(mission, problem, walks, Deadline(max(mission.time_limit, 10)))
 
 
-def coverage(mission: Mission, stored: Plan | None) -> Survey | None:
-    """What a plan sees of the mission's area, if it has one."""
+def coverage(mission: Mission, stored: Plan | None, timed: bool = False) -> Survey | None:
+    """What a plan sees of the mission's area, if it has one; if `timed`, also when."""
     if mission.cover is None:
         return None
-    return survey(mission, stored.robots, stored.lap_start) if stored else survey(mission, ())
+    if stored is None:
+        return survey(mission, ())
+    found = survey(mission, stored.robots, stored.lap_start)
+    ends = stored.lap_start is None
+    return with_sightings(mission, stored.robots, found) if timed and ends else found
 
 
 def _watched(problem: Problem) -> list[list[Place]]:

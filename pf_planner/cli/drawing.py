@@ -30,17 +30,19 @@ def draw(
     roadmap: Graph | None = None,
     circles: Sequence[Circle] = (),
 ) -> None:
+    suffix = path.suffix.lower()
+    survey = coverage(mission, plan, timed=suffix in MOVING)
     # Each view is imported when it is wanted, as matplotlib is slow to load.
-    if (suffix := path.suffix.lower()) == ".html":
+    if suffix == ".html":
         from pf_planner.views.player import player_page
 
-        content = player_page(mission, plan, roadmap).encode()
+        content = player_page(mission, plan, roadmap, survey).encode()
     elif suffix == ".gif":
         from pf_planner.views.animation import animation
 
-        content = animation(mission, plan, roadmap)
+        content = animation(mission, plan, roadmap, survey)
     else:
         from pf_planner.views.picture import picture
 
-        content = picture(mission, plan, suffix, roadmap, circles, coverage(mission, plan))
+        content = picture(mission, plan, suffix, roadmap, circles, survey)
     write_whole(path, content)

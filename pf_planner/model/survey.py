@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from pf_planner.model.arrays import Bools
+from pf_planner.model.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -12,6 +12,9 @@ class Survey:
     area: Bools  # the floor inside the polygon
     coverable: Bools
     covered: Bools
+    # For the covered cells, if asked for: the time (or step), and the index of the robot.
+    first_seen: Floats | None = None
+    seen_by: Ints | None = None
 
     @property
     def share(self) -> float:

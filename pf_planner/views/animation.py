@@ -14,16 +14,19 @@ from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.patches import Polygon
 from PIL import Image
 
-from pf_planner.model.arrays import Floats
+from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
+from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.gif import gif, palette_for
 from pf_planner.views.landmarks import Landmarks, landmarks
 from pf_planner.views.picture import MOST_NAMED, draw_map
 from pf_planner.views.playback import Playback
 from pf_planner.views.scene import Scene
+from pf_planner.views.shading import Shading, shading
+from pf_planner.views.summary import covered
 
 LONG_SIDE_PIXELS, SHORT_SIDE_PIXELS, CAPTION_PIXELS, DPI = 800, 240, 26, 100
 SMALLEST_ROBOT_PIXELS = 4  # its radius; on a large map the true size would be lost
@@ -34,19 +37,23 @@ _MARKERS = {"to visit": "D", "target": "P", "to patrol": "s", "blocked": "X"}
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
 
-def animation(mission: Mission, plan: Plan | None, roadmap: Graph | None = None) -> bytes:
+def animation(
+    mission: Mission, plan: Plan | None, roadmap: Graph | None = None, survey: Survey | None = None
+) -> bytes:
     """The content of a .gif file."""
     scene = Scene(mission)
     playback = Playback(scene, plan)
-    times = _frame_times(playback)
+    times, shades = _frame_times(playback), shading(scene, survey, playback.end)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
-        stage = _Stage(scene, playback, landmarks(scene, roadmap), plan)
+        stage = _Stage(scene, playback, landmarks(scene, roadmap), plan, shades)
         durations = [FRAME_MS] * len(times)
         if playback.loop_start is None:
             durations[0], durations[-1] = REST_MS // 2, REST_MS
         samples = [stage.frame(times[index]) for index in (0, len(times) // 2, -1)]
         colours = [robot_colour(index) for index in range(len(playback.tracks))]
+        if shades is not None:
+            colours += [(red, green, blue) for red, green, blue in shades.palette / 255]
         return gif(map(stage.frame, times), durations, palette_for(samples, colours))
 
 
@@ -60,7 +67,15 @@ def _frame_times(playback: Playback) -> list[float]:
 class _Stage:
     """The map, drawn once, and the artists that move over it."""
 
-    def __init__(self, scene: Scene, playback: Playback, marks: Landmarks, plan: Plan | None):
+    def __init__(
+        self,
+        scene: Scene,
+        playback: Playback,
+        marks: Landmarks,
+        plan: Plan | None,
+        shades: Shading | None,
+    ) -> None:
+        self._shades = shades
         self._playback, tracks = playback, playback.tracks
         self._figure, axes = draw_map(scene)
         self._canvas = cast(Any, FigureCanvasAgg(self._figure))  # its methods have no types
@@ -70,13 +85,13 @@ class _Stage:
         few = len(tracks) <= MOST_NAMED
         _draw_landmarks(axes, marks)
         for track, colour in zip(tracks, colours, strict=True):
-            if few:
+            if few and (shades is None or playback.loop_start is not None):
                 axes.plot(*track.poses[:, 1:3].T, color=colour, linewidth=1, alpha=0.3)
             if track.goal is not None:
                 axes.plot(*track.goal, "*", color=colour, markersize=11 if few else 4, mew=0)
         self._radii = np.maximum([t.radius for t in tracks], SMALLEST_ROBOT_PIXELS * pixel)
         self._shows_heading = self._radii > 1.5 * SMALLEST_ROBOT_PIXELS * pixel
-        self._trails = LineCollection([], colors=colours, linewidths=2)
+        self._trails = LineCollection([], colors=colours, linewidths=1 if shades else 2)
         self._waits = LineCollection([], colors=INK, linewidths=1, linestyles=":")
         self._discs = EllipseCollection(
             2 * self._radii,
@@ -112,6 +127,8 @@ class _Stage:
             artist.set_animated(True)
         self._canvas.draw()
         self._background = self._canvas.copy_from_bbox(self._figure.bbox)
+        if shades is not None:
+            self._shows_from, self._shaded = self._shade(axes, shades)
 
     def frame(self, time: float) -> Image.Image:
         playback = self._playback
@@ -135,11 +152,25 @@ class _Stage:
         for name, centre in zip(self._names, centres, strict=False):
             name.xy = tuple(centre)
         clock = f"{time:.0f} s" if playback.in_seconds else f"step {int(time)}"
-        self._caption.set_text(self._verdict or clock)
         self._canvas.restore_region(self._background)
+        if self._shades is not None:
+            shown = (self._shows_from <= time + 1e-6)[..., None]
+            np.copyto(np.asarray(self._canvas.buffer_rgba())[..., :3], self._shaded, where=shown)
+            clock += f", {covered(self._shades.share_at(time))}"
+        self._caption.set_text(self._verdict or clock)
         for artist in self._moving:
             self._figure.draw_artist(artist)
         return Image.fromarray(np.array(self._canvas.buffer_rgba())[..., :3])
+
+    def _shade(self, axes: Axes, shades: Shading) -> tuple[Floats, Ints]:
+        """For each pixel of the background, when it is shaded and how it then looks."""
+        plain = np.array(self._canvas.buffer_rgba())[..., :3]
+        y, x = np.mgrid[len(plain) - 1 : -1 : -1, : plain.shape[1]] + 0.5
+        points = axes.transData.inverted().transform(np.column_stack([x.ravel(), y.ravel()]))
+        rows, columns, inside = (part.reshape(x.shape) for part in shades.grid.locate(points))
+        cells = rows * inside, columns * inside
+        shaded = (plain * shades.palette[shades.shade[cells]] // 255).astype(np.uint8)
+        return np.where(inside, shades.when[cells], np.inf), shaded
 
     def _driven(self, time: float, centres: Floats) -> Iterator[Floats]:
         for track, centre in zip(self._playback.tracks, centres, strict=True):
@@ -162,7 +193,7 @@ def _draw_landmarks(axes: Axes, marks: Landmarks) -> None:
     edges = LineCollection(list(marks.edges), colors="#c3cad1", linewidths=0.8, zorder=1)
     axes.add_collection(edges, autolim=False)
     if len(marks.area):
-        axes.add_patch(Polygon(marks.area, facecolor="#ffe06633", edgecolor="#c9a400"))
+        axes.add_patch(Polygon(marks.area, fill=False, edgecolor="#c9a400", linewidth=1.5))
     for label, points in marks.places.items():
         size = 6 if len(points) < 60 else 3
         axes.plot(*points.T, _MARKERS[label], color=INK, mfc="#ffe066", ms=size, mew=0.7)

@@ -27,5 +27,5 @@ def landmarks(scene: Scene, roadmap: Graph | None) -> Landmarks:
         "to patrol": mission.patrol,
         "blocked": mission.blocked,
     }
-    area = np.array(mission.cover.area if mission.cover else (), float).reshape(-1, 2)
-    return Landmarks(edges, area, {key: scene.points(of) for key, of in places.items() if of})
+    points = {key: scene.points(of) for key, of in places.items() if of}
+    return Landmarks(edges, scene.area(), points)

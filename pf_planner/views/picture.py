@@ -18,18 +18,20 @@ from matplotlib.patches import Patch, Polygon
 from matplotlib.transforms import Affine2D
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.graph import Graph, local_metres
+from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission
-from pf_planner.model.plan import Plan
+from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.scene import Scene
+from pf_planner.views.shading import SHADES, kinds
 from pf_planner.views.summary import covered
 
 MOST_NAMED = 16
 LONG_SIDE_INCHES = 10
+TO_COVER = (255, 246, 204)
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _PLACES = (
     ("visit", "D", "to visit"),
@@ -37,7 +39,6 @@ _PLACES = (
     ("patrol", "s", "patrol point"),
     ("blocked", "X", "blocked"),
 )
-_SHADES = {"covered": "#d5efd9", "not covered": "#f4978e", "out of reach": "#c9bfdc"}
 
 
 def picture(
@@ -96,22 +97,22 @@ def _draw_pixels(axes: Axes, pixels: Ints, grid: OccupancyMap) -> None:
 
 def _draw_survey(axes: Axes, scene: Scene, survey: Survey) -> list[Artist]:
     world, limits = scene.mission.map, {"xlim": axes.get_xlim(), "ylim": axes.get_ylim()}
-    kinds = survey.covered, survey.coverable & ~survey.covered, survey.area & ~survey.coverable
     handles: list[Artist] = []
     pixels = np.zeros((*survey.area.shape, 4), np.uint8)
-    for flags, (label, colour) in zip(kinds, _SHADES.items(), strict=True):
+    for label, flags in kinds(survey).items():
+        colour = SHADES[label]
+        if label == "not covered" and not survey.covered.any():
+            label, colour = "to cover", TO_COVER
         if flags.any():
-            pixels[flags] = (*bytes.fromhex(colour[1:]), 255)
-            handles.append(Patch(color=colour, label=label))
+            pixels[flags] = (*colour, 255)
+            handles.append(Patch(color=f"#{bytes(colour).hex()}", label=label))
     if isinstance(world, Graph):
         x, y = scene.vertex_points(world).T
         axes.scatter(x, y, s=170, c=pixels / 255, linewidths=0, zorder=0)
     else:
         _draw_pixels(axes, pixels, scene.images()[0][1])
-    if scene.mission.cover and len(corners := np.array(scene.mission.cover.area)):
-        if isinstance(world, Graph) and world.lon_lat_centre is not None:
-            corners = local_metres(corners, world.lon_lat_centre)
-        outline = Polygon(corners, fill=False, color="#555555", linestyle="--", label="area")
+    if len(corners := scene.area()):
+        outline = Polygon(corners, fill=False, color="#555555", linestyle="-.", label="area")
         handles.append(axes.add_patch(outline))
     axes.set(**limits)
     return handles
@@ -129,12 +130,13 @@ def _title(plan: Plan | None, graph: Graph | None) -> str:
         )
     if not plan.solved:
         return textwrap.fill(f"{plan.status}: {plan.message}", 80)
-    title = f"{plan.status}: makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
-    ends = [robot.trajectory[-1].t for robot in plan.robots if robot.trajectory]
-    if plan.idleness is not None:
+    title = f"{plan.status}: makespan {plan.makespan} steps, sum of costs {plan.sum_of_costs}"
+    if ends := [robot.trajectory[-1].t for robot in plan.robots if robot.trajectory]:
+        title += f", all done after {max(ends):.0f} s"
+    if plan.idleness_seconds is not None:
+        title = f"{plan.status}: idleness {plan.idleness_seconds:.0f} s ({plan.idleness} steps)"
+    elif plan.idleness is not None:
         title = f"{plan.status}: idleness {plan.idleness} steps"
-        ends = [] if plan.idleness_seconds is None else [plan.idleness_seconds]
-    title += f", {max(ends):.0f} s" if ends else ""
     return title if plan.coverage is None else f"{title}, {covered(plan.coverage)}"
 
 
@@ -160,19 +162,13 @@ def _draw_robots(
     axes: Axes, scene: Scene, plan: Plan | None, circles: Sequence[Circle]
 ) -> list[Line2D]:
     robots = scene.mission.robots
-    paths = {robot.name: scene.path(robot) for robot in plan.robots} if plan else {}
+    planned = {robot.name: robot for robot in plan.robots} if plan else {}
     few, handles = len(robots) <= MOST_NAMED, []
     for index, robot in enumerate(robots):
         colour, start = robot_colour(index), scene.point(robot.start)
         end = None if robot.goal is None else scene.point(robot.goal)
-        if robot.name in paths:
-            axes.plot(
-                *paths[robot.name].T,
-                color=colour,
-                linewidth=2 if few and not scene.mission.cover else 1,
-                alpha=0.85,
-            )
-            end = paths[robot.name][-1]
+        if plan and robot.name in planned:
+            end = _draw_path(axes, scene, plan, planned[robot.name], colour)
         if robot.drive:
             axes.add_patch(
                 Disc(tuple(start), robot.drive.radius, color=colour, alpha=0.35, zorder=3)
@@ -200,13 +196,36 @@ def _draw_robots(
     return handles
 
 
+def _draw_path(
+    axes: Axes, scene: Scene, plan: Plan, robot: RobotPlan, colour: tuple[float, float, float]
+) -> Floats:
+    """Returns where it ends."""
+    path, dense = scene.path(robot), len(plan.robots) > MOST_NAMED or scene.mission.cover
+    style: dict[str, Any] = {"color": colour, "linewidth": 1.1 if dense else 2}
+    lap = robot.lap_waypoint if robot.trajectory else plan.lap_start
+    if lap is None:
+        axes.plot(*path.T, alpha=0.85, **style)
+        return path[-1]
+    axes.plot(*path[: lap + 1].T, color=colour, linewidth=1, linestyle="--")
+    ring = path[lap:]
+    axes.plot(*ring.T, **style)
+    # Where robots share a ring, each one's first stretch of it stays on top.
+    driven = np.r_[0, np.cumsum(np.hypot(*np.diff(ring, axis=0).T))]
+    marks = np.r_[driven[driven < (share := driven[-1] / len(plan.robots))], share]
+    if len(ring):
+        axes.plot(*(np.interp(marks, driven, axis) for axis in ring.T), zorder=2.5, **style)
+    return path[-1]
+
+
 def _draw_key(axes: Axes, scene: Scene) -> list[Line2D]:
+    patrols = scene.mission.patrol is not None
+    end = "lap begins" if patrols else "goal or end"
     handles = [
         Line2D([], [], color="#555555", marker="o", linestyle="", label="start"),
-        Line2D(
-            [], [], color="#555555", marker="*", markersize=11, linestyle="", label="goal or end"
-        ),
+        Line2D([], [], color="#555555", marker="*", markersize=11, linestyle="", label=end),
     ]
+    if patrols:
+        handles.append(Line2D([], [], color="#555555", lw=1, linestyle="--", label="lead-in"))
     for key, marker, label in _PLACES:
         if len(points := scene.points(getattr(scene.mission, key) or ())):
             size = 7 if len(points) < 60 else 4

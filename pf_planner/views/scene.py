@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.graph import Graph
+from pf_planner.model.graph import Graph, local_metres
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission, Place, point_of
 from pf_planner.model.plan import RobotPlan
@@ -43,6 +43,14 @@ class Scene:
         if robot.trajectory:
             return np.array([(point.x, point.y) for point in robot.trajectory])
         return self.points(robot.steps)
+
+    def area(self) -> Floats:
+        """The corners of the polygon to cover."""
+        world, cover = self.mission.map, self.mission.cover
+        corners = np.array(cover.area if cover else (), float).reshape(-1, 2)
+        if isinstance(world, Graph) and world.lon_lat_centre is not None:
+            return local_metres(corners, world.lon_lat_centre)
+        return corners
 
     def vertex_points(self, graph: Graph) -> Floats:
         return self._layout if graph.xy is None else graph.xy

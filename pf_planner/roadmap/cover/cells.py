@@ -1,9 +1,11 @@
 """The area to cover on a grid or a graph, where it is made of cells or vertices."""
 
 import heapq
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
@@ -75,13 +77,25 @@ class Cells:
         flags = self._area, self._seen_from(slice(None)), self._seen_from(vertices)
         return Survey(*map(self._on_map, flags))
 
+    def sightings(self, walks: Sequence[Sequence[Place]]) -> tuple[Floats, Ints]:
+        """On a grid, the step at which each covered cell is first seen, and by whom."""
+        problem, first = self._problem, self.sees.indptr
+        number = {problem.place(vertex): vertex for vertex in range(problem.graph.size)}
+        when, by = np.zeros(len(self._area)), np.zeros(len(self._area), int)
+        visits = [(t, r, place) for r, walk in enumerate(walks) for t, place in enumerate(walk)]
+        for step, robot, place in sorted(visits, key=lambda visit: -visit[0]):
+            if (vertex := number.get(place)) is not None:
+                spots = self.sees.indices[first[vertex] : first[vertex + 1]]
+                when[spots], by[spots] = step, robot
+        return self._on_map(when), self._on_map(by)
+
     def _seen_from(self, vertices: list[int] | slice) -> Bools:
         return np.bincount(self.sees[vertices].indices, minlength=len(self._area)) > 0
 
-    def _on_map(self, flags: Bools) -> Bools:
+    def _on_map(self, flags: NDArray[Any]) -> NDArray[Any]:
         if not isinstance(self._world, GridMap):
             return flags
-        whole = np.zeros_like(self._world.passable)
+        whole = np.zeros(self._world.passable.shape, flags.dtype)
         whole[self._world.passable] = flags
         return whole
 

@@ -1,17 +1,22 @@
 """The area to cover on an occupancy map, measured on the map's own pixels."""
 
 from collections.abc import Sequence
+from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
-from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import in_polygon, segments, subdivide
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
 from pf_planner.roadmap.cover.reach import reach_by_body
 from pf_planner.roadmap.cover.sight import Sight, centres, distance_to, look_up
+
+MOST_SLICES, MOST_LOOKS = 200, 2000  # of a plan's time; and slices times robots
 
 
 class Floor:
@@ -56,8 +61,32 @@ class Floor:
             covered[self.coverable] = self.sight.seer(centres(self.coverable), sources) >= 0
         return Survey(*map(self._whole, (self.area, self.coverable, covered)))
 
-    def _whole(self, part: Bools) -> Bools:
-        whole = np.zeros(self._grid.cells.shape, bool)
+    def sightings(self, tracks: Sequence[Floats], covered: Bools) -> tuple[Floats, Ints]:
+        """About when each covered pixel is first seen, and by whom. A track's rows are t, x, y."""
+        left, reach = covered[self._window].copy(), self.sight.radius + 1
+        when, by = np.zeros(left.shape), np.zeros(left.shape, int)
+        slices = max(min(MOST_SLICES, MOST_LOOKS // len(tracks)), 1)
+        ticks = [0, *np.linspace(0, max(track[-1, 0] for track in tracks), slices + 1)]
+        for (begin, end), (robot, track) in product(pairwise(ticks), enumerate(tracks)):
+            stamps, x, y = track.T
+            times = np.r_[begin, stamps[(begin < stamps) & (stamps < end)], end]
+            path = np.column_stack([np.interp(times, stamps, x), np.interp(times, stamps, y)])
+            sources = self.along([self.to_pixels(path)])
+            low, high = (
+                np.maximum(corner, 0).astype(int)
+                for corner in (sources.min(axis=0) - reach, sources.max(axis=0) + reach)
+            )
+            pixels = centres(left[low[1] : high[1], low[0] : high[0]]) + low
+            seen = tuple(pixels[self.sight.seer(pixels, sources, False) >= 0].astype(int).T[::-1])
+            when[seen], by[seen], left[seen] = end, robot, False
+        # Mere glimpses go with the nearest pixel that was seen plainly.
+        _, nearest = ndimage.distance_transform_edt(
+            left | ~covered[self._window], return_indices=True
+        )
+        return self._whole(when[tuple(nearest)]), self._whole(by[tuple(nearest)])
+
+    def _whole(self, part: NDArray[Any]) -> NDArray[Any]:
+        whole = np.zeros(self._grid.cells.shape, part.dtype)
         whole[self._window] = part
         return whole
 

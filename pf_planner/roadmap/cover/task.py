@@ -23,6 +23,7 @@ from pf_planner.roadmap.problem import pose_problem
 
 ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
 SMALLEST_NAMED = 0.25  # square metres
+STRIP = 0.2  # metres
 
 
 @dataclass(frozen=True)
@@ -63,27 +64,45 @@ def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None 
     return ground.survey([np.array(path) for path in paths if path])
 
 
+def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:
+    """Adds when each cell is first seen, and by which of the mission's robots."""
+    ground, own = _area(mission).ground, {robot.name: robot for robot in robots}
+    ordered = [own[robot.name] for robot in mission.robots if robot.name in own]
+    if isinstance(mission.map, Graph) or not ordered:
+        return found
+    if isinstance(ground, Cells):
+        when, by = ground.sightings([robot.steps for robot in ordered])
+    elif all(robot.trajectory for robot in ordered):
+        tracks = [np.array([(p.t, p.x, p.y) for p in robot.trajectory]) for robot in ordered]
+        when, by = ground.sightings(tracks, found.covered)
+    else:
+        return found
+    return replace(found, first_seen=when, seen_by=by)
+
+
 def out_of_reach(mission: Mission, found: Survey) -> str:
     """A sentence on the parts of the area that no robot can see; empty if there are none."""
     world, lost = mission.map, found.area & ~found.coverable
     if isinstance(world, Graph):
         names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost).tolist()]
         return f"No robot can reach {listing(names)}." if names else ""
-    parts, _ = ndimage.label(lost)
-    sizes, unit = np.bincount(parts[lost], minlength=1).astype(float), "cells"
-    if isinstance(world, OccupancyMap):
-        sizes, unit = sizes * world.resolution**2, "m2"
-    if sizes.sum() < SMALLEST_NAMED:
+    cell, unit = (world.resolution**2, "m2") if isinstance(world, OccupancyMap) else (1, "cells")
+    if (whole := float(lost.sum() * cell)) < SMALLEST_NAMED:
         return ""
-    names = []
+    if isinstance(world, OccupancyMap):  # a strip at the foot of a wall is no place to name
+        side = int(STRIP / world.resolution) + 1
+        lost = ndimage.maximum_filter(ndimage.minimum_filter(lost, side, mode="constant"), side)
+    parts, _ = ndimage.label(lost)
+    sizes, names = np.bincount(parts[lost], minlength=1) * cell, []
     for part in np.argsort(-sizes, kind="stable")[:3]:
-        if sizes[part] >= min(SMALLEST_NAMED, sizes.max()):
+        if sizes[part] >= SMALLEST_NAMED:
             cells = np.argwhere(parts == part)[:, ::-1]
             spot = cells[np.hypot(*(cells - cells.mean(axis=0)).T).argmin()]
             if isinstance(world, OccupancyMap):
                 spot = np.round(world.to_world((spot + 0.5) * world.resolution), 1)
             names.append(describe_place(tuple(spot.tolist())))
-    return f"Out of reach: {round(sizes.sum(), 1):g} {unit} of the area, around {listing(names)}."
+    where = f"around {listing(names)}" if names else "along walls and in corners"
+    return f"Out of reach: {round(whole, 1):g} {unit} of the area, {where}."
 
 
 def _pose_sweeps(mission: Mission, floor: Floor) -> Problem:

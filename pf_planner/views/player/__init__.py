@@ -16,19 +16,25 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
+from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.landmarks import landmarks
 from pf_planner.views.playback import Playback, Track
 from pf_planner.views.scene import Scene
+from pf_planner.views.shading import SHADES, Shading, shading
+from pf_planner.views.summary import covered
 
 DECIMALS = 4
+STAGES = 201  # in which an area fills in
 _LINKED = re.compile(r'<link rel="stylesheet" href="(.+?)">|<script src="(.+?)"></script>')
 _DATA = '<script id="data" type="application/json">'
 
 
-def player_page(mission: Mission, plan: Plan | None, roadmap: Graph | None = None) -> str:
+def player_page(
+    mission: Mission, plan: Plan | None, roadmap: Graph | None = None, survey: Survey | None = None
+) -> str:
     page = _LINKED.sub(_inlined, _source("page.html"))
-    data = json.dumps(_data(mission, plan, roadmap), separators=(",", ":"))
+    data = json.dumps(_data(mission, plan, roadmap, survey), separators=(",", ":"))
     # With no < left in it, no name can end the element or open a comment.
     return page.replace(_DATA, _DATA + data.replace("<", r"\u003c"))
 
@@ -42,9 +48,12 @@ def _inlined(link: re.Match[str]) -> str:
     return f"<{tag}>\n{_source(link[1] or link[2])}</{tag}>"
 
 
-def _data(mission: Mission, plan: Plan | None, roadmap: Graph | None) -> dict[str, Any]:
+def _data(
+    mission: Mission, plan: Plan | None, roadmap: Graph | None, survey: Survey | None
+) -> dict[str, Any]:
     scene = Scene(mission)
     playback, marks = Playback(scene, plan), landmarks(scene, roadmap)
+    shades = shading(scene, survey, playback.end)
     return {
         "title": Path(mission.source).name or "pf_planner",
         "verdict": f"{plan.status}: {plan.message}" if plan else "no plan",
@@ -54,6 +63,7 @@ def _data(mission: Mission, plan: Plan | None, roadmap: Graph | None) -> dict[st
         "images": [_image(pixels, grid) for pixels, grid in scene.images()],
         "edges": _numbers(marks.edges.reshape(-1, 4)),
         "area": _numbers(marks.area),
+        "shading": shades and _shading(shades, playback.end),
         "places": {label: _numbers(points) for label, points in marks.places.items()},
         "inSeconds": playback.in_seconds,
         "end": playback.end,
@@ -71,6 +81,21 @@ def _image(pixels: Ints, grid: OccupancyMap) -> dict[str, Any]:
     Image.fromarray(pixels).save(buffer, "PNG")
     source = f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
     return {"source": source, "origin": grid.origin, "resolution": grid.resolution}
+
+
+def _shading(shades: Shading, end: float) -> dict[str, Any]:
+    times = np.linspace(0, end, STAGES)
+    stage = np.searchsorted(times + 1e-6, shades.when)  # STAGES where it never shows
+    pixels = np.dstack([stage, shades.shade, 0 * stage]).astype(np.uint8)
+    shown = np.isfinite(shades.when)
+    return {
+        **_image(pixels, shades.grid),
+        "palette": shades.palette.tolist(),
+        "captions": [covered(shades.share_at(time)) for time in times],
+        "key": {
+            label: row for row, label in enumerate(SHADES) if (shades.shade[shown] == row).any()
+        },
+    }
 
 
 def _robot(index: int, track: Track) -> dict[str, Any]:

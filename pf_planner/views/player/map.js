@@ -53,6 +53,7 @@ class MapView {
     this.camera = new Camera(canvas, data.bounds, data.rowsRunDown);
     this.backdrop = document.createElement("canvas");
     this.backdropShows = "";
+    this.shading = data.shading && new Shading(data.shading, data.end, onChange);
     this.images = data.images.map((layer) => {
       const image = new Image();
       image.onload = () => {
@@ -88,6 +89,13 @@ class MapView {
     this.backdropShows = view;
     const context = freshContext(this.canvas);
     context.drawImage(this.backdrop, 0, 0, width, height);
+    const shades = this.shading?.layerAt(time);
+    if (shades) {
+      context.globalCompositeOperation = "multiply"; // tints the floor, and leaves what is on it
+      this.drawImage(context, shades);
+      context.globalCompositeOperation = "source-over";
+    }
+    this.drawKey(context);
     const poses = data.robots.map((robot) => poseAt(robot, time));
     const points = poses.map(([x, y]) => camera.toScreen(x, y));
     data.robots.forEach((robot, index) => {
@@ -146,19 +154,16 @@ class MapView {
     if (data.area.length) {
       const outline = [...data.area, data.area[0]].map((corner) => camera.toScreen(...corner));
       strokeLine(context, outline, "#c9a400", 1.5);
-      context.fillStyle = "#ffe06633";
-      context.fill();
     }
     this.drawRoutes(context, picked);
     for (const [label, places] of Object.entries(data.places)) {
       const size = places.length < 60 ? 6 : 3;
       for (const place of places) this.drawPlace(context, label, camera.toScreen(...place), size);
     }
-    this.drawKey(context);
   }
 
   drawImage(context, { image, origin, resolution }) {
-    if (!image.complete) return;
+    if (image.complete === false) return;
     const cell = resolution * this.camera.scale;
     context.save();
     context.translate(...this.camera.toScreen(origin[0], origin[1]));
@@ -215,6 +220,12 @@ class MapView {
     const goals = data.robots.some((robot) => robot.goal) ? ["goal"] : [];
     for (const label of [...goals, ...Object.keys(data.places)]) {
       this.drawPlace(context, label, [18, y - 4], 6);
+      writeLabel(context, label, 30, y, "left");
+      y -= 18;
+    }
+    for (const [label, row] of Object.entries(data.shading?.key ?? {})) {
+      context.fillStyle = `rgb(${data.shading.palette[row]})`;
+      context.fillRect(12, y - 10, 12, 12);
       writeLabel(context, label, 30, y, "left");
       y -= 18;
     }

@@ -80,7 +80,8 @@ class Player {
       ? `${time.toFixed(1)} of ${data.end.toFixed(1)} s`
       : `step ${Math.floor(time)} of ${data.end}`;
     const repeats = data.loopStart !== null && time >= data.loopStart;
-    byId("clock").textContent = repeats ? `${clock}, repeating` : clock;
+    const share = data.shading?.captions[this.map.shading.stageAt(time)];
+    byId("clock").textContent = [clock, repeats && "repeating", share].filter(Boolean).join(", ");
     byId("picked").hidden = picked === null;
     if (picked !== null) byId("picked").textContent = describeRobot(data, data.robots[picked], time);
   }

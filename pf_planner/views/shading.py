@@ -1,0 +1,55 @@
+"""The colours of an area to cover, and when each cell of it takes its colour."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.survey import Survey
+from pf_planner.views.colours import robot_colour
+from pf_planner.views.scene import Scene
+
+SHADES = {
+    "covered": (226, 242, 228),
+    "not covered": (244, 120, 110),
+    "out of reach": (201, 191, 220),
+}
+TINT = 0.24  # of a robot's colour, on the floor that it was the first to see
+MOST_TINTS = 48
+
+
+def kinds(survey: Survey) -> dict[str, Bools]:
+    flags = survey.covered, survey.coverable & ~survey.covered, survey.area & ~survey.coverable
+    return dict(zip(SHADES, flags, strict=True))
+
+
+@dataclass(frozen=True, eq=False)
+class Shading:
+    grid: OccupancyMap  # places the arrays
+    when: Floats  # infinite outside the area
+    shade: Ints  # a row of the palette
+    palette: Ints  # the SHADES, then the robots' tints
+    sighted: Floats  # sorted: when each coverable cell is first seen, if ever
+
+    def share_at(self, time: float) -> float:
+        seen = np.searchsorted(self.sighted, time + 1e-6, "right")
+        return float(seen / len(self.sighted)) if len(self.sighted) else 1.0
+
+
+def shading(scene: Scene, survey: Survey | None, end: float) -> Shading | None:
+    """What is missed shows at the end. With no times in the survey, all shows from the start."""
+    if survey is None or isinstance(scene.mission.map, Graph):
+        return None
+    covered, missed, lost = kinds(survey).values()
+    when, shade = np.where(survey.area, 0.0, np.inf), missed + 2 * lost
+    if survey.first_seen is not None and survey.seen_by is not None:
+        when[covered], when[missed] = np.minimum(survey.first_seen[covered], end), end
+        shade[covered] = len(SHADES) + survey.seen_by[covered] % MOST_TINTS
+    if not covered.any():  # there is no plan, so nothing has been missed yet
+        when[missed] = np.inf
+    colours = np.array([robot_colour(r) for r in range(len(scene.mission.robots))][:MOST_TINTS])
+    palette = np.vstack([[*SHADES.values()], 255 * (1 - TINT * (1 - colours))]).round().astype(int)
+    sighted = np.sort(np.where(covered, when, np.inf)[survey.coverable])
+    return Shading(scene.images()[0][1], when, shade, palette, sighted)
