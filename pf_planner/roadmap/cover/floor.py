@@ -1,6 +1,7 @@
 """The area to cover on an occupancy map, measured on the map's own pixels."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 from itertools import pairwise, product
 from typing import Any
 
@@ -13,10 +14,21 @@ from pf_planner.model.geometry import in_polygon, segments, subdivide
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
-from pf_planner.roadmap.cover.reach import reach_by_body
+from pf_planner.roadmap.build import wall_clearance
+from pf_planner.roadmap.cover.reach import reach_by_robot
 from pf_planner.roadmap.cover.sight import Sight, centres, distance_to, look_up
 
 MOST_SLICES, MOST_LOOKS = 200, 2000  # of a plan's time; and slices times robots
+ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
+
+
+@dataclass(frozen=True, eq=False)
+class Access:
+    """Where the robots of one size can drive."""
+
+    clearance: float  # metres that their centres keep from the walls
+    reach: Bools  # where they fit with the margin to spare
+    vantage: Floats  # places that see all that those see
 
 
 class Floor:
@@ -35,11 +47,14 @@ class Floor:
         if mission.cover.area:
             corners = self.to_pixels(np.array(mission.cover.area))
             self.area[self.area.copy()] = in_polygon(centres(self.area), corners)
-        self.reach, self.vantage = self._reach(problem)
-        self.coverable = self.area & self.reach
+        self.sizes = list(self._access(problem))  # the largest first
+        parked = [point_of(robot.start) for robot in mission.robots if robot.max_steps == 0]
+        self.parked = self.to_pixels(np.reshape(parked, (-1, 2)))
+        vantage = np.vstack([self.parked, *(size.vantage for size in self.sizes)])
+        self.coverable = self.area & np.any([size.reach for size in self.sizes], axis=0)
         parts, _ = ndimage.label(~self.sight.opaque)
-        rest = self.area & ~self.reach & np.isin(parts, look_up(parts, self.vantage))
-        self.coverable[rest] = self.sight.seer(centres(rest), self.vantage) >= 0
+        rest = self.area & ~self.coverable & np.isin(parts, look_up(parts, vantage))
+        self.coverable[rest] = self.sight.seer(centres(rest), vantage) >= 0
         self.swept = self.to_pixels(np.reshape(mission.cover.swept, (-1, 2)))
 
     def to_pixels(self, points: Floats) -> Floats:
@@ -100,23 +115,25 @@ class Floor:
         barred = np.zeros(len(points), bool)
         for mask in mission.obstacles[1:]:
             barred |= mask.covers(points)
+        # Robots may use up some of their margin at a wall, but none at another robot.
+        margin = mission.roadmap.safety_margin
+        extra = margin - wall_clearance(0, margin) + self.pixel / 2
         for robot in parked:
             assert robot.drive is not None
-            barred |= np.hypot(*(points - point_of(robot.start)).T) < robot.drive.radius
+            barred |= np.hypot(*(points - point_of(robot.start)).T) < robot.drive.radius + extra
         solid = opaque.copy()
         solid[~opaque] = barred
         return distance_to(solid)
 
-    def _reach(self, problem: Problem) -> tuple[Bools, Floats]:
-        """Where robots fit with the margin to spare, and places that see all that those see."""
-        reach, vertices = np.zeros_like(self.area), []
-        sizes = {
-            a.body: d.radius for a, d in zip(problem.agents, self._mission.drives, strict=True)
-        }
-        for body, flags in reach_by_body(problem).items():
-            need = (sizes[body] + self._mission.roadmap.safety_margin) / self.pixel
-            parts, _ = ndimage.label(self.room >= need - 1e-4)
-            vertices.append(self.to_pixels(np.asarray(problem.graph.xy)[flags]))
-            reach |= np.isin(parts, look_up(parts, vertices[-1])) & (parts > 0)
-        rim = centres(reach & ~ndimage.binary_erosion(reach))
-        return reach, np.vstack([rim, *vertices])
+    def _access(self, problem: Problem) -> Iterator[Access]:
+        mission, passable = self._mission, dict[float, Bools]()
+        margin = mission.roadmap.safety_margin
+        for robot, flags in zip(mission.robots, reach_by_robot(problem), strict=True):
+            if robot.drive and robot.max_steps != 0:
+                passable[robot.drive.radius] = flags | passable.get(robot.drive.radius, False)
+        for radius in sorted(passable, reverse=True):
+            parts, _ = ndimage.label(self.room >= (radius + margin) / self.pixel - 1e-4)
+            vertices = self.to_pixels(np.asarray(problem.graph.xy)[passable[radius]])
+            reach = np.isin(parts, look_up(parts, vertices)) & (parts > 0)
+            vantage = np.vstack([centres(reach & ~ndimage.binary_erosion(reach)), vertices])
+            yield Access(wall_clearance(radius, margin) + ROUNDING, reach, vantage)

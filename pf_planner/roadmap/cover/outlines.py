@@ -5,18 +5,19 @@ from scipy import ndimage
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.geometry import point_distances, segments
-from pf_planner.roadmap.cover.floor import Floor
+from pf_planner.roadmap.cover.floor import Access, Floor
 from pf_planner.roadmap.walls import Walls
 
 SLACK = 0.022  # metres further out than a robot must keep, so that chords can cut the curves
 SMOOTHING = 0.025  # metres by which a chord may stray from the curve
 
 
-def outlines(floor: Floor, walls: Walls, clearance: float) -> list[Floats]:
-    """Polylines in pixels, with few corners, that keep `clearance` metres from the walls."""
+def outlines(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
+    """Polylines in pixels, with few corners, as near to the walls as these robots go."""
     from matplotlib.figure import Figure  # slow to import, and only narrow sensors come here
 
-    room = np.where(ndimage.binary_dilation(floor.reach, iterations=2), floor.room, 0)
+    clearance = size.clearance
+    room = np.where(ndimage.binary_dilation(size.reach, iterations=2), floor.room, 0)
     level = (clearance + SLACK) / floor.pixel
     if room.max() <= level:
         return []

@@ -13,7 +13,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import segments, subdivide
-from pf_planner.roadmap.cover.floor import Floor
+from pf_planner.roadmap.cover.floor import Access, Floor
 from pf_planner.roadmap.cover.outlines import outlines
 from pf_planner.roadmap.cover.sight import centres, look_up, one_in_each_square
 from pf_planner.roadmap.walls import Walls
@@ -29,10 +29,13 @@ PATCH_ROUNDS = 12
 
 
 class Sweeps:
-    """`lines` holds the sweeps in metres. `step` and `clearance` are in metres too."""
+    """`lines` holds the sweeps in metres. `step` is in metres too.
 
-    def __init__(self, floor: Floor, walls: Walls, step: float, clearance: float) -> None:
-        self._floor, self._walls, self._clearance = floor, walls, clearance
+    The largest robots are served first, as smaller ones can follow where those can drive.
+    """
+
+    def __init__(self, floor: Floor, walls: Walls, step: float, apart: bool) -> None:
+        self._floor, self._walls = floor, walls
         self._step, radius = step / floor.pixel, floor.sight.radius
         self.narrow = radius < NARROW * self._step
         self._width = 1.99 * (radius if self.narrow else math.sqrt(radius**2 - self._step**2 / 4))
@@ -41,21 +44,27 @@ class Sweeps:
                 f"cover: this needs more than {MOST_VIEWPOINTS:,} viewpoints; "
                 "raise sensor_radius or cover a smaller area"
             )
-        self._near_reach = ndimage.binary_dilation(floor.reach)
         stride = max(int(min(radius / PIXELS_PER_RADIUS, floor.coverable.sum() ** 0.5 / 150)), 1)
         self._sample_area = stride**2
         self._unseen = centres(floor.coverable[::stride, ::stride]) * stride - (stride - 1) / 2
         self._spare = (1 - (NARROW_AIM if self.narrow else WIDE_AIM)) * len(self._unseen)
-        self._look(floor.swept)
+        self._look(np.vstack([floor.swept, floor.parked]))
         self.lines: list[Floats] = []
-        if self.narrow:
-            self._add_outlines()
-        angles = self._directions()
-        for (share, swaths), angle, shift in product(ROUNDS, angles, SHIFTS):
+        # The smallest get closest to the walls, but in territories each has its own walls to do.
+        outlined = np.zeros_like(floor.coverable)
+        for size in floor.sizes[:: 1 if apart else -1] if self.narrow else ():
+            self._add_outlines(size, outlined)
+            outlined |= ndimage.binary_dilation(size.reach)
+        for size in floor.sizes:
+            self._fill(size)
+
+    def _fill(self, size: Access) -> None:
+        near = ndimage.binary_dilation(size.reach)
+        for (share, swaths), angle, shift in product(ROUNDS, self._directions(near), SHIFTS):
             if len(self._unseen) > self._spare:
-                self._add_lanes(angle, shift, share, swaths)
+                self._add_lanes(*self._lanes(near, angle, shift), size.clearance, share, swaths)
         for _ in range(PATCH_ROUNDS):
-            if len(self._unseen) <= self._spare or not self._add_places():
+            if len(self._unseen) <= self._spare or not self._add_places(size):
                 break
 
     def _look(self, sources: Floats) -> None:
@@ -75,9 +84,9 @@ class Sweeps:
         seer = self._floor.sight.seer(self._unseen, sources, thorough=False)
         return np.bincount(seer[seer >= 0], minlength=len(sources)) * float(self._sample_area)
 
-    def _add_outlines(self) -> None:
+    def _add_outlines(self, size: Access, done: Bools) -> None:
         kept = []
-        for line in outlines(self._floor, self._walls, self._clearance):
+        for line in outlines(self._floor, self._walls, size):
             kept.append(subdivide(segments(line[:-1], line[1:]), self._step)[0])
         if not kept or not len(self._unseen):
             return
@@ -86,11 +95,14 @@ class Sweeps:
             [
                 np.vstack([pieces[first:last, 0], pieces[last - 1, 1:]])
                 for pieces in kept
-                for first, last in _runs(tree.query(pieces.mean(axis=1))[0] < self._width / 2)
+                for middles in [pieces.mean(axis=1)]
+                for first, last in _runs(
+                    (tree.query(middles)[0] < self._width / 2) & ~look_up(done, middles)
+                )
             ]
         )
 
-    def _directions(self) -> list[float]:
+    def _directions(self, reach: Bools) -> list[float]:
         """Along the main walls and across them; first the way in which lanes are longer."""
         # Blurred, or the staircase of a slanting wall's pixels would count as walls.
         every = max(int(0.1 / self._floor.pixel), 1)
@@ -101,9 +113,9 @@ class Sweeps:
         counts = np.bincount(np.round(np.degrees(np.angle(slope)) % 90).astype(int) % 90, None, 90)
         main = int(ndimage.convolve1d(counts, [1, 2, 4, 2, 1], mode="wrap").argmax())
         angles = [math.radians(main), math.radians(main + 90)]
-        return sorted(angles, key=lambda angle: len(_runs(self._lanes(angle, 0)[1])))
+        return sorted(angles, key=lambda angle: len(_runs(self._lanes(reach, angle, 0)[1])))
 
-    def _lanes(self, angle: float, shift: float) -> tuple[Floats, Bools]:
+    def _lanes(self, reach: Bools, angle: float, shift: float) -> tuple[Floats, Bools]:
         """Points along parallel lines, one line after another, and which lie in reach."""
         turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
         turned, margin = self._unseen @ turn.T, self._width / 2
@@ -113,13 +125,14 @@ class Sweeps:
         along = np.arange(left - margin, right + margin + self._step / 2, self._step / 4)
         across = np.arange(low + (0.48 - shift) * self._width, high + margin, self._width)
         points = np.stack(np.meshgrid(along, across), axis=-1) @ turn
-        inside = ((points >= 0) & (points < self._near_reach.shape[::-1])).all(axis=-1)
+        inside = ((points >= 0) & (points < reach.shape[::-1])).all(axis=-1)
         inside[:, -1] = False  # so that one line does not run on into the next
         points = points.reshape(-1, 2)
-        return points, inside.ravel() & look_up(self._near_reach, points)
+        return points, inside.ravel() & look_up(reach, points)
 
-    def _add_lanes(self, angle: float, shift: float, share: float, swaths: float) -> None:
-        points, usable = self._lanes(angle, shift)
+    def _add_lanes(
+        self, points: Floats, usable: Bools, clearance: float, share: float, swaths: float
+    ) -> None:
         if not usable.any():
             return
         gains, spacing = np.zeros(len(points)), self._step / 4
@@ -130,18 +143,18 @@ class Sweeps:
         pieces = np.flatnonzero(usable[:-1] & usable[1:])
         lines = self._floor.to_world(segments(points[pieces], points[pieces + 1]))
         clear = np.zeros(len(points), bool)
-        clear[pieces] = self._walls.clearance(lines, self._clearance) >= self._clearance
+        clear[pieces] = self._walls.clearance(lines, clearance) >= clearance
         runs = [(a, b) for a, b in _runs(clear) if (b - a) * spacing >= swaths * self._width]
         self._keep([points[[a, b]] for a, b in runs])
 
-    def _add_places(self) -> bool:
+    def _add_places(self, size: Access) -> bool:
         """Single viewpoints: the best of those nearest to what is unseen, kept apart."""
         floor, radius = self._floor, self._floor.sight.radius
-        places = np.vstack([self._unseen[look_up(floor.reach, self._unseen)], floor.vantage])
+        places = np.vstack([self._unseen[look_up(size.reach, self._unseen)], size.vantage])
         nearest = floor.sight.seer(self._unseen, places)
         places = places[np.unique(nearest[nearest >= 0])]
-        room = self._walls.clearance_at(floor.to_world(places), self._clearance)
-        places = places[room >= self._clearance]
+        room = self._walls.clearance_at(floor.to_world(places), size.clearance)
+        places = places[room >= size.clearance]
         if not len(places):
             return False
         places = places[one_in_each_square(places, radius / 2)]

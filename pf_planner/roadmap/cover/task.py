@@ -14,14 +14,13 @@ from pf_planner.model.mission import Mission, describe_place
 from pf_planner.model.plan import RobotPlan
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
-from pf_planner.roadmap.build import roadmap_for, wall_clearance, walls_for
+from pf_planner.roadmap.build import roadmap_for, walls_for
 from pf_planner.roadmap.cover.cells import Cells
 from pf_planner.roadmap.cover.floor import Floor
 from pf_planner.roadmap.cover.reach import reachable
 from pf_planner.roadmap.cover.sweeps import Sweeps
 from pf_planner.roadmap.problem import pose_problem
 
-ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
 SMALLEST_NAMED = 0.25  # square metres
 STRIP = 0.2  # metres
 
@@ -106,9 +105,8 @@ def out_of_reach(mission: Mission, found: Survey) -> str:
 
 
 def _pose_sweeps(mission: Mission, floor: Floor) -> Problem:
-    radius = min(drive.radius for drive in mission.drives)
-    clearance = wall_clearance(radius, mission.roadmap.safety_margin) + ROUNDING
-    sweeps = Sweeps(floor, walls_for(mission), roadmap_for(mission).network.spacing, clearance)
+    step, apart = roadmap_for(mission).network.spacing, mission.constraints.disjoint_paths
+    sweeps = Sweeps(floor, walls_for(mission), step, apart)
     problem = pose_problem(mission, sweeps.lines)
     within = reachable(problem)
     kept = (tuple(vertex for vertex in sweep if within[vertex]) for sweep in problem.sweeps)
