@@ -3,8 +3,10 @@
 %
 % Reads   route(R,K,L)   robot R could take route K, in L steps
 %         does(K,W)      route K does the work W; work(W)
+%         below(L,M)     of the lengths on offer, M is the next below L
 %         once           no work may be done twice
 % Defines takes(R,K)
+#defined below/2.
 #defined does/2.
 #defined once/0.
 #defined work/1.
@@ -12,12 +14,12 @@
 { takes(R,K) : route(R,K,_) } = 1 :- route(R,_,_).
 taken(K) :- takes(_,K).
 :- work(W), not taken(K) : does(K,W).
-:- once, work(W), #count { R,K : takes(R,K), does(K,W) } != 1.
+:- once, work(W), 2 { taken(K) : does(K,W) }.
+:- once, does(K,_), 2 { takes(R,K) }.
 
 % The longest route pays one for each length on offer that it reaches.
 reaches(L) :- takes(R,K), route(R,K,L).
-length(L) :- route(_,_,L).
-reaches(M) :- reaches(L), M = #max { N : length(N), N < L }, length(M).
+reaches(M) :- reaches(L), below(L,M).
 #minimize { 1,L : reaches(L) }.
 
 #show takes/2.

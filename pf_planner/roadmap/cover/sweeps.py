@@ -21,7 +21,7 @@ from pf_planner.roadmap.walls import Walls
 # In each round a lane must newly see this share of its swath, over this many swaths' length.
 ROUNDS = ((0.5, 4.0), (0.4, 1.5), (0.15, 2.0), (0.12, 0.7))
 SHIFTS = (0, 0.5, 0.25, 0.75)  # of the lanes' spacing
-WIDE_AIM, NARROW_AIM = 0.994, 0.98  # the share at which to stop
+AIM = 0.994  # the share at which to stop
 NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints counts too
 PIXELS_PER_RADIUS = 8  # finer pixels than this are sampled
 MOST_VIEWPOINTS = 500_000
@@ -47,7 +47,7 @@ class Sweeps:
         stride = max(int(min(radius / PIXELS_PER_RADIUS, floor.coverable.sum() ** 0.5 / 150)), 1)
         self._sample_area = stride**2
         self._unseen = centres(floor.coverable[::stride, ::stride]) * stride - (stride - 1) / 2
-        self._spare = (1 - (NARROW_AIM if self.narrow else WIDE_AIM)) * len(self._unseen)
+        self._spare = (1 - AIM) * len(self._unseen)
         self._look(np.vstack([floor.swept, floor.parked]))
         self.lines: list[Floats] = []
         # The smallest get closest to the walls, but in territories each has its own walls to do.

@@ -1,6 +1,7 @@
 """clingo picks the best set of routes out of many (encodings/route_choice.lp)."""
 
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import TypeAlias
 
 import numpy as np
@@ -41,6 +42,7 @@ def choose_routes(
         program.encoding("route_choice"),
         "once." * once,
         program.facts("route", lengths),
+        program.facts("below", list(pairwise(sorted({row[2] for row in lengths}, reverse=True)))),
         program.facts("work", [(w,) for w in range(len(works))]),
         program.facts("does", [(kind, w) for w, kinds in enumerate(works) for kind in kinds]),
     ]
