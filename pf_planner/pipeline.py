@@ -160,7 +160,7 @@ def _finishing_seconds(mission: Mission, problem: Problem) -> float:
     steps = len(problem.stops) * (1.5 if problem.patrol is None else 3 * robots)
     seconds += steps * (SECONDS_PER_STOP_STEP if mission.physical else SECONDS_PER_STEP)
     if mission.cover is not None and mission.obstacles:
-        seconds += SECONDS_PER_PIXEL * (~mission.obstacles[0].solid).sum()
+        seconds += SECONDS_PER_PIXEL * int((~mission.obstacles[0].solid).sum())
     return min(max(seconds - 0.4, 0), mission.time_limit / 2)
 
 
