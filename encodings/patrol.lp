@@ -39,7 +39,7 @@ early(V) :- visit(V), held(V,T), not begun(T-1).
 :- visit(V), not early(V), not endless.
 
 % A gap is one step longer than the time unseen. Among equals, the plan is short.
-#minimize { 1@3,N : unseen(_,_,N) }.
+#minimize { 1@3,0; 1@3,N : unseen(_,_,N) }.
 #minimize { 1@1,T : time(T), not over(T-1), polish }.
 { polish }.
 

@@ -67,6 +67,30 @@ def test_robots_share_a_ring_evenly():
     assert len({len(robot.steps) for robot in plan.robots}) == 1
 
 
+@pytest.mark.parametrize(("robots", "bound", "idleness"), [(1, 46, 48), (2, 22, 24)])
+def test_the_bound_counts_the_way_back_out_of_dead_ends(robots, bound, idleness):
+    comb = networkx.cycle_graph(16)
+    comb.add_edges_from((vertex, 16 + vertex) for vertex in range(16))
+    mission = pf_planner.make_mission(comb, robots=idle(*range(robots)), patrol={}, time_limit=0.5)
+    plan = planned(mission)
+    assert bound <= plan.lower_bound <= plan.idleness == idleness
+
+
+def test_the_bound_holds_on_every_small_tree():
+    for seed, tree in enumerate(networkx.nonisomorphic_trees(6)):
+        for points in (list(tree), Random(seed).sample(range(6), 4)):
+            keys = {"robots": idle(0, 1), "patrol": {"points": points}, "constraints": {}}
+            plan = planned(pf_planner.make_mission(tree, time_limit=5, objective="any", **keys))
+            assert plan.lower_bound <= least_idleness(tree, keys, 16), seed
+
+
+def test_a_robot_that_may_not_move_leaves_the_rest_of_an_area_watched():
+    robots = [*idle([0.6, 0.6], [5.4, 0.6]), {"name": "stuck", "start": [3, 2], "max_steps": 0}]
+    plan = planned(floor_mission(floor(6, 4), robots, patrol={}, cover={}, time_limit=2))
+    assert plan.coverage >= 0.98
+    assert plan.robots[2].cost == 0
+
+
 def test_far_apart_clusters_get_robots_of_their_own():
     graph = networkx.barbell_graph(6, 80)
     points = [*range(6), *range(86, 92)]

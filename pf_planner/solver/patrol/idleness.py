@@ -41,7 +41,9 @@ def least_idleness(run: Run) -> int:
         return 1
     at_once = np.bincount(np.concatenate(groups)).max() * len(movers)
     bound = int(-(-len(groups) // at_once))
-    points = [group[0] for group in groups if len(group) == 1]
+    points = list(dict.fromkeys(group[0] for group in groups if len(group) == 1))
+    passes = len(points) + _returns(problem, points, 2 * len(movers))
+    bound = max(bound, -(-passes // len(movers)))
     if not len(movers) < len(points) <= MOST_TREE_POINTS or not fits_a_table(run, len(points)):
         return bound
     metrics = dict.fromkeys(map(run.distances.of, movers))
@@ -53,6 +55,29 @@ def least_idleness(run: Run) -> int:
         return max(bound, int(closed), int((hops + hops.T).max()))
     forest = int(tree[: len(points) - len(movers)].sum())
     return max(bound, -(-forest // len(movers)) + 1)
+
+
+def _returns(problem: Problem, points: Sequence[int], ends: int) -> int:
+    """How often walks through all the points must come back out of a dead end.
+
+    They do so over each edge of one that has a point beyond it, unless a walk begins or ends there.
+    """
+    pairs = np.unique(np.sort(problem.graph.edges, axis=1), axis=0)
+    pairs, size = pairs[pairs[:, 0] != pairs[:, 1]], problem.graph.size
+    degree, neighbours = np.bincount(pairs.ravel(), minlength=size), np.zeros(size, int)
+    np.add.at(neighbours, pairs, pairs[:, ::-1])  # the sum of a leaf's neighbours is its parent
+    depth, branches = dict.fromkeys(points, 0), []  # to the farthest point beyond each vertex
+    leaves = np.flatnonzero(degree == 1).tolist()
+    while leaves:
+        if degree[leaf := leaves.pop()] == 1:
+            parent = int(neighbours[leaf])
+            degree[[leaf, parent]] -= 1
+            neighbours[parent] -= leaf
+            leaves += [parent] * int(degree[parent] == 1)
+            if leaf in depth:
+                shorter, depth[parent] = sorted((depth.pop(leaf) + 1, depth.get(parent, 0)))
+                branches.append(shorter)
+    return sum(sorted([*branches, *depth.values()], reverse=True)[ends:])
 
 
 def _shortest_ring(hops: Ints) -> int:
