@@ -1,3 +1,4 @@
+import json
 import math
 import os
 import re
@@ -13,7 +14,7 @@ from scipy import ndimage
 import pf_planner
 from exhaustive import optimum
 from pf_planner import pipeline
-from support import ENGINES, fleet, floor, floor_mission, grid_mission
+from support import ENGINES, fleet, floor, floor_mission, grid_mission, positions_at
 
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 4
 ROOMS = """
@@ -183,6 +184,56 @@ def test_territories_of_discs_own_up_to_their_seam():
     plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, **keys))
     assert 0.8 < plan.coverage < 0.99
     assert plan.coverage == pytest.approx(seen_share(cells, plan, 0.22), abs=0.03)
+
+
+@pytest.mark.parametrize("sensor_radius", [0.3, 0.6])
+def test_the_floor_is_swept_around_a_small_robot_that_may_not_move(sensor_radius):
+    robots = fleet(([0.6, 0.6], None), ([2.5, 2], "start"), radius=0.3)
+    robots[1].update(radius=0.15, max_steps=0)
+    cells, cover = floor(5, 4), {"sensor_radius": sensor_radius}
+    plan = planned(floor_mission(cells, robots, cover=cover, time_limit=2))
+    assert min(plan.coverage, seen_share(cells, plan, sensor_radius)) >= 0.97
+    assert plan.robots[1].cost == 0
+
+
+def test_robots_of_two_sizes_each_sweep_the_room_that_they_are_shut_in():
+    robots = fleet(([1, 1], None), ([5, 1], None))
+    robots[0]["radius"], robots[1]["radius"] = 0.12, 0.35
+    cells = floor(7, 3, (2, 0, 2.1, 3))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.6}, time_limit=2))
+    assert min(plan.coverage, seen_share(cells, plan, 0.6)) >= 0.97
+
+
+def test_search_parks_a_finished_robot_out_of_the_way_of_the_others_last_viewpoints():
+    robots, cells = fleet(([0.6, 0.6], None), ([5.4, 0.6], None)), floor(6, 4, (2.8, 1.4, 3.2, 2.6))
+    plan = planned(floor_mission(cells, robots, cover={}, objective="any"))
+    assert (plan.stats["plan_by"], plan.stats["clingo_calls"]) == ("search", 0)
+
+
+def test_a_strip_at_the_foot_of_the_walls_is_not_named_as_a_place():
+    robots, cover = fleet(([1, 1], None)), {"sensor_radius": 0.22}
+    plan = planned(floor_mission(floor(3, 3), robots, cover=cover, time_limit=1))
+    assert plan.message.endswith("m2 of the area, along walls and in corners.")
+
+
+def test_the_plan_for_a_large_floor_can_be_written_as_json():
+    cover = {"area": [[0, 0], [3, 0], [3, 3]]}
+    robots, cells = fleet(([1, 1], None)), floor(7, 7, resolution=0.01)
+    plan = planned(floor_mission(cells, robots, 0.01, cover=cover, objective="any"))
+    assert json.loads(json.dumps(plan.to_dict()))["stats"]["timed_out"] is False
+
+
+def test_each_pixel_is_first_seen_when_a_robot_has_a_view_of_it():
+    cells, robots = floor(7, 4, *WALLS), fleet(([2.6, 0.6], None), ([6.4, 3.4], None))
+    mission = floor_mission(cells, robots, cover={}, objective="any")
+    plan = planned(mission)
+    found = pipeline.coverage(mission, plan, timed=True)
+    assert (found.first_seen[12, 58], found.seen_by[12, 58]) == (0, 0)
+    assert found.first_seen[12, 63] > 5  # as near to the start, but behind the wall
+    for index, robot in enumerate(plan.robots):
+        rows, columns = np.nonzero(found.covered & (found.seen_by == index))
+        gaps = positions_at(robot, found.first_seen[rows, columns]) - (columns + 1j * rows) * 0.05
+        assert np.abs(gaps).max() < 1.3
 
 
 def test_the_checker_refuses_a_plan_that_stops_early_or_overstates():

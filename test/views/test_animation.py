@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 from PIL import Image, ImageSequence
 from scipy import ndimage
-from view_support import crossing, grid_crossing, shuttles
+from view_support import crossing, grid_crossing, shuttles, sweep, tint
 
 from pf_planner.views.animation import CAPTION_PIXELS, animation
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.scene import Scene
+from pf_planner.views.shading import SHADES
 
 
-def frames_of(mission, plan):
-    gif = Image.open(io.BytesIO(animation(mission, plan)))
+def frames_of(*shown):
+    gif = Image.open(io.BytesIO(animation(*shown)))
     assert gif.info["loop"] == 0
     return [np.asarray(frame.convert("RGB")) for frame in ImageSequence.Iterator(gif)]
 
@@ -51,6 +52,21 @@ def test_a_patrol_loops_without_a_jump():
     for robot in (0, 1):
         ends = [seen_at(frames[index], mission, robot) for index in (0, -1)]
         assert ends[0] == pytest.approx(ends[1], abs=0.1)
+
+
+def test_an_area_fills_in_with_the_colour_of_whoever_sees_it():
+    frames, (low, high) = frames_of(*(shown := sweep())), Scene(shown[0]).bounds()
+
+    def colour(frame, *cell):
+        size = frames[0].shape[1], len(frames[0]) - CAPTION_PIXELS
+        column, row = ((np.add(cell, 0.42) - low) / (high - low) * size).astype(int)
+        return pytest.approx(frames[frame][row, column].tolist(), abs=8)
+
+    assert colour(0, 2, 0) == colour(0, 3, 0).expected == [255, 255, 255]
+    assert colour(-1, 2, 0) == tint(0).tolist()
+    assert colour(-1, 4, 0) == tint(1).tolist()
+    assert colour(-1, 3, 0) == list(SHADES["not covered"])
+    assert colour(0, 0, 2) == list(SHADES["out of reach"])
 
 
 def test_names_that_look_like_formulas_are_drawn_and_the_file_stays_small():

@@ -6,12 +6,13 @@ import shutil
 
 import numpy as np
 import pytest
-from view_support import crossing, grid_crossing, plan_of, shuttles
+from view_support import crossing, grid_crossing, plan_of, shuttles, sweep, tint
 
 from pf_planner.model.plan import RobotPlan
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.player import player_page
 from pf_planner.views.scene import WALL
+from pf_planner.views.shading import SHADES
 from support import fleet, floor, floor_mission, grid_mission, positions_at, solved
 
 webdriver = pytest.importorskip("selenium.webdriver", reason="needs selenium, of the [test] extra")
@@ -100,8 +101,8 @@ def browser():
 def show(browser, tmp_path):
     """Opens a plan's player. Afterwards the console must be clean."""
 
-    def open_page(mission, plan):
-        (tmp_path / "plan.html").write_text(player_page(mission, plan), "utf-8")
+    def open_page(*shown):
+        (tmp_path / "plan.html").write_text(player_page(*shown), "utf-8")
         browser.get((tmp_path / "plan.html").as_uri())
         return Page(browser)
 
@@ -161,6 +162,18 @@ def test_speed_scales_the_clock(show, speed):
     Select(page["speed"]).select_by_value(f"{speed:g}")
     page.run("player.advance(1000); player.advance(1100)")
     assert page.time == pytest.approx(0.1 * speed)
+
+
+def test_an_area_fills_in_and_empties_again_as_time_goes_to_and_fro(show):
+    page = show(*sweep())
+    page.until(lambda: page.run("return player.map.shading.cells !== null"))
+    white, missed = [255, 255, 255], SHADES["not covered"]
+    for time, wanted, share in ((2, (tint(0), missed), "83.3%"), (0, (white, white), "33.3%")):
+        page.seek(time)
+        for column, colour in zip((2, 3), wanted, strict=True):
+            seen = page.colour(page.spot(column + 0.42, 0.42, down=1))
+            assert seen == pytest.approx(list(colour), abs=2)
+        assert page["clock"].text.endswith(f"{share} covered")
 
 
 def test_a_patrol_goes_round_again(show):

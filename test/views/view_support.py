@@ -2,7 +2,12 @@
 
 import math
 
+import numpy as np
+
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.pipeline import coverage
+from pf_planner.views.colours import robot_colour
+from pf_planner.views.shading import TINT
 from support import fleet, floor, floor_mission, grid_mission
 
 
@@ -52,3 +57,14 @@ def shuttles():
         RobotPlan("b", ((5, 1),), b, lap_waypoint=0),
         lap_start=0,
     )
+
+
+def sweep():
+    """Two robots cover a row from its ends, and miss (3, 0). Nobody can reach (0, 2)."""
+    mission = grid_mission("...... @@@@@@ .@@@@@", fleet(([0, 0], None), ([5, 0], None)), cover={})
+    plan = plan_of(RobotPlan("a", ((0, 0), (1, 0), (2, 0))), RobotPlan("b", ((5, 0), (4, 0))))
+    return mission, plan, None, coverage(mission, plan, timed=True)
+
+
+def tint(robot):
+    return 255 - TINT * 255 * (1 - np.array(robot_colour(robot)))

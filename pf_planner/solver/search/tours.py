@@ -5,9 +5,12 @@ little, so that a blocked robot reconsiders its last few dozen steps and not its
 """
 
 import heapq
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from itertools import accumulate
+from itertools import count as counter
 from random import Random
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -17,10 +20,13 @@ from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 from pf_planner.solver.search.bitgraph import Memo
 from pf_planner.solver.search.traffic import Traffic
 
+_Node: TypeAlias = tuple[int, int, int, Any]
 WEIGHT = 1.06
 STATES_PER_STEP, SPARE_STATES = 25, 12_000
 WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders
 LEAST_ORDERS, MOST_ORDERS = 8, 25
+MANY_STEPS = 5000
+LATE_SHARE, LATE_STEPS = 0.1, 5  # how far behind its itinerary a robot may well be
 NEARBY = 150  # vertices; a larger search for distances is left to scipy
 STRAIGHT_LEGS = 400_000  # legs times vertices, up to which legs are led round walls with care
 
@@ -73,29 +79,35 @@ class Tours:
             sum(a.max_steps == 0 for a in agents),
         )
         linger, tried = 1, set[tuple[int, ...]]()
+        # Where there is work for one try only, that had better succeed.
+        aside = sum(way.length for way in ways) > max(stop - self._work, MANY_STEPS)
         for attempt in range(MOST_ORDERS):
-            if run.finished or (run.value or FAR) <= floor or (linger, *order) in tried:
+            if run.finished or (run.value or FAR) <= floor or (linger, aside, *order) in tried:
                 return
             if self._work > stop and (run.walks is not None or attempt >= LEAST_ORDERS):
                 return
             if run.walks is not None and run.deadline.passed(-run.reserve / 2):
                 return
-            tried.add((linger, *order))
-            walks = self._in_order(ways, order, linger)
+            tried.add((linger, aside, *order))
+            walks = self._in_order(ways, order, linger, aside)
             if len(walks) == len(ways):
                 run.offer([walks[robot] for robot in range(len(ways))], "search")
                 worst = max(order[fixed:] or order, key=lambda r: len(walks[r]))
             else:
                 worst, linger = order[len(walks)], self._rng.choice((0, 1, 2, 4, 8))
+                aside = any(way.end is None for way in ways) and (not aside or attempt % 3 > 0)
             order.remove(worst)
             order.insert(fixed, worst)
-            if (linger, *order) in tried:
+            if (linger, aside, *order) in tried:
                 order[fixed:] = self._rng.sample(order[fixed:], len(order) - fixed)
 
     def _in_order(
-        self, ways: Sequence[Itinerary], order: Sequence[int], linger: int
+        self, ways: Sequence[Itinerary], order: Sequence[int], linger: int, aside: bool
     ) -> dict[int, Walk]:
-        """Walks up to the first robot that has none. Later ones get `linger` steps to leave."""
+        """Walks up to the first robot that has none. Later ones get `linger` steps to leave.
+
+        With `aside`, a robot that may end anywhere does not end where later ones have yet to go.
+        """
         agents, traffic = self._problem.agents, Traffic(self._problem, self._points)
         walks: dict[int, Walk] = {}
         passed: set[int] = set()
@@ -104,7 +116,12 @@ class Tours:
             others = [(agents[r].body, agents[r].start) for r in order[rank + 1 :]]
             stops = [stop for stop in way.stops if stop not in passed]
             around = traffic.with_waiting(others, linger)
-            if (walk := self._walk(agent, stops, way.end, around)) is None:
+            coming = Traffic(self._problem, self._points)
+            for later in order[rank + 1 :] if aside and way.end is None else ():
+                since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
+                stretch = self._last_stretch(agents[later], ways[later], since)
+                coming.add(agents[later].body, stretch, stays=False)
+            if (walk := self._walk(agent, stops, way.end, around, coming)) is None:
                 break
             walks[robot] = walk
             traffic.add(agent.body, walk)
@@ -112,15 +129,28 @@ class Tours:
                 passed.update(walk)
         return walks
 
+    def _last_stretch(self, agent: Agent, way: Itinerary, since: int) -> Walk:
+        """Where a robot that nothing delays goes from that step on, and where it ends."""
+        metric, calls = self._run.distances.of(agent), [agent.start, *way.calls]
+        first = bisect_left(list(accumulate(way.legs)), since)
+        walk = [calls[first]]
+        for call in calls[first + 1 :]:
+            walk += (shortest_walk(metric, walk[-1], call) or [])[1:]
+        return walk
+
     def _walk(
-        self, agent: Agent, stops: list[int], end: int | None, traffic: Traffic
+        self, agent: Agent, stops: list[int], end: int | None, traffic: Traffic, coming: Traffic
     ) -> Walk | None:
         metric, body, count = self._run.distances.of(agent), agent.body, len(stops)
         calls = stops if end is None else [*stops, end]
         tables = [self._homing[metric, call] for call in calls]
         legs = [table[u] for table, u in zip(tables, [agent.start, *calls], strict=False)]
         after = [*accumulate(legs[:0:-1], initial=0)][::-1]  # the distance left after each call
-        free_from: dict[int, int] = Memo(lambda vertex: traffic.free_from(body, vertex))
+        free_from: dict[int, int] = Memo(
+            lambda vertex: (
+                FAR if coming.free_from(body, vertex) else traffic.free_from(body, vertex)
+            )
+        )
         earliest = 0 if end is None else free_from[end]
         limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
         if max(earliest, sum(legs)) > limit:
@@ -128,30 +158,40 @@ class Tours:
         aim, onward = self._aim(metric, calls, legs), metric.onward
         may_wait, settled = not self._problem.constraints.no_waiting, traffic.last_step + 1
         first = int(stops[:1] == [agent.start])
-        # A node is (next call, vertex, step, parent). It is tested only when it comes up.
-        queue = [(0.0, 0, 0.0, 0, (first, agent.start, 0, None))]
+        # A node is (next call, vertex, step, parent). It is tested only when it comes up. Where the
+        # call is one step away, the node comes up `again` for its other moves, if that one fails.
+        queue: list[tuple[float, int, float, int, bool, _Node]]
+        queue = [(0.0, 0, 0.0, 0, False, (first, agent.start, 0, None))]
         closed: set[tuple[int, int, int]] = set()
-        most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, 0
+        most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, counter(1)
+
+        def push(node: _Node, step: int, left: int, tie: float, again: bool = False) -> None:
+            if step + left <= limit:
+                price = max(step + left, earliest) + (WEIGHT - 1) * left
+                heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))
+
         while queue and len(closed) < most:
-            node = heapq.heappop(queue)[-1]
+            again, node = heapq.heappop(queue)[-2:]
             index, here, step, parent = node
-            state = index, here, step if step < settled else settled
-            if state in closed or (parent and not traffic.allows(body, parent[1], here, step)):
-                continue
-            closed.add(state)
-            self._work += 1
-            if not self._work % 1024:
-                self._run.deadline.check()
-            if index == count and end in (None, here) and free_from[here] <= step:
-                return _traced(node)
+            if not again:
+                state = index, here, step if step < settled else settled
+                if state in closed or (parent and not traffic.allows(body, parent[1], here, step)):
+                    continue
+                closed.add(state)
+                self._work += 1
+                if not self._work % 1024:
+                    self._run.deadline.check()
+                if index == count and end in (None, here) and free_from[here] <= step:
+                    return _traced(node)
+                if index < count and calls[index] in onward[here]:
+                    push((index + 1, calls[index], step + 1, node), step + 1, after[index], 0.0)
+                    push(node, step + 1, after[index] + 1, -2.0, again=True)
+                    continue
             step += 1
             for there in (here, *onward[here]) if may_wait else onward[here]:
                 left = tables[index][there] + after[index] if index < len(calls) else 0
-                if step + left <= limit:
-                    price = max(step + left, earliest) + (WEIGHT - 1) * left
-                    tie = aim(index, there) if there != here else -1.0
-                    child = index + (index < count and there == calls[index]), there, step, node
-                    heapq.heappush(queue, (price, -step, tie, pushed := pushed + 1, child))  # type: ignore[misc]
+                child = index + (index < count and there == calls[index]), there, step, node
+                push(child, step, left, aim(index, there) if there != here else -1.0)
         return None
 
     def _aim(
@@ -173,9 +213,9 @@ class Tours:
         return aim
 
 
-def _traced(node: tuple[int, int, int, object]) -> Walk:
+def _traced(node: _Node | None) -> Walk:
     walk = []
     while node is not None:
         walk.append(node[1])
-        node = node[3]  # type: ignore[assignment]
+        node = node[3]
     return trimmed(walk[::-1])
