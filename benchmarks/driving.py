@@ -87,11 +87,11 @@ def without_waits(plan: Plan) -> Plan:
     return replace(plan, robots=robots)
 
 
-def real_mission(seed: int) -> tuple[str, Mission]:
+def real_mission(seed: int, most_robots: int = 20) -> tuple[str, Mission]:
     names = sorted({row["yaml"] for row in table("ros_maps/missions.csv")})
     world = data_map(f"ros_maps/{(name := names[seed // len(KINDS) % len(names)])}")
     assert isinstance(world, OccupancyMap)
-    return name.split("/")[0], seeded_mission(world, seed)
+    return name.split("/")[0], seeded_mission(world, seed, most_robots)
 
 
 def seeded_mission(world: OccupancyMap, seed: int, most_robots: int = 20) -> Mission:

@@ -11,6 +11,7 @@ from pf_planner.formats.missions import FILE_KEYS, build_mission, open_files, pa
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
+from pf_planner.roadmap.settle import eased_apart
 from pf_planner.roadmap.validate import validate_places
 
 Keys = dict[str, Any]
@@ -139,7 +140,7 @@ class Dispatcher:
             keys[key] = {**defaults[key], **order.keys.get(key, {})}
         keys["robots"] = [e if "start" in e else {**e, "start": pose(e["name"])} for e in entries]
         with within(order.source):
-            mission = build_mission(keys, order.source)
+            mission = eased_apart(build_mission(keys, order.source))
         validate_places(mission)
         return mission, self._remember(order, entries, mission, named)
 

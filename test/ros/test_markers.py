@@ -11,7 +11,6 @@ from ros_support import convert  # isort: skip
 from geometry_msgs.msg import Point, PointStamped
 from matplotlib.path import Path as Outline
 from rclpy.qos import DurabilityPolicy
-from rig import goals, rooms, save_map
 from visualization_msgs.msg import Marker, MarkerArray
 
 import pf_planner
@@ -19,6 +18,7 @@ from pf_planner.model.grids import OccupancyMap
 from pf_planner.pipeline import coverage, run_mission
 from pf_planner.ros import markers
 from pf_planner.ros.rviz_config import GOAL_TOOL, fitted
+from rig import goals, rooms, save_map
 from support import EXAMPLES, ROOT, fleet, floor, floor_mission, grid_mission
 
 TEMPLATE = (ROOT / "config" / "fleet.rviz").read_text()

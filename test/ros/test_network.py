@@ -27,9 +27,7 @@ APART = ["unshare", "--net", "--mount", "sh", "-c"]
 APART += ['mount -t tmpfs none /dev/shm && ip link set lo up && exec "$@"', "sh"]
 
 
-@pytest.mark.skipif(
-    not os.environ.get("PF_PLANNER_NETWORK"), reason="needs root; see Makefile"
-)
+@pytest.mark.skipif(not os.environ.get("PF_PLANNER_NETWORK"), reason="needs root; see Makefile")
 @pytest.mark.parametrize("seconds", [6, 30], ids=["short", "longer_than_the_dds_lease"])
 def test_a_cut_link_stops_the_robots_and_a_restored_one_lets_them_finish(domain, tmp_path, seconds):
     settings = {
