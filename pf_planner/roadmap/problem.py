@@ -4,10 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import EPSILON, lengths
+from pf_planner.model.geometry import lengths
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, point_of
@@ -17,6 +16,7 @@ from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
 from pf_planner.roadmap.conflicts import DiscConflicts
 from pf_planner.roadmap.network import lattice_edges
+from pf_planner.roadmap.targets import roomy_targets
 
 MILLIMETRES = 1000.0
 
@@ -54,7 +54,7 @@ def pose_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
             replace(constraints, no_swaps=True, no_following=True),
             conflicts.bodies,
         )
-        holdable = _roomy_targets(holdable, xy, goals, radii, margin)
+        holdable = roomy_targets(holdable, xy, goals, radii, margin)
     agents = tuple(
         Agent(robot.name, starts[r], goals[r], robot.max_steps, layout.usable[r], bodies[r])
         for r, robot in enumerate(mission.robots)
@@ -168,30 +168,3 @@ def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats]) -> _Layout:
             f"(now {mission.roadmap.safety_margin:g} m) could change it."
         ),
     )
-
-
-def _roomy_targets(
-    targets: tuple[int, ...], xy: Floats, goals: list[int | None], radii: list[float], margin: float
-) -> tuple[int, ...]:
-    """Targets with room for the largest goal-less robot all at once: enough, or the most."""
-    free = [radius for radius, goal in zip(radii, goals, strict=True) if goal is None]
-    if not free or not targets:
-        return ()
-    import networkx  # slow to import, and few missions come here
-
-    reach, roomy = max(free) + margin - EPSILON, np.array(targets)
-    for goal, radius in zip(goals, radii, strict=True):
-        if goal is not None:
-            roomy = roomy[np.hypot(*(xy[roomy] - xy[goal]).T) >= reach + radius]
-    crowding = networkx.empty_graph(len(roomy))
-    crowding.add_edges_from(sorted(cKDTree(xy[roomy]).query_pairs(reach + max(free))))
-    chosen: set[int] = set()
-    for target in sorted(crowding, key=crowding.degree):
-        if chosen.isdisjoint(crowding[target]):
-            chosen.add(target)
-    if len(chosen) < len(free):
-        chosen.clear()
-        for cluster in networkx.connected_components(crowding):
-            compatible = networkx.complement(crowding.subgraph(cluster))
-            chosen.update(networkx.max_weight_clique(compatible, weight=None)[0])
-    return tuple(roomy[sorted(chosen)].tolist())

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+from itertools import combinations
 
 import networkx
 import numpy as np
@@ -11,6 +12,7 @@ from PIL import Image
 
 import pf_planner
 from clutter import cluttered_fleet
+from pf_planner.roadmap.targets import roomy_targets
 from support import ENGINES, fleet, floor, floor_mission, grid_mission, solved
 
 
@@ -108,6 +110,17 @@ def test_on_a_graph_the_offer_is_a_vertex_within_reach():
     networkx.set_node_attributes(graph, {name: (x, 0) for x, name in enumerate("abcde")}, "pos")
     message = message_of(pf_planner.make_mission(graph, robots=fleet(("a", "d"))))
     assert "vertex d is walled off; the nearest place within reach is vertex b." in message
+
+
+def test_as_many_crowded_targets_are_held_as_have_room():
+    def apart(rows):
+        return all(math.dist(xy[a], xy[b]) >= 0.49 for a, b in combinations(rows, 2))
+
+    for seed in range(60):
+        xy = np.random.default_rng(seed).uniform(0, 1.4, (12, 2))
+        held = roomy_targets(tuple(range(12)), xy, [None] * 12, [0.22] * 12, 0.05)
+        assert apart(held)
+        assert not any(map(apart, combinations(range(12), len(held) + 1)))
 
 
 WORLDS = {
