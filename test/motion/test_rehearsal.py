@@ -35,6 +35,6 @@ def test_robots_that_ignore_their_waits_do_collide():
     door = floor(6, 3, (2.9, 0, 3.1, 1.1), (2.9, 1.9, 3.1, 3))
     mission = floor_mission(door, fleet(([1, 1.5], [5, 1.5]), ([5, 1.5, math.pi], [1, 1.5])))
     plan = solved(mission)
-    assert rehearse_mission(mission, plan, 0.3, 0).safe
-    (contact,) = rehearse_mission(mission, without_waits(plan), 0.3, 0).contacts
-    assert (contact.robot, contact.other) == ("a", "b")
+    assert all(rehearse_mission(mission, plan, 0.3, seed).safe for seed in range(10))
+    runs = (rehearse_mission(mission, without_waits(plan), 0.3, seed) for seed in range(10))
+    assert {(each.robot, each.other) for run in runs for each in run.contacts} == {("a", "b")}
