@@ -71,7 +71,7 @@ class Assignment:
         if record is not None and record.hold:
             return "the planner holds the fleet, to plan from where it stands"
         if record is not None and record.plan_id not in ("", self.plan_id):
-            return f"the planner's current plan has not arrived; if this lasts, {ADVICE}"
+            return f"waiting for the planner's new plan; if this lasts, {ADVICE}"
         if record is not None and self.execution is not None and not record.plan_id:
             return "the planner has withdrawn the plan"
         if self.execution is not None and not self.admitted:
