@@ -39,13 +39,15 @@ def _run(arguments: Sequence[str] | None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return BAD_INPUT
     except MemoryError:
-        print(f"error: {_files(options)}too large for the memory that is free", file=sys.stderr)
-        return BAD_INPUT
+        pass  # even a message needs memory, which the error holds until this block ends
     except KeyboardInterrupt:
         return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or exit would flush again
         return BROKEN_PIPE
+    gc.collect()
+    print(f"error: {_files(options)}too large for the memory that is free", file=sys.stderr)
+    return BAD_INPUT
 
 
 def _files(options: argparse.Namespace) -> str:

@@ -8,6 +8,9 @@ import zlib
 
 import pytest
 
+from support import EXAMPLES
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 CAPPED = (
     "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9));"
     "from pf_planner.cli.main import main; sys.exit(main())"
@@ -57,7 +60,10 @@ CASES = {
         "XML entities",
     ),
     "json values": (lambda: on_map("a.json", "[" + "[]," * 26_000_000), "50,000,000 values"),
-    "memory": (lambda: on_map("a.json", "[" + "[]," * 20_000_000), "too large for the memory"),
+    "memory": (
+        lambda: on_map("a.graphml", "<g>" + "<a/>" * 20_000_000),
+        "too large for the memory",
+    ),
     "deep rule": (lambda: with_rules(f"a({'f(' * 10**5}1{')' * 10**5})."), "nested too deeply"),
     "long sum": (lambda: with_rules(f"a({'1+' * 10**6}1)."), "nested too deeply"),
     "middling sum": (lambda: with_rules(f"a({'1+' * 900}1)."), "nested too deeply"),
@@ -66,7 +72,12 @@ CASES = {
 }
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
+def test_an_ordinary_mission_fits_under_the_cap():
+    command = [sys.executable, "-c", CAPPED, "plan", str(EXAMPLES / "one_at_a_time.yaml")]
+    result = subprocess.run([*command, "--objective", "any"], capture_output=True, timeout=60)
+    assert (result.returncode, result.stderr) == (0, b"")
+
+
 @pytest.mark.parametrize("case", CASES)
 def test_refusal_is_one_clear_line(tmp_path, case):
     files, message = CASES[case]
