@@ -1,8 +1,10 @@
 """The executables: start a node, spin it, and stop cleanly on a signal."""
 
+import os
 import signal
 import sys
 import time
+from collections.abc import Callable
 from importlib import import_module
 from traceback import format_exc
 from typing import Any
@@ -24,11 +26,14 @@ def sim_node() -> int:
     return _run("sim_node", "SimNode")
 
 
+def _on_signals(handle: Callable[[int], None]) -> None:
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: handle(received))
+
+
 def _run(module: str, name: str) -> int:
     signals: list[int] = []
-    # Ours, not rclpy's: launch sends a second SIGINT, which would land in the clean-up.
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: signals.append(received))
+    _on_signals(lambda _: os._exit(0))  # loading takes seconds, and leaves nothing to clean up
     try:
         import rclpy
         from rclpy.executors import SingleThreadedExecutor
@@ -43,7 +48,10 @@ def _run(module: str, name: str) -> int:
             rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
         except RuntimeError as error:
             raise InputError(f"bad --ros-args: {error}") from None
-        node = getattr(import_module(f"pf_planner.ros.{module}"), name)()
+        kind = getattr(import_module(f"pf_planner.ros.{module}"), name)
+        # Ours, not rclpy's: launch sends a second SIGINT, which would land in the clean-up.
+        _on_signals(signals.append)
+        node = kind()
         executor = SingleThreadedExecutor()
         executor.add_node(node)
         while not signals:

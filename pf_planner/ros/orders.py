@@ -13,6 +13,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
 from pf_planner.roadmap.settle import eased_apart
 from pf_planner.roadmap.validate import validate_places
+from pf_planner.ros.lanes import joined_to_lanes
 
 Keys = dict[str, Any]
 Memory = tuple[dict[str, Keys], dict[str, Place]]
@@ -141,6 +142,7 @@ class Dispatcher:
         keys["robots"] = [e if "start" in e else {**e, "start": pose(e["name"])} for e in entries]
         with within(order.source):
             mission = eased_apart(build_mission(keys, order.source))
+            mission = joined_to_lanes(mission, [e["name"] for e in entries if "start" not in e])
         validate_places(mission)
         return mission, self._remember(order, entries, mission, named)
 

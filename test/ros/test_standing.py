@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pf_planner
+from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.motion.course import Pose
 from pf_planner.ros.orders import Dispatcher, order_from_text
@@ -18,10 +19,10 @@ def hall(*boxes):
     return OccupancyMap(floor(10, 3, *boxes), 0.05)
 
 
-def accept(order, **poses):
+def accept(order, world=None, **poses):
     dispatcher = Dispatcher()
     dispatcher.fleet += poses
-    defaults = {"map": hall(), "robot_defaults": {}, "roadmap": {}}
+    defaults = {"map": world or hall(), "robot_defaults": {"radius": 0.22}, "roadmap": {}}
     return dispatcher.accept(order, defaults, poses.get)
 
 
@@ -73,3 +74,12 @@ def test_measured_poses_that_overlap_a_little_still_get_a_plan():
     order = order_from_text("robots: [{name: a, goal: [9, 1]}]", "test")
     mission, _ = accept(order, a=(1, 1, 0), b=(1.42, 1, 0))
     assert pf_planner.plan(mission).solved
+
+
+@pytest.mark.parametrize(("goal", "steps"), [("p", "qrp"), ([2.9, 0, 1], "q")])
+def test_a_robot_on_a_one_way_lane_starts_from_where_it_is(goal, steps):
+    ring = Graph("pqr", [(0, 1), (1, 2), (2, 0)], np.array([(0.0, 0), (4, 0), (4, 3)]))
+    order = order_from_text(f"robots: [{{name: a, goal: {goal}}}]", "test")
+    (robot,) = pf_planner.plan(accept(order, ring, a=(1.9, 0.01, 0))[0]).robots
+    assert robot.steps == ("a (start)", *steps)
+    assert (robot.trajectory[0].x, robot.trajectory[0].y) == (1.9, 0.01)
