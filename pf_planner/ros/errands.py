@@ -17,6 +17,7 @@ from pf_planner.motion.follower import ALIGNED
 
 SPACING = 0.05  # metres; controllers steer by the poses, not by the lines between them
 RETRY_SECONDS = 1.0
+SETTLE_SECONDS = 0.5  # after a turn; a robot that sets off still spinning swings off its path
 STIR = 0.05  # metres or radians that show a robot to be under way again
 
 
@@ -25,6 +26,10 @@ class Errand:
     course: Course
     aim: Waypoint | float  # the end of a leg, or the yaw of a turn
     poses: tuple[Pose, ...]
+
+    @property
+    def turns(self) -> bool:
+        return not isinstance(self.aim, Waypoint)
 
 
 class Controller(Protocol):
@@ -44,7 +49,7 @@ class Pilot:
         self._controller, self._strafe = controller, strafe
         self._errand: Errand | None = None
         self._sent_from = Pose(0.0, 0.0, 0.0)
-        self._idle, self.fault = 0.0, ""
+        self._idle, self._since_turn, self.fault = 0.0, math.inf, ""
 
     def stop(self) -> None:
         self._controller.cancel()
@@ -52,6 +57,8 @@ class Pilot:
 
     def drive(self, course: Course, pose: Pose, frame: str, seconds: float) -> None:
         controller, last = self._controller, self._errand
+        turning = controller.busy and last is not None and last.turns
+        self._since_turn = 0.0 if turning else self._since_turn + seconds
         errand = next_errand(course, pose, self._strafe, last if controller.busy else None)
         if errand is None:
             self.stop()
@@ -69,7 +76,9 @@ class Pilot:
             self.fault = controller.failure or _shortfall(errand, pose)
         else:
             self.fault = ""
-        if errand is not last and controller.follow(errand.poses, frame):
+        if not errand.turns and self._since_turn < SETTLE_SECONDS:
+            controller.cancel()
+        elif errand is not last and controller.follow(errand.poses, frame):
             self._errand, self._sent_from, self._idle = errand, pose, 0.0
 
 
@@ -87,7 +96,7 @@ def next_errand(course: Course, pose: Pose, strafe: bool, running: Errand | None
         return _turn(course, pose, yaw)
     if running is not None and len(leg) > 1 and running.aim == leg[-1]:
         return running
-    under_way = running is not None and isinstance(running.aim, Waypoint)
+    under_way = running is not None and not running.turns
     if not sideways and _askew(pose, yaw) > SHARP_CORNER:
         end = running.poses[-1].point if running else 0j
         if not under_way or len(leg) == 1 or end == course.point(course.reached):
@@ -121,7 +130,7 @@ def _askew(pose: Pose, yaw: float) -> float:
 
 def _shortfall(errand: Errand, pose: Pose) -> str:
     end = errand.poses[-1]
-    if isinstance(errand.aim, Waypoint):
+    if not errand.turns:
         gap, most = f"{abs(end.point - pose.point):.2f} m", errand.course.tolerance
         return f"Nav2 stops {gap} short of its goal; set xy_goal_tolerance below {most:g}"
     gap = f"{_askew(pose, end.yaw):.2f} rad"

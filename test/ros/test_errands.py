@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections import deque
 from itertools import pairwise
 
 import pytest
@@ -26,16 +27,16 @@ def robot(*places, name="a", **drive):
 
 
 class Fleet:
-    def __init__(self, *robots, plan=None, delay=0.0, seed=0, **changes):
+    def __init__(self, *robots, plan=None, delay=0.0, lag=0, **changes):
         plan = plan or Plan("feasible", "", robots=robots, safety_margin=MARGIN)
         self.execution = Execution(plan, [r.name for r in plan.robots], COARSE, Timeouts())
         self.courses = self.execution.courses
         starts = {r.name: (r.drive, r.trajectory[0]) for r in plan.robots}
         bodies = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
-        self.world = Simulator(bodies, None, delay, seed)
+        self.world = Simulator(bodies, None, delay)
         self.servers = {name: Pursuit(**changes) for name in starts}
         self.pilots = {name: Pilot(server, True) for name, server in self.servers.items()}
-        self.deviation = 0.0
+        self.deviation, self._seen = 0.0, deque(maxlen=1 + lag)  # the controllers see poses late
 
     def run(self, seconds, until=None):
         """Whether the condition came true; by default, that the plan or its first lap is done."""
@@ -44,6 +45,7 @@ class Fleet:
             self.execution.step(poses, self.world.time)
             if until() if until else all(c.done or c.laps for c in self.courses.values()):
                 return True
+            self._seen.append(poses)
             self.world.step(TICK)  # on the commands of the tick before
             for name, each in self.execution.robots.items():
                 assert not each.fault
@@ -52,14 +54,14 @@ class Fleet:
                     self.pilots[name].stop()
                 else:
                     self.pilots[name].drive(each.course, poses[name], "map", TICK)
-                self.world.bodies[name].command = self.servers[name].command(poses[name])
+                self.world.bodies[name].command = self.servers[name].command(self._seen[0][name])
         return False
 
 
 @pytest.mark.parametrize("example", ["warehouse", "targets", "patrol"])
 def test_late_robots_finish_within_the_margin_and_touch_no_other(example):
     plan = pf_planner.plan(pf_planner.load_mission(EXAMPLES / f"{example}.yaml"))
-    fleet = Fleet(plan=plan, delay=0.3)
+    fleet = Fleet(plan=plan, delay=0.3, lag=2)
     assert fleet.run(900)
     assert fleet.world.contacts() == []
     assert fleet.deviation < MARGIN
@@ -77,6 +79,14 @@ def test_a_path_that_comes_back_is_driven_whole_in_dense_legs_that_never_do():
         assert all(abs(cmath.phase(move / moves[0])) < 0.3 for move in moves)
     assert math.dist(fleet.world.bodies["a"].pose[:2], (0, 0)) < MARGIN
     assert abs(fleet.world.bodies["a"].yaw - 1) < COARSE.yaw
+
+
+@pytest.mark.parametrize("lag", range(5))
+def test_a_robot_whose_controller_lags_stops_spinning_before_it_sets_off(lag):
+    corners = [(0, 0), (1, 0), (1, 1), (2, 1), (2, 0.5), (1, 0.5), (1, 2)]
+    fleet = Fleet(robot(*((x, y, 0) for x, y in corners)), lag=lag)
+    assert fleet.run(60)
+    assert fleet.deviation < 0.7 * MARGIN
 
 
 def test_a_wait_is_the_end_of_a_goal():

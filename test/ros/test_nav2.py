@@ -15,6 +15,7 @@ from rclpy.task import Future
 
 from pf_planner.motion.course import Pose
 from pf_planner.ros import convert
+from ros_support import stamped
 
 needs_nav2 = pytest.mark.skipif(not find_spec("nav2_msgs"), reason="needs Nav2's nav2_msgs")
 STARTS = {"a": (1, 1.3), "b": (7, 1.3, 3.14)}
@@ -138,6 +139,15 @@ def test_shutdown_cancels_the_goal_and_so_does_the_successor_of_a_killed_executo
     assert servers["a"].handle
     fleet.start_executor("third", driver="nav2")
     probe.until(lambda: not servers["a"].handle)
+
+
+@needs_nav2
+def test_the_action_of_a_robot_with_no_namespace_is_reached_by_remapping(probe):
+    probe.start("executor_node", "-r", "a/follow_path:=follow_path", robots=["a"], driver="nav2")
+    probe.latch("a/pose", stamped((1, 1)))
+    probe.until(lambda: "FollowPath action on /follow_path" in probe.says("pf_executor"))
+    ControllerServer(probe.node, "")
+    probe.until(lambda: "FollowPath" not in probe.says("pf_executor"))
 
 
 def test_without_nav2_msgs_the_executor_says_what_to_install(probe, tmp_path, monkeypatch):
