@@ -36,6 +36,8 @@ def refute_obvious(run: Run) -> None:
         )
     if problem.stops:
         _check_stops(run)
+    if problem.holders:
+        _check_holders(run)
     run.raise_bound(run.score(costs), "distances")
 
 
@@ -112,4 +114,20 @@ def _check_stops(run: Run) -> None:
         raise Infeasible(
             f"no robot can visit {problem.describe(int(stops[worst]))} within its max_steps: that "
             f"alone takes at least {cheapest[worst]} steps; raise max_steps."
+        )
+
+
+def _check_holders(run: Run) -> None:
+    problem = run.problem
+    free, targets = [a for a in problem.agents if a.goal is None], list(problem.targets)
+    stuck = [
+        agent.name
+        for agent in free
+        if agent.max_steps is not None
+        and run.distances.through(agent)[targets].min() > agent.max_steps
+    ]
+    if len(free) - len(stuck) < problem.holders:
+        raise Infeasible(
+            f"robots without a goal must end on a target, but {listing(stuck)} cannot reach one "
+            "within max_steps; raise max_steps, or set goal: start."
         )

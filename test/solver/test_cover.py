@@ -210,6 +210,24 @@ def test_search_parks_a_finished_robot_out_of_the_way_of_the_others_last_viewpoi
     assert (plan.stats["plan_by"], plan.stats["clingo_calls"]) == ("search", 0)
 
 
+@pytest.mark.parametrize("x", [2.0, 2.1, 2.2, 2.3])
+def test_a_room_behind_a_robot_that_may_not_move_is_covered_or_named(x):
+    robots = [*fleet(([0.6, 0.6], None)), {"name": "stuck", "start": [x, 1.0], "max_steps": 0}]
+    cells = floor(6, 4, (2.4, 0, 2.5, 0.8), (2.4, 1.7, 2.5, 4))
+    plan = planned(floor_mission(cells, robots, cover={}, objective="any"))
+    assert plan.coverage >= 0.95
+    entered = max(point.x for point in plan.robots[0].trajectory) > 3
+    assert entered != ("Out of reach: 1" in plan.message)
+
+
+def test_a_robot_that_is_home_early_makes_way_for_one_that_sweeps_its_dock():
+    robots = fleet(([0.7, 1.4], "start"), ([2.1, 3.6], "start"))
+    robots[1]["radius"] = 0.3
+    cells = floor(7, 4.5, (1.3, 2.4, 1.4, 4), (4.1, 0.7, 4.2, 4.4))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.6}, objective="any"))
+    assert (plan.stats["plan_by"], plan.stats["clingo_calls"]) == ("search", 0)
+
+
 def test_a_strip_at_the_foot_of_the_walls_is_not_named_as_a_place():
     robots, cover = fleet(([1, 1], None)), {"sensor_radius": 0.22}
     plan = planned(floor_mission(floor(3, 3), robots, cover=cover, time_limit=1))

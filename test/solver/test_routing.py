@@ -5,7 +5,7 @@ import pytest
 
 import pf_planner
 from pf_planner import pipeline
-from support import fleet, floor, floor_mission
+from support import fleet, floor, floor_mission, grid_mission
 
 SIDE = 24
 
@@ -65,3 +65,13 @@ def test_discs_of_mixed_sizes_inspect_many_places(constraints):
     plan = pf_planner.plan(mission)
     assert plan.solved, plan.message
     assert not pipeline.check(mission, plan)
+
+
+def test_a_robot_that_may_not_move_needs_a_goal_where_there_are_targets():
+    def plan(goal):
+        robots = [*fleet(([0, 0], None)), {"name": "b", "start": [0, 1], "goal": goal}]
+        robots[1]["max_steps"] = 0
+        return pf_planner.plan(grid_mission(".... ....", robots, targets=[[3, 0], [3, 1]]))
+
+    assert "must end on a target, but b cannot reach one" in plan(None).message
+    assert plan("start").makespan == 4

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import in_polygon, segments, subdivide
@@ -47,9 +48,9 @@ class Floor:
         if mission.cover.area:
             corners = self.to_pixels(np.array(mission.cover.area))
             self.area[self.area.copy()] = in_polygon(centres(self.area), corners)
-        self.sizes = list(self._access(problem))  # the largest first
         parked = [point_of(robot.start) for robot in mission.robots if robot.max_steps == 0]
         self.parked = self.to_pixels(np.reshape(parked, (-1, 2)))
+        self.sizes = list(self._access(problem))  # the largest first
         vantage = np.vstack([self.parked, *(size.vantage for size in self.sizes)])
         self.coverable = self.area & np.any([size.reach for size in self.sizes], axis=0)
         parts, _ = ndimage.label(~self.sight.opaque)
@@ -126,14 +127,28 @@ class Floor:
         return distance_to(solid)
 
     def _access(self, problem: Problem) -> Iterator[Access]:
-        mission, passable = self._mission, dict[float, Bools]()
-        margin = mission.roadmap.safety_margin
-        for robot, flags in zip(mission.robots, reach_by_robot(problem), strict=True):
-            if robot.drive and robot.max_steps != 0:
-                passable[robot.drive.radius] = flags | passable.get(robot.drive.radius, False)
+        mission, xy = self._mission, self.to_pixels(np.asarray(problem.graph.xy))
+        margin, passable = mission.roadmap.safety_margin, self._by_radius(problem.around_parked())
+        unhindered = self._by_radius(problem) if len(self.parked) else passable
         for radius in sorted(passable, reverse=True):
-            parts, _ = ndimage.label(self.room >= (radius + margin) / self.pixel - 1e-4)
-            vertices = self.to_pixels(np.asarray(problem.graph.xy)[passable[radius]])
-            reach = np.isin(parts, look_up(parts, vertices)) & (parts > 0)
+            fits, vertices = (
+                self.room >= (radius + margin) / self.pixel - 1e-4,
+                xy[passable[radius]],
+            )
+            # A disc may squeeze past a robot that stays put where the roadmap has no way to.
+            cut_off = xy[unhindered[radius] & ~passable[radius] & look_up(fits, xy)]
+            if len(cut_off):
+                nearest = cKDTree(np.vstack([vertices, cut_off])).query(centres(fits))[1]
+                fits[fits.copy()] = nearest < len(vertices)
+            parts, _ = ndimage.label(fits)
+            reach = np.isin(parts, look_up(parts, vertices)) & fits
             vantage = np.vstack([centres(reach & ~ndimage.binary_erosion(reach)), vertices])
             yield Access(wall_clearance(radius, margin) + ROUNDING, reach, vantage)
+
+    def _by_radius(self, problem: Problem) -> dict[float, Bools]:
+        """The vertices that the moving robots of each size can pass."""
+        passable: dict[float, Bools] = {}
+        for robot, flags in zip(self._mission.robots, reach_by_robot(problem), strict=True):
+            if robot.drive and robot.max_steps != 0:
+                passable[robot.drive.radius] = flags | passable.get(robot.drive.radius, False)
+        return passable

@@ -12,9 +12,9 @@ from pf_planner.model.problem import Problem
 
 
 def reach_by_robot(problem: Problem) -> Iterator[Bools]:
-    """The vertices that each robot can pass, around those that may not move."""
+    """The vertices that each robot can pass on the way to its goal."""
     size = problem.graph.size
-    for agent in problem.around_parked().agents:
+    for agent in problem.agents:
         edges, own = problem.graph.edges[agent.usable], np.zeros(size, bool)
         forward = csr_matrix((np.ones(len(edges)), tuple(edges.T)), shape=(size, size))
         found = breadth_first_order(forward, agent.start, return_predecessors=False)
@@ -26,4 +26,5 @@ def reach_by_robot(problem: Problem) -> Iterator[Bools]:
 
 
 def reachable(problem: Problem) -> Bools:
-    return reduce(np.logical_or, reach_by_robot(problem))
+    """The vertices that some robot can pass, around those that may not move."""
+    return reduce(np.logical_or, reach_by_robot(problem.around_parked()))

@@ -21,7 +21,7 @@ from pf_planner.solver.search.bitgraph import Memo
 from pf_planner.solver.search.traffic import Traffic
 
 _Node: TypeAlias = tuple[int, int, int, Any]
-WEIGHT = 1.06
+WEIGHT, HASTE = 1.06, 0.3
 STATES_PER_STEP, SPARE_STATES = 25, 12_000
 WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders
 LEAST_ORDERS, MOST_ORDERS = 8, 25
@@ -106,7 +106,7 @@ class Tours:
     ) -> dict[int, Walk]:
         """Walks up to the first robot that has none. Later ones get `linger` steps to leave.
 
-        With `aside`, a robot that may end anywhere does not end where later ones have yet to go.
+        A robot that may end anywhere keeps off their ends, and with `aside` off their last ways.
         """
         agents, traffic = self._problem.agents, Traffic(self._problem, self._points)
         walks: dict[int, Walk] = {}
@@ -117,10 +117,13 @@ class Tours:
             stops = [stop for stop in way.stops if stop not in passed]
             around = traffic.with_waiting(others, linger)
             coming = Traffic(self._problem, self._points)
-            for later in order[rank + 1 :] if aside and way.end is None else ():
-                since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
-                stretch = self._last_stretch(agents[later], ways[later], since)
-                coming.add(agents[later].body, stretch, stays=False)
+            for later in order[rank + 1 :] if way.end is None else ():
+                if (end := ways[later].end) is not None:
+                    coming.add(agents[later].body, [end])
+                if aside:
+                    since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
+                    stretch = self._last_stretch(agents[later], ways[later], since)
+                    coming.add(agents[later].body, stretch[:1] + stretch, stays=False)
             if (walk := self._walk(agent, stops, way.end, around, coming)) is None:
                 break
             walks[robot] = walk
@@ -165,9 +168,13 @@ class Tours:
         closed: set[tuple[int, int, int]] = set()
         most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, counter(1)
 
+        # Or a robot that must wait for its end would try every way of passing the time.
+        haste = HASTE if earliest > sum(legs) else 0.0
+
         def push(node: _Node, step: int, left: int, tie: float, again: bool = False) -> None:
             if step + left <= limit:
                 price = max(step + left, earliest) + (WEIGHT - 1) * left
+                price += haste * max(earliest - step, 0)
                 heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))
 
         while queue and len(closed) < most:
