@@ -170,7 +170,7 @@ def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
     cells, middle = np.where(hall, 0, 100), np.array(hall.shape[::-1]) * 0.025
     robots = fleet((middle, None), (middle + 0.6, None))
     plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, time_limit=3))
-    assert min(plan.coverage, seen_share(cells, plan, 0.22)) >= 0.95
+    assert min(plan.coverage, seen_share(cells, plan, 0.22)) >= 0.98
     moves = np.array(
         [complex(b.x - a.x, b.y - a.y) for r in plan.robots for a, b in pairwise(r.trajectory)]
     )

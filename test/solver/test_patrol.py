@@ -91,6 +91,14 @@ def test_a_robot_that_may_not_move_leaves_the_rest_of_an_area_watched():
     assert plan.robots[2].cost == 0
 
 
+def test_small_robots_patrol_close_by_a_large_one_that_may_not_move():
+    robots = idle([0.6, 0.6], [4.4, 0.6], [2.5, 1.5], radius=0.15)
+    robots[2].update(radius=0.4, max_steps=0)
+    points = [[1.85, 1.5], [3.15, 1.5], [0.5, 2.5], [4.5, 2.5], [2.5, 0.4]]
+    plan = planned(floor_mission(floor(5, 3), robots, patrol={"points": points}, objective="any"))
+    assert plan.stats["plan_by"] == "search"
+
+
 def test_far_apart_clusters_get_robots_of_their_own():
     graph = networkx.barbell_graph(6, 80)
     points = [*range(6), *range(86, 92)]

@@ -129,7 +129,7 @@ class Layouts:
             if (leg := shortest_walk(metric, walk[-1], call)) is None:
                 return None
             walk += leg[1:]
-        return Ring(walk[:-1] or walk, tuple(marks), 1)
+        return Ring(walk[:-1] or walk, tuple(dict.fromkeys(marks)), 1)
 
     def _staffed(self, rings: list[Ring], robots: int) -> Team:
         """Each further robot joins the slowest ring, while there is room on it."""

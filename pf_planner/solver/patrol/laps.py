@@ -88,20 +88,22 @@ def _beat(run: Run, layout: Sequence[Team], shift: float) -> _Beat | None:
             posts += _posts(team, ring, body, shift, len(posts))
         for robot in team.members[sum(ring.robots for ring in team.rings) :]:
             posts.append(_aside(run, team, layout, problem.agents[robot], body, posts))
-    for robot, agent in enumerate(problem.agents):
-        if agent.max_steps == 0:
-            still = replace(agent, goal=agent.start)
-            alone = Team((robot,), agent.usable, ())
-            posts.append(_Post(alone, still, Itinerary((), agent.start, (0,)), len(posts)))
-    agents = [post.agent for post in posts]
+    agents, walks = [post.agent for post in posts], list[Walk]()
     if any(_crowd(problem, one, other) for one, other in combinations(agents, 2)):
         return None
-    inner = run.part(replace(_bare(problem, agents), visit=()), 0.02)
-    Tours(inner).work([post.way for post in posts])
-    if inner.walks is None:
-        return None
-    length = max(2, *map(len, inner.walks))
-    walks = [walk + walk[-1:] * (length - len(walk)) for walk in inner.walks]
+    if posts:
+        inner = run.part(replace(_bare(problem, agents), visit=()), 0.02)
+        Tours(inner).work([post.way for post in posts])
+        if inner.walks is None:
+            return None
+        walks += inner.walks
+    for robot, agent in enumerate(problem.agents):
+        if agent.max_steps == 0:  # the others' edges keep clear of it already
+            alone = Team((robot,), agent.usable, ())
+            posts.append(_Post(alone, agent, Itinerary((), agent.start, (0,)), len(posts)))
+            walks.append([agent.start])
+    length = max(2, *map(len, walks))
+    walks = [walk + walk[-1:] * (length - len(walk)) for walk in walks]
     return _Beat(posts, walks, math.lcm(*(ring.robots for team in layout for ring in team.rings)))
 
 

@@ -57,7 +57,7 @@ class Annealer:
             for stop, near in enumerate(self._near)
             if (others := [other for other in near[:3] if other not in (stop, stops.twin[stop])])
         ]
-        self._scale = float(np.median(gaps)) if gaps else 1.0
+        self._scale = max(float(np.median(gaps)), 1.0) if gaps else 1.0
         self._caps = list(stops.limits)
         self.best: Routes | None = None  # always within the robots' limits, with enough holders
         self._best_rank = (FAR * FAR, 0)

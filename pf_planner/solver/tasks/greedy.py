@@ -17,6 +17,8 @@ from pf_planner.solver.tasks.stops import Row, can_follow
 def greedy_itineraries(run: Run, rows: Sequence[Row]) -> list[Itinerary]:
     """No itineraries if some stop is left that no robot can go on to within its budget."""
     agents, ends = run.problem.agents, _ends(run)
+    firsts = {row[0] for row in rows}  # a row is found by its tips, so two may not share one
+    rows = [row[:-1] if len(row) > 1 and row[-1] in firsts else row for row in rows]
     entries = {way[0]: way for row in rows if row[0] not in ends for way in (row, row[::-1])}
     calls: list[list[int]] = [[agent.start] for agent in agents]
     legs: list[list[int]] = [[] for _ in agents]

@@ -34,6 +34,7 @@ def rows_of(run: Run, vertices: Sequence[int], alone: set[int]) -> list[Row]:
     longest = max(len(vertices) // len(problem.agents) // PIECES_PER_ROBOT, 4)
     metrics = list(dict.fromkeys(map(run.distances.of, problem.agents)))
     rows: list[Row] = []
+    shared = int(problem.sweeps_in_order)  # pieces share a vertex, or the link would go undriven
     for sweep in problem.sweeps:
         runs: list[list[int]] = []
         users = None
@@ -48,7 +49,8 @@ def rows_of(run: Run, vertices: Sequence[int], alone: set[int]) -> list[Row]:
                 runs[-1].append(vertex)
         for each in runs:
             size = math.ceil(len(each) / math.ceil(len(each) / longest))
-            rows += [tuple(each[first : first + size]) for first in range(0, len(each), size)]
+            firsts = range(0, max(len(each) - shared, 1), size)
+            rows += [tuple(each[first : first + size + shared]) for first in firsts]
     return rows + [(vertex,) for vertex in vertices if vertex in left or vertex in alone]
 
 
@@ -111,6 +113,11 @@ class Stops:
                 leg
                 for hop, node in zip(hops, nodes[1:], strict=True)
                 for leg in (hop, *[1] * self.along[node])
+            )
+            again = {i for i in range(1, len(stops)) if stops[i] == stops[i - 1]}
+            stops, legs = (
+                tuple(part for i, part in enumerate(each) if i not in again)
+                for each in (stops, legs)
             )
             if agent.goal is not None:
                 result.append(Itinerary(stops, agent.goal, legs))
