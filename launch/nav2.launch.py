@@ -3,15 +3,15 @@
 from pathlib import Path
 
 from ament_index_python.packages import get_package_share_directory
-from launch import Action, LaunchContext, LaunchDescription
+from launch import LaunchContext, LaunchDescription
 from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
-from launch.conditions import evaluate_condition_expression
+from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
 from pf_planner.ros.parameters import robot_names
 
-# The included files read these, and declare the rest: see them for mission, params_file and more.
+# The included files read these, and declare the rest.
 ARGUMENTS = {
     "robots": (None, "Robot names, separated by commas. Each is that robot's namespace."),
     "driver": ("cmd_vel", "cmd_vel, or nav2 for FollowPath goals."),
@@ -24,22 +24,14 @@ ARGUMENTS = {
 }
 
 
-def start(context: LaunchContext) -> list[Action]:
+def settle_defaults(context: LaunchContext) -> None:
+    """Those that follow from the robots' names."""
     given = context.launch_configurations
     if not (robots := robot_names(given["robots"])):
         raise ValueError("robots: name at least one, as in robots:=amr1,amr2")
-    # RViz first: if it is missing, nothing has been started yet.
-    parts = [
-        part
-        for part in ("rviz", "planner", "executor")
-        if evaluate_condition_expression(context, [LaunchConfiguration(part)])
-    ]
-    arguments = {"map_topic": given["map_topic"] or f"{robots[0]}/map"}
-    if "planner" not in parts and "executor_name" not in given:
-        arguments["executor_name"] = f"pf_executor_{robots[0].replace('/', '_').strip('_')}"
-    folder = Path(get_package_share_directory("pf_planner")) / "launch"
-    sources = (PythonLaunchDescriptionSource(str(folder / f"{part}.launch.py")) for part in parts)
-    return [IncludeLaunchDescription(each, launch_arguments=arguments.items()) for each in sources]
+    given["map_topic"] = given["map_topic"] or f"{robots[0]}/map"
+    if not IfCondition(LaunchConfiguration("planner")).evaluate(context):
+        given.setdefault("executor_name", f"pf_executor_{robots[0].strip('/').replace('/', '_')}")
 
 
 def generate_launch_description() -> LaunchDescription:
@@ -47,4 +39,12 @@ def generate_launch_description() -> LaunchDescription:
         DeclareLaunchArgument(name, default_value=default, description=text)
         for name, (default, text) in ARGUMENTS.items()
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+    folder = Path(get_package_share_directory("pf_planner")) / "launch"
+    parts = [
+        IncludeLaunchDescription(
+            PythonLaunchDescriptionSource(str(folder / f"{part}.launch.py")),
+            condition=IfCondition(LaunchConfiguration(part)),
+        )
+        for part in ("rviz", "planner", "executor")  # if RViz is missing, nothing has started yet
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=settle_defaults), *parts])
