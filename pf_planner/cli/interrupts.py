@@ -54,10 +54,14 @@ def undisturbed() -> Iterator[None]:
 def _interrupt(*_: object) -> None:
     if not _pressed.is_set():  # a second press must not cut the clearing up short
         _pressed.set()
-        sys.excepthook = sys.unraisablehook = threading.excepthook = lambda *_: None
+        sys.excepthook = sys.unraisablehook = threading.excepthook = _say_nothing
         warnings.simplefilter("ignore")
         if not _held.is_set():
             raise KeyboardInterrupt
+
+
+def _say_nothing(*_: object) -> None:
+    """What goes wrong in work that was cut short is of no interest."""
 
 
 def _watch(ear: socket.socket) -> None:
