@@ -20,7 +20,8 @@ def test_the_readmes_mission_commands_and_python(tmp_path, monkeypatch, capsys):
     shutil.copytree(EXAMPLES / "maps", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
     (tmp_path / "mission.yaml").write_text(*blocks(PAGES[0], "yaml"))
-    (commands,), (program,) = blocks(PAGES[0], "sh"), blocks(PAGES[0], "python")
+    commands = "".join(blocks(PAGES[0], "sh") + blocks(ROOT / "docs" / "driving.md", "sh"))
+    (program,) = blocks(PAGES[0], "python")
     for line in commands.splitlines():
         assert main(shlex.split(line, comments=True)[1:]) == 0
     capsys.readouterr()
@@ -37,3 +38,12 @@ def test_the_networkx_example(capsys):
 def test_links_lead_to_files(page):
     links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
+
+
+def test_each_message_under_troubleshooting_is_one_that_the_product_gives():
+    source = "".join(file.read_text("utf-8") for file in (ROOT / "pf_planner").rglob("*.py"))
+    source = re.sub(r'"\n\s*f?"', "", source)
+    rows = re.findall(r"^\| (`.*?) \|", (ROOT / "docs/troubleshooting.md").read_text("utf-8"), re.M)
+    messages = re.findall(r"`(.*?)`", " ".join(rows))
+    assert len(messages) > 30
+    assert [message for message in messages if message not in source] == []

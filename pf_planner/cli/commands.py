@@ -1,6 +1,7 @@
 """What each command does. Each returns its exit code, and raises InputError for bad input."""
 
 import logging
+import os
 import subprocess
 import sys
 from argparse import Namespace
@@ -89,15 +90,14 @@ def demo(options: Namespace) -> int:
     if options.ros and not (has_ros := find_spec("rclpy") is not None):
         print("ROS 2 is not available here, so the mission runs without ROS.")
     if options.ros and has_ros:
-        # In a process of its own, so that nothing here depends on ROS.
-        nodes = subprocess.run(
-            [sys.executable, "-m", "pf_planner.ros.demo", str(path)],
-            stdout=subprocess.PIPE,
-            text=True,
-        )
+        # In a process of its own, so that nothing here depends on ROS. It is never killed from
+        # here: it ends its nodes once it finds this process gone.
+        command = [sys.executable, "-m", "pf_planner.ros.demo", str(path), str(os.getpid())]
+        nodes = subprocess.Popen(command, stdout=subprocess.PIPE, text=True)
+        output = nodes.communicate()[0]
         if nodes.returncode:
             return nodes.returncode
-        report, text = nodes.stdout.split("\n", 1)
+        report, text = output.split("\n", 1)
         result = parse_plan(text)
     else:
         result, report = pipeline.plan(mission), ""

@@ -29,7 +29,7 @@ NEWS_SECONDS = 30  # of simulated time
 PLAN, EXECUTOR, SIM = "pf_planner/plan", "pf_executor/status", "pf_sim/status"
 
 
-def main(mission: Path) -> int:
+def main(mission: Path, parent: int) -> int:
     # Kept to this machine and to a domain and namespace of its own, so no real fleet can hear it.
     os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -43,7 +43,7 @@ def main(mission: Path) -> int:
     fleet, clock = f"robots:=[{','.join(robots)}]", "use_sim_time:=true"
     by_topic = "rules" not in document  # rules are files, which a topic may not name
     with ExitStack() as stack:
-        demo = _Demo(stack, robots)
+        demo = _Demo(stack, robots, parent)
         demo.start("sim_node", from_file, f"speed:={SPEED}.0")
         demo.start("planner_node", fleet if by_topic else from_file, clock)
         demo.start("executor_node", fleet, clock)
@@ -60,8 +60,8 @@ def main(mission: Path) -> int:
 
 
 class _Demo:
-    def __init__(self, stack: ExitStack, robots: list[str]) -> None:
-        self._stack, self._robots = stack, robots
+    def __init__(self, stack: ExitStack, robots: list[str], parent: int) -> None:
+        self._robots, self._parent = robots, parent
         self._namespace = f"/pf_demo_{os.getpid()}"
         self._processes: list[subprocess.Popen[bytes]] = []
         rclpy.init(args=[])
@@ -152,6 +152,8 @@ class _Demo:
     ) -> None:
         began, reminders = time.monotonic(), 0
         while not done():
+            if os.getppid() != self._parent:
+                raise KeyboardInterrupt
             waited = time.monotonic() - began
             if waited > PATIENCE_SECONDS or any(p.poll() is not None for p in self._processes):
                 sys.exit(f"error: the ROS demo stopped while waiting for {what}")
@@ -173,6 +175,6 @@ def _say(text: str) -> None:
 
 if __name__ == "__main__":
     try:
-        sys.exit(main(Path(sys.argv[1])))
+        sys.exit(main(Path(sys.argv[1]), int(sys.argv[2])))
     except (KeyboardInterrupt, rclpy.executors.ExternalShutdownException):
         sys.exit(130)

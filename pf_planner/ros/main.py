@@ -43,6 +43,7 @@ def _run(module: str, name: str) -> int:
         print(f"error: {module} needs ROS 2 ({error}); {advice}", file=sys.stderr)
         return 2
     node: Any = None
+    executor: Any = None
     try:
         try:
             rclpy.init(args=sys.argv, signal_handler_options=SignalHandlerOptions.NO)
@@ -68,6 +69,8 @@ def _run(module: str, name: str) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     finally:
+        if executor is not None:
+            executor.shutdown(timeout_sec=0)  # or Jazzy's complains when it is collected
         if node is not None:
             node.destroy_node()
         rclpy.try_shutdown()

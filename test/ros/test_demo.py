@@ -1,6 +1,7 @@
 """The demo that `make demo` runs."""
 
 import re
+import signal
 import subprocess
 import sys
 
@@ -17,3 +18,14 @@ def test_the_demo_plans_and_drives_with_the_real_nodes(domain, tmp_path, example
     report = re.search(r"all done .* no contact; least distance between robots (\S+)", done.stdout)
     assert float(report[1]) > 0.44
     assert (tmp_path / "demo.png").stat().st_size > 10_000
+
+
+def test_an_interrupted_demo_leaves_no_node_behind(domain, tmp_path):
+    command = [sys.executable, "-m", "pf_planner", "demo", "--ros"]
+    demo = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    next(line for line in demo.stderr if "stamped poses" in line)
+    demo.send_signal(signal.SIGINT)
+    log = demo.communicate(timeout=60)[1]  # the pipe closes only when every node has ended
+    assert demo.returncode == 130
+    assert "Traceback" not in log
+    assert "4 of 4 done" not in log
