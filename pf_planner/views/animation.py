@@ -29,7 +29,7 @@ from pf_planner.views.shading import Shading, shading
 from pf_planner.views.summary import covered
 
 LONG_SIDE_PIXELS, SHORT_SIDE_PIXELS, CAPTION_PIXELS, DPI = 800, 240, 26, 100
-SMALLEST_ROBOT_PIXELS = 4  # its radius; on a large map the true size would be lost
+SMALLEST_PIXELS, CROWDED_PIXELS = 6, 4  # a robot's radius; on a large map its own would be lost
 FRAME_MS, REST_MS, MOST_FRAMES = 60, 1200, 200
 FRAMES_PER_STEP = 6
 INK = "#343a40"
@@ -86,11 +86,13 @@ class _Stage:
         _draw_landmarks(axes, marks)
         for track, colour in zip(tracks, colours, strict=True):
             if few and (shades is None or playback.loop_start is not None):
-                axes.plot(*track.poses[:, 1:3].T, color=colour, linewidth=1, alpha=0.3)
+                shown = track.poses[:, 0] >= (playback.loop_start or 0)
+                axes.plot(*track.poses[shown, 1:3].T, color=colour, linewidth=1, alpha=0.3)
             if track.goal is not None:
                 axes.plot(*track.goal, "*", color=colour, markersize=11 if few else 4, mew=0)
-        self._radii = np.maximum([t.radius for t in tracks], SMALLEST_ROBOT_PIXELS * pixel)
-        self._shows_heading = self._radii > 1.5 * SMALLEST_ROBOT_PIXELS * pixel
+        sizes = np.array([track.radius for track in tracks])
+        self._radii = np.maximum(sizes, (SMALLEST_PIXELS if few else CROWDED_PIXELS) * pixel)
+        self._shows_heading = sizes > SMALLEST_PIXELS * pixel
         self._trails = LineCollection([], colors=colours, linewidths=1 if shades else 2)
         self._waits = LineCollection([], colors=INK, linewidths=1, linestyles=":")
         self._discs = EllipseCollection(

@@ -12,7 +12,7 @@ from pf_planner.views.colours import robot_colour
 from pf_planner.views.scene import Scene
 
 SHADES = {
-    "covered": (226, 242, 228),
+    "covered": (214, 240, 216),
     "not covered": (244, 120, 110),
     "out of reach": (201, 191, 220),
 }

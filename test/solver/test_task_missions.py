@@ -1,6 +1,7 @@
 """Routing, coverage and patrol as a user meets them: summaries, budgets and exported programs."""
 
 import re
+import shutil
 
 import clingo
 import pytest
@@ -8,7 +9,7 @@ import pytest
 import pf_planner
 from pf_planner import pipeline
 from pf_planner.views.summary import summary
-from support import fleet, floor, floor_mission, grid_mission
+from support import EXAMPLES, ROOT, fleet, floor, floor_mission, grid_mission
 
 PLACES = [[0.6, 3.4], [2, 2], [3.5, 0.6], [5.4, 3.4], [3, 3.4], [4.4, 2]]
 TASKS = {
@@ -76,3 +77,17 @@ def test_plain_clingo_and_engine_asp_find_the_same_optimum(task, value):
     control.ground([("base", [])])
     control.solve(on_model=lambda model: costs.append(model.cost))
     assert costs[-1][0] == value
+
+
+HEAD, *FRAGMENTS = re.findall(
+    r"```yaml\n(.*?)```", (ROOT / "docs" / "tasks.md").read_text("utf-8"), re.DOTALL
+)
+
+
+@pytest.mark.parametrize("fragment", FRAGMENTS, ids=range(len(FRAGMENTS)))
+def test_the_manuals_fragments_are_planned(fragment, tmp_path):
+    shutil.copytree(EXAMPLES / "maps", tmp_path, dirs_exist_ok=True)
+    (tmp_path / "mission.yaml").write_text(f"{HEAD}{fragment}objective: any\n")
+    plan = pf_planner.plan(pf_planner.load_mission(tmp_path / "mission.yaml"))
+    assert plan.solved, plan.message
+    assert (plan.coverage or 1) > 0.9

@@ -26,6 +26,7 @@ NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints 
 PIXELS_PER_RADIUS = 8  # finer pixels than this are sampled
 MOST_VIEWPOINTS = 500_000
 PATCH_ROUNDS = 12
+SLIVER = 0.2  # square radii; a cleaner makes no detour for less
 
 
 class Sweeps:
@@ -161,7 +162,7 @@ class Sweeps:
         seer = floor.sight.seer(self._unseen, places)
         gains = np.bincount(seer[seer >= 0], minlength=len(places))
         tree, chosen, wanted = cKDTree(places), [], len(self._unseen) - self._spare
-        least = gains.max() / 8
+        least = max(gains.max() / 8, self.narrow * SLIVER * radius**2 / self._sample_area)
         for place in np.argsort(-gains, kind="stable").tolist():
             if gains[place] > least and wanted > 0:
                 chosen.append(places[place : place + 1])

@@ -3,7 +3,7 @@
 
 const INK = "#343a40";
 const MOST_NAMED = 24;
-const SMALLEST_RADIUS = 3.5;
+const [SMALLEST_RADIUS, CROWDED_RADIUS] = [5, 3.5];
 const PICK_REACH = 8;
 // Corners, turn, and how far in the notches between the corners reach.
 const SHAPES = {
@@ -77,7 +77,8 @@ class MapView {
   }
 
   radiusOf(robot) {
-    return Math.max(robot.radius * this.camera.scale, SMALLEST_RADIUS);
+    const least = this.data.robots.length <= MOST_NAMED ? SMALLEST_RADIUS : CROWDED_RADIUS;
+    return Math.max(robot.radius * this.camera.scale, least);
   }
 
   draw(time, picked) {
