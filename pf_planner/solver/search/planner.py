@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.itineraries import itineraries_of
 from pf_planner.solver.run import Itinerary, Run
+from pf_planner.solver.search import shunting
 from pf_planner.solver.search.fleet import Fleet
 from pf_planner.solver.search.improve import improve
 from pf_planner.solver.search.lacam import Lacam, suits
@@ -16,6 +17,7 @@ POLISH_WORK = 250_000
 CROWD = 30  # robots, or collisions, from which LaCAM is the quicker way to a first plan
 THRONG = 300  # robots from which placing them one by one may outlast the time limit
 LACAM_RESTARTS = 4
+SHUNTING_RESTARTS = 4
 
 
 class Search:
@@ -83,7 +85,7 @@ class Search:
         )
         most_work = patience * WORK_PER_TRY if crowded else math.inf
         self._free = repair(fleet, unbounded, patience, most_work)
-        if not self._free and self._push_through(LACAM_RESTARTS):
+        if not self._free and (self._push_through(LACAM_RESTARTS) or self._shunt()):
             self.adopt()
         return self._free
 
@@ -99,6 +101,16 @@ class Search:
                 if (walks := lacam.plan(most_steps=5 * longest + 500)) is None:
                     break
                 run.offer(walks, "search")
+        return run.walks is not None
+
+    def _shunt(self) -> bool:
+        """Offer plans that move one disc at a time. True if the run then has a plan."""
+        run = self._run
+        if shunting.suits(run.problem):
+            yard = shunting.Shunting(run, self.fleet.itineraries, self.fleet.rng)
+            for _ in range(SHUNTING_RESTARTS):
+                if run.walks is None and (walks := yard.plan()) is not None:
+                    run.offer(walks, "search")
         return run.walks is not None
 
     def _shorten(self, patience: int) -> None:
