@@ -75,3 +75,15 @@ def test_a_robot_that_may_not_move_needs_a_goal_where_there_are_targets():
 
     assert "must end on a target, but b cannot reach one" in plan(None).message
     assert plan("start").makespan == 4
+
+
+@pytest.mark.parametrize("goal", [None, "start"])
+def test_robots_that_start_far_from_the_work_get_their_share_of_it(goal):
+    yard = np.zeros((16, 60), bool)
+    targets = [[x, y] for x in range(44, 60, 2) for y in range(0, 16, 2)]
+    robots = fleet(*(([0, y], goal) for y in (0, 5, 10, 15)))
+    plan = pf_planner.plan(
+        pf_planner.make_mission(yard, robots=robots, targets=targets, objective="any")
+    )
+    costs = [robot.cost for robot in plan.robots]
+    assert max(costs) < 1.25 * min(costs)

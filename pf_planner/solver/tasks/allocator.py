@@ -5,6 +5,7 @@ from random import Random
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Run
 from pf_planner.solver.tasks.annealing import Annealer
+from pf_planner.solver.tasks.balance import balanced
 from pf_planner.solver.tasks.bounds import (
     MOST_SUBSET_STOPS,
     counting_bounds,
@@ -127,12 +128,21 @@ class Allocator:
 
     def _anneal(self, stops: Stops, annealer: Annealer, iterations: int) -> None:
         run = self._run
+        self._balance(stops, annealer)
         annealer.anneal(iterations, run.bound, run.reserve)
+        self._balance(stops, annealer)
         if annealer.value is not None and annealer.value <= run.bound and not run.adds_costs:
             annealer.anneal(min(iterations, 10 * stops.count), -1, run.reserve)
         if stops.distinct >= MANY_STOPS:
             annealer.load(self._tidied(stops, annealer.routes()))
         self._adopt(stops, annealer, "search")
+
+    def _balance(self, stops: Stops, annealer: Annealer) -> None:
+        run, routes = self._run, annealer.best or annealer.routes()
+        if not run.adds_costs:
+            even = balanced(stops, routes, run.deadline, run.reserve)
+            if even != routes:
+                annealer.load(even)
 
     def _recombine(self, stops: Stops, annealer: Annealer) -> None:
         """Routes met at different times may fit together better than any met at one time."""
