@@ -3,11 +3,12 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.checker import Violation, check_area, check_plan
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
@@ -29,6 +30,7 @@ from pf_planner.solver.asp.export import export_program, obeys_rules
 from pf_planner.solver.asp.session import Session, SolverFailed
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.engine import NeedsWholeMap, fixed_pruning
+from pf_planner.solver.patrol.laps import timing_seconds
 from pf_planner.solver.run import Listener, Run, Walk, trimmed
 from pf_planner.solver.verdict import decide
 
@@ -74,11 +76,15 @@ def _run_problem(
     mission: Mission, problem: Problem, deadline: Deadline, listener: Listener | None
 ) -> Outcome:
     began = time.perf_counter()
-    deadline.reserve(_finishing_seconds(mission, problem))
+    deadline.reserve(reserved := _finishing_seconds(mission, problem))
     with Session(deadline, mission.seed) as clingo:
         run = replace(_new_run(mission, problem, deadline, clingo), listener=listener)
         result = decide(run)
     if run.walks is not None:
+        if run.lap and mission.physical:
+            beats = (len(run.walks[0]) - 1 - run.lap.start) // run.lap.beat
+            needed = timing_seconds(len(run.walks), run.lap.beat, beats)
+            deadline.reserve(max(needed - reserved - 0.4, 0))
         result = _with_checked_paths(mission, run, run.walks, result)
     stats = {
         "solve_seconds": round(time.perf_counter() - began, 6),
@@ -177,7 +183,8 @@ def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], resul
         for robot, walk in zip(mission.robots, walks, strict=True)
     )
     if mission.physical:
-        clear, lap = partial(clears_walls, mission), run.lap and (run.lap.start, run.lap.beat)
+        lap = run.lap and (run.lap.start, run.lap.beat)
+        clear = _clears_walls_once(mission) if lap else partial(clears_walls, mission)
         shortcut = Shortcuts(mission, problem) if mission.obstacles and not mission.cover else None
         paths = trajectories(mission, problem, walks, clear, run.deadline, lap or None, shortcut)
         robots = tuple(
@@ -202,6 +209,18 @@ def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], resul
         why = f"Internal error, please report it: the plan failed its check ({found[0]})."
         return Plan("unknown", why, mission.objective)
     return result
+
+
+def _clears_walls_once(mission: Mission) -> Callable[[int, Floats], Bools]:
+    """Robots that share a ring ask about the same segments."""
+    known: dict[tuple[float, bytes], Bools] = {}
+
+    def clear(robot: int, lines: Floats) -> Bools:
+        if (key := (mission.drives[robot].radius, lines.tobytes())) not in known:
+            known[key] = clears_walls(mission, robot, lines)
+        return known[key]
+
+    return clear
 
 
 def _broken_rules(

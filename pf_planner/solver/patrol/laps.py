@@ -23,6 +23,7 @@ from pf_planner.solver.territories import Planner
 STEPS_PER_EFFORT = 1200  # of rings, that may be planned for one layout
 LEAST_SHIFTS, MOST_SHIFTS = 2, 40
 LEAD_INS = 3
+SECONDS_PER_STEP, SECONDS_PER_MEETING = 1e-4, 5e-5  # a place is passed once in every beat
 GOLDEN = 0.618034  # successive multiples of this spread evenly
 
 
@@ -45,6 +46,15 @@ class _Beat:
         for _ in range(self.count):
             walk, post = walk + self.walks[post][1:], self.posts[post].successor
         return walk
+
+
+def timing_seconds(robots: int, beat: int, beats: int) -> float:
+    """A guess at how long it takes to time and check a lap of discs, which cannot be cut short."""
+    return robots * beat * beats * (SECONDS_PER_STEP + SECONDS_PER_MEETING * beats)
+
+
+def beats_in(layout: Sequence[Team]) -> int:
+    return math.lcm(*(ring.robots for team in layout for ring in team.rings))
 
 
 def try_layout(run: Run, layout: Sequence[Team], plan: Planner) -> None:
@@ -104,7 +114,7 @@ def _beat(run: Run, layout: Sequence[Team], shift: float) -> _Beat | None:
             walks.append([agent.start])
     length = max(2, *map(len, walks))
     walks = [walk + walk[-1:] * (length - len(walk)) for walk in walks]
-    return _Beat(posts, walks, math.lcm(*(ring.robots for team in layout for ring in team.rings)))
+    return _Beat(posts, walks, beats_in(layout))
 
 
 def _posts(team: Team, ring: Ring, body: int, shift: float, first: int) -> list[_Post]:

@@ -11,11 +11,12 @@ from pf_planner.solver.obstructions import around_parked, refute_obvious
 from pf_planner.solver.patrol.circuits import Layouts, Team, points_of, teams
 from pf_planner.solver.patrol.exact import solve_exactly
 from pf_planner.solver.patrol.idleness import least_idleness
-from pf_planner.solver.patrol.laps import try_layout
+from pf_planner.solver.patrol.laps import beats_in, timing_seconds, try_layout
 from pf_planner.solver.run import Infeasible, Run
 from pf_planner.solver.territories import find_shares, without_seams
 
 MOST_LAYOUTS = 3  # tried after the first that works
+TIMING_SHARE = 0.6  # of the time limit
 
 
 def solve_patrol(run: Run) -> None:
@@ -53,10 +54,18 @@ def _layouts(run: Run) -> Iterator[list[Team]]:
     for members, points in teams(run):
         edges = list({id(u): u for u in (run.problem.agents[r].usable for r in members)}.values())
         usable = edges[0] if len(edges) == 1 else np.all(edges, axis=0)
-        options.append(Layouts(run, members, points, usable).best_first())
+        own = Layouts(run, members, points, usable).best_first()
+        options.append([team for team in own if _in_time(run, team)] or own)
     if all(options):
         for rank in range(max(map(len, options), default=1)):
             yield [own[min(rank, len(own) - 1)] for own in options]
+
+
+def _in_time(run: Run, team: Team) -> bool:
+    """Many discs on one long ring meet everywhere, and that makes a plan slow to time and check."""
+    beats = beats_in([team])
+    seconds = timing_seconds(len(team.members), team.estimate, beats)
+    return run.problem.conflicts is None or beats == 1 or seconds <= TIMING_SHARE * run.effort + 0.5
 
 
 def _in_territories(run: Run, searching: bool) -> None:
