@@ -28,6 +28,9 @@ def spacing(problem: Problem, vertices: Ints, paths: Floats, start: int, beat: i
     shape = len(vertices), problem.graph.size
     visits = csr_matrix((np.ones(len(robots)), (robots, vertices[robots, start + steps])), shape)
     count, group = connected_components(visits @ visits.T)
+    if beat < vertices.shape[1] - 1 - start:
+        # Or a quick ring would do all its beats, then stand until the slowest has ended the lap.
+        count, group = 1, 0 * group
     beats = range(start, paths.shape[1] - 1, beat)
     return np.vstack(
         [barriers(paths, np.flatnonzero(group == g).tolist(), beats) for g in range(count)]

@@ -99,6 +99,16 @@ def test_small_robots_patrol_close_by_a_large_one_that_may_not_move():
     assert plan.stats["plan_by"] == "search"
 
 
+def test_a_robot_on_a_short_ring_keeps_the_beat_of_those_that_share_a_long_one():
+    hall = [[x, y] for x in (0.6, 2.5, 4.4, 6.3) for y in (0.6, 4.4)]
+    robots = [*idle([1.5, 2], [2.5, 2], [3.5, 2]), {"name": "z", "start": [8, 1], "max_speed": 2}]
+    cells, points = floor(10, 5, (7, 0, 7.1, 5)), [*hall, [8.5, 0.6], [8.5, 2.5]]
+    plan = planned(floor_mission(cells, robots, patrol={"points": points}, objective="any"))
+    robot = plan.robots[0]
+    lap = robot.trajectory[-1].t - robot.trajectory[robot.lap_waypoint].t
+    assert plan.idleness_seconds < 0.45 * lap
+
+
 def test_far_apart_clusters_get_robots_of_their_own():
     graph = networkx.barbell_graph(6, 80)
     points = [*range(6), *range(86, 92)]
