@@ -78,9 +78,9 @@ class Tours:
             self._work + WORK_PER_EFFORT * run.effort * share,
             sum(a.max_steps == 0 for a in agents),
         )
-        linger, tried = 1, set[tuple[int, ...]]()
         # Where there is work for one try only, that had better succeed.
         aside = sum(way.length for way in ways) > max(stop - self._work, MANY_STEPS)
+        linger, tried = 8 if aside else 1, set[tuple[int, ...]]()
         for attempt in range(MOST_ORDERS):
             if run.finished or (run.value or FAR) <= floor or (linger, aside, *order) in tried:
                 return
