@@ -57,13 +57,17 @@ def beats_in(layout: Sequence[Team]) -> int:
     return math.lcm(*(ring.robots for team in layout for ring in team.rings))
 
 
-def try_layout(run: Run, layout: Sequence[Team], plan: Planner) -> None:
+def shifts_for(run: Run, layout: Sequence[Team]) -> int:
+    """At how many places on their rings there is effort to try the robots."""
+    steps = sum(len(ring.walk) for team in layout for ring in team.rings)
+    return int(np.clip(STEPS_PER_EFFORT * run.effort / (steps + 100), LEAST_SHIFTS, MOST_SHIFTS))
+
+
+def try_layout(run: Run, layout: Sequence[Team], plan: Planner, shifts: int = 0) -> None:
     """Offer the run the best lap found with the robots at several places on their rings."""
-    rings = [ring for team in layout for ring in team.rings]
     estimate = max((team.estimate for team in layout), default=1)
-    shifts = STEPS_PER_EFFORT * run.effort / (sum(len(ring.walk) for ring in rings) + 100)
     beats: list[tuple[int, _Beat]] = []
-    for shift in range(int(np.clip(shifts, LEAST_SHIFTS, MOST_SHIFTS))):
+    for shift in range(shifts or shifts_for(run, layout)):
         if (beat := _beat(run, layout, shift * GOLDEN % 1)) is not None:
             laps = [beat.lap(post) for post in range(len(beat.posts))]
             beats.append((idleness(run.problem, laps, 0), beat))

@@ -11,11 +11,12 @@ from pf_planner.solver.obstructions import around_parked, refute_obvious
 from pf_planner.solver.patrol.circuits import Layouts, Team, points_of, teams
 from pf_planner.solver.patrol.exact import solve_exactly
 from pf_planner.solver.patrol.idleness import least_idleness
-from pf_planner.solver.patrol.laps import beats_in, timing_seconds, try_layout
+from pf_planner.solver.patrol.laps import beats_in, shifts_for, timing_seconds, try_layout
 from pf_planner.solver.run import Infeasible, Run
 from pf_planner.solver.territories import find_shares, without_seams
 
 MOST_LAYOUTS = 3  # tried after the first that works
+MANY_SHIFTS = 8
 TIMING_SHARE = 0.6  # of the time limit
 
 
@@ -34,18 +35,27 @@ def solve_patrol(run: Run) -> None:
         )
     run.raise_bound(bound, "distances")
     if searching and not apart:
-        tries = MOST_LAYOUTS
-        for layout in _layouts(run):
-            late = run.walks is not None and run.deadline.passed(-run.reserve)
-            if run.finished or late or not tries:
-                break
-            if max((team.estimate for team in layout), default=1) < (run.value or FAR):
-                tries -= run.walks is not None
-                try_layout(run, layout, good_plan)
+        _on_rings(run)
         if run.walks is None:
             _in_territories(run, True)
     if run.walks is None or (run.proving and not problem.sweeps_in_order):
         solve_exactly(run)
+
+
+def _on_rings(run: Run) -> None:
+    layouts, tries = list(_layouts(run)), MOST_LAYOUTS
+    # A first plan, before a ring that jams in a doorway is tried at dozens of places.
+    for layout in layouts:
+        if run.walks is None and shifts_for(run, layout) > MANY_SHIFTS:
+            try_layout(run, layout, good_plan, shifts=1)
+    tries += run.walks is not None
+    for layout in layouts:
+        late = run.walks is not None and run.deadline.passed(-run.reserve)
+        if run.finished or late or not tries:
+            break
+        if max((team.estimate for team in layout), default=1) < (run.value or FAR):
+            tries -= run.walks is not None
+            try_layout(run, layout, good_plan)
 
 
 def _layouts(run: Run) -> Iterator[list[Team]]:
