@@ -22,7 +22,10 @@ def test_the_demo_plans_and_drives_with_the_real_nodes(domain, tmp_path, example
 
 def test_an_interrupted_demo_leaves_no_node_behind(domain, tmp_path):
     command = [sys.executable, "-m", "pf_planner", "demo", "--ros"]
+    # A suite that runs in the background would hand down its deafness to Ctrl-C.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
     demo = subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+    signal.signal(signal.SIGINT, before)
     next(line for line in demo.stderr if "stamped poses" in line)
     demo.send_signal(signal.SIGINT)
     log = demo.communicate(timeout=60)[1]  # the pipe closes only when every node has ended

@@ -1,6 +1,7 @@
 """Planner, executor and simulator drive missions to the end, over real DDS."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -30,9 +31,8 @@ def gap(trail, place):
     return np.linalg.norm(np.array(trail)[:, :2] - place, axis=1).min()
 
 
-def length(plan):
-    lines = (points(plan, robot["name"]) for robot in plan["robots"])
-    return sum(np.linalg.norm(np.diff(line, axis=0), axis=1).sum() for line in lines)
+def viewpoints(plan):
+    return int(re.search(r"through (\d+) viewpoints", plan["message"])[1])
 
 
 def test_six_robots_finish_though_one_is_frozen_for_ten_seconds(rig, probe):
@@ -107,7 +107,7 @@ def test_a_replan_leaves_out_the_area_that_is_covered(rig, probe):
     probe.until(lambda: fleet.status().get("robots", {}).get("a", {}).get("waypoint", 0) > half)
     assert probe.call("replan").success
     second = probe.next_plan()
-    assert length(second) < 0.75 * length(first)
+    assert viewpoints(second) < 0.75 * viewpoints(first)
     fleet.finish(second)
     driven = fleet.trail("a") + fleet.trail("b")
     floor = [(x, y) for x in np.arange(0.2, 3.9, 0.2) for y in np.arange(0.2, 5.9, 0.2)]
