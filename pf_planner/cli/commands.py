@@ -43,9 +43,11 @@ def plan(options: Namespace) -> int:
         sys.stdout.write(plan_json(result))
     elif options.output:
         write_whole(Path(options.output), plan_json(result).encode())
-    print(summary(result), file=sys.stderr if to_stdout else sys.stdout, flush=True)
-    if options.plot:
-        draw(mission, result, options.plot)
+    try:
+        print(summary(result), file=sys.stderr if to_stdout else sys.stdout, flush=True)
+    finally:  # a pipe that closes early must not cost the picture
+        if options.plot:
+            draw(mission, result, options.plot)
     return EXIT_CODES[result.status]
 
 

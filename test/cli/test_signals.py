@@ -119,3 +119,10 @@ def test_a_killed_solver_gives_a_plan_file_that_says_so(start, tmp_path):
     plan = json.loads((tmp_path / "out.json").read_text())
     assert (process.returncode, plan["status"]) == (3, "unknown")
     assert "clingo failed: its process ended" in plan["message"]
+
+
+def test_a_closed_pipe_does_not_cost_the_picture(start, tmp_path):
+    process = start("-m", "pf_planner", "plan", WAREHOUSE, "--plot", "plan.png")
+    process.stdout.close()
+    assert process.stderr.read() == b""
+    assert (tmp_path / "plan.png").stat().st_size > 10_000
