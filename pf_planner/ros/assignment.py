@@ -22,6 +22,8 @@ class Assignment:
         self._prepare = prepare
         self.execution: Execution | None = None
         self.record: Record | None = None
+        self.standing: Plan | None = None
+        self._after_invalid = False
         self.plan_id: str | None = None
         self.paused = self.cancelled = False
         self.admitted = False
@@ -29,7 +31,24 @@ class Assignment:
 
     def hear_plan(self, plan: Plan, now: float) -> None:
         """An invalid mission changes nothing, and nor does a plan that comes twice."""
-        if plan.status == "invalid" or (plan.id and plan.id == self.plan_id):
+        self._after_invalid = plan.status == "invalid"
+        if not self._after_invalid:
+            self._adopt(plan, now)
+
+    def catch_up(self, now: float) -> bool:
+        """Adopt the standing plan if an invalid one hid it, and say whether that was so.
+
+        Topics keep no order among themselves, so the record must vouch for the copy.
+        """
+        plan, record = self.standing, self.record
+        if not (self._after_invalid and plan and record):
+            return False
+        if missed := plan.id == record.plan_id != self.plan_id:
+            self._adopt(plan, now)
+        return missed
+
+    def _adopt(self, plan: Plan, now: float) -> None:
+        if plan.id and plan.id == self.plan_id:
             return
         self.execution, self.plan_id, self.cancelled, self._refusal = None, plan.id, False, ""
         self.admitted, self._first = not self._first, False

@@ -82,6 +82,7 @@ class ExecutorNode(Node):  # type: ignore[misc]
         self._enlist(self._settings["robots"])
         self.create_subscription(String, wire.PLAN_TOPIC, self._on_plan, LATCHED_QUEUE)
         self.create_subscription(String, wire.RECORD_TOPIC, self._on_record, LATCHED)
+        self.create_subscription(String, wire.STANDING_TOPIC, self._on_standing, LATCHED)
         for name in ("pause", "resume", "cancel"):
             self.create_service(Trigger, f"~/{name}", partial(self._on_request, name))
         self.create_timer(TICK_SECONDS, self._tick)
@@ -139,7 +140,19 @@ class ExecutorNode(Node):  # type: ignore[misc]
             self._assignment.hear_plan(parse_plan(message.data), now)
         except InputError as error:
             self._assignment.refuse(str(error))
+        self._catch_up()
         self._tick()
+
+    def _on_standing(self, message: String) -> None:
+        try:
+            self._assignment.standing = parse_plan(message.data)
+        except InputError as error:
+            self.get_logger().warning(f"{wire.STANDING_TOPIC}: {error}", throttle_duration_sec=10)
+        self._catch_up()
+
+    def _catch_up(self) -> None:
+        if self._assignment.catch_up(self.get_clock().now().nanoseconds / NANOSECONDS):
+            self._plan_came = time.monotonic()
 
     def _on_record(self, message: String) -> None:
         before = self._halt
@@ -147,6 +160,7 @@ class ExecutorNode(Node):  # type: ignore[misc]
             self._assignment.record = wire.parse_record(message.data)
         except InputError as error:
             self.get_logger().warning(f"{wire.RECORD_TOPIC}: {error}", throttle_duration_sec=10)
+        self._catch_up()
         if self._halt != before:
             self._tick()
 

@@ -20,6 +20,8 @@ class Outputs:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._plan = node.create_publisher(String, "~/plan", LATCHED)
+        self._displaced = node.create_publisher(String, "~/standing_plan", LATCHED)
+        self._standing: String | None = None
         self._markers = node.create_publisher(MarkerArray, "~/markers", LATCHED)
         self._now = 0
         self._paths: dict[str, Any] = {}
@@ -36,12 +38,16 @@ class Outputs:
     def publish(self, plan: Plan, markers: MarkerArray | None = None) -> None:
         """Publish the plan last stamped. An invalid mission leaves the paths alone."""
         frame, now = plan.frame or "", self._now
+        message = String(data=plan_json(plan))
         if plan.status != "invalid":
+            self._standing = message
             trajectories = {robot.name: robot.trajectory for robot in plan.robots}
             for robot, publisher in self._paths.items():
                 publisher.publish(convert.path_message(trajectories.get(robot, ()), frame, now))
             self._markers.publish(no_markers(frame) if markers is None else markers)
-        self._plan.publish(String(data=plan_json(plan)))
+        elif self._standing is not None:  # `~/plan` keeps one message, so a latecomer needs this
+            self._displaced.publish(self._standing)
+        self._plan.publish(message)
 
     def clear_paths(self, frame: str) -> None:
         now = self._node.get_clock().now().nanoseconds

@@ -9,6 +9,7 @@ from pf_planner.formats.documents import parse_json
 from pf_planner.model.errors import InputError
 
 PLAN_TOPIC, RECORD_TOPIC = "pf_planner/plan", "pf_planner/execution"
+STANDING_TOPIC = "pf_planner/standing_plan"  # the plan that an `invalid` one displaced
 
 
 def progress_topic(robot: str) -> str:

@@ -39,7 +39,7 @@ from pf_planner.ros.parameters import (
     Spec,
     robot_names,
 )
-from pf_planner.ros.progress import PLAN_TOPIC
+from pf_planner.ros.progress import PLAN_TOPIC, STANDING_TOPIC
 from pf_planner.ros.topics import LATCHED, LATCHED_QUEUE, Topic
 
 COMMAND_SECONDS = 0.5  # a robot that hears nothing for this long stops
@@ -115,7 +115,8 @@ class SimNode(Node):  # type: ignore[misc]
             inlet.subscribe(kind, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
         self._status = self.create_publisher(String, "~/status", LATCHED)
         self._contacts, self._stepped = 0, 0.0
-        self.create_subscription(String, PLAN_TOPIC, self._on_plan, LATCHED_QUEUE)
+        for topic in (PLAN_TOPIC, STANDING_TOPIC):
+            self.create_subscription(String, topic, self._on_plan, LATCHED_QUEUE)
         every(self, REPORT_SECONDS, self._report)
         if settings["speed"]:
             self._clock_outlet = self.create_publisher(Clock, "/clock", 10)
