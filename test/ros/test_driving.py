@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from rig import SOUTH_DOOR, Rig, convert, goals, rooms  # isort: skip
+from rig import SOUTH_DOOR, Rig, convert, goals, kill, rooms  # isort: skip
 
 from geometry_msgs.msg import Point, Point32, PointStamped, PolygonStamped
 from nav_msgs.msg import Path
@@ -77,6 +77,19 @@ def test_a_new_mission_takes_over_moving_robots_and_an_invalid_one_does_not(rig,
     second = probe.next_plan()
     assert points(second, "a")[0][0] > 2
     fleet.finish(second, ends)
+
+
+def test_executors_that_start_after_an_invalid_mission_drive_the_plan_that_stands(rig, probe):
+    fleet = rig(PAIR, executors=False)
+    probe.order(robots=goals(ends := {"a": (7, 1), "b": (7, 5)}))
+    plan = probe.next_plan()
+    probe.order(robots=goals({"a": (4, 3)}))
+    probe.next_plan("invalid")
+    executor = fleet.start_executor()
+    fleet.await_move("a", 1)
+    kill(executor)
+    fleet.start_executor()
+    fleet.finish(plan, ends)
 
 
 def test_a_stuck_robot_becomes_an_obstacle_and_only_what_is_left_goes_to_the_other(rig, probe):
