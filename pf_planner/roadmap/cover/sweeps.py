@@ -20,6 +20,8 @@ from pf_planner.roadmap.walls import Walls
 
 # In each round a lane must newly see this share of its swath, over this many swaths' length.
 ROUNDS = ((0.5, 4.0), (0.4, 1.5), (0.15, 2.0), (0.12, 0.7))
+# A replan is left with the short ends of good lanes, which must come before long, poor ones.
+RESUMED_ROUNDS = (*ROUNDS[:2], (0.4, 0.5), (0.25, 0.5), *ROUNDS[2:])
 SHIFTS = (0, 0.5, 0.25, 0.75)  # of the lanes' spacing
 AIM = 0.994  # the share at which to stop
 NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints counts too
@@ -61,7 +63,8 @@ class Sweeps:
 
     def _fill(self, size: Access) -> None:
         near = ndimage.binary_dilation(size.reach)
-        for (share, swaths), angle, shift in product(ROUNDS, self._directions(near), SHIFTS):
+        rounds = RESUMED_ROUNDS if len(self._floor.swept) else ROUNDS
+        for (share, swaths), angle, shift in product(rounds, self._directions(near), SHIFTS):
             if len(self._unseen) > self._spare:
                 self._add_lanes(*self._lanes(near, angle, shift), size.clearance, share, swaths)
         for _ in range(PATCH_ROUNDS):
