@@ -14,7 +14,7 @@ import pf_planner
 from benchmarks.instances import data_map, largest_part, table
 from benchmarks.measure import Row
 from benchmarks.report import Report
-from pf_planner.cli.simulate import rehearse_mission
+from pf_planner.cli.simulate import simulate_mission
 from pf_planner.formats.missions import build_mission, parse_mission
 from pf_planner.model.arrays import Floats
 from pf_planner.model.grids import OccupancyMap
@@ -65,7 +65,7 @@ def run() -> Report:
 def drive(mission: Mission, plan: Plan, seed: int) -> Iterator[Row]:
     for number, delay in enumerate(DELAYS):
         real, control = (
-            rehearse_mission(mission, each, delay, seed * len(DELAYS) + number)
+            simulate_mission(mission, each, delay, seed * len(DELAYS) + number)
             for each in (plan, without_waits(plan))
         )
         yield {

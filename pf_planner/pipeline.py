@@ -8,8 +8,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pf_planner.coverage.task import build_cover_problem, out_of_reach, survey, with_sightings
 from pf_planner.model.arrays import Bools, Floats
-from pf_planner.model.checker import Violation, check_area, check_plan
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
 from pf_planner.model.graph import Graph
@@ -17,22 +17,22 @@ from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.survey import Survey
-from pf_planner.motion.laps import idleness_seconds
-from pf_planner.motion.trajectories import trajectories
 from pf_planner.roadmap.build import clears_walls
-from pf_planner.roadmap.cover.task import out_of_reach, pose_cover, survey, with_sightings
-from pf_planner.roadmap.cutout import pose_cutout
-from pf_planner.roadmap.problem import number_steps, pose_problem
+from pf_planner.roadmap.cutout import build_cutout_problem
+from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Shortcuts
 from pf_planner.roadmap.validate import validate_places
-from pf_planner.solver import circles
 from pf_planner.solver.asp.export import export_program, obeys_rules
 from pf_planner.solver.asp.session import Session, SolverFailed
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.engine import NeedsWholeMap, fixed_pruning
+from pf_planner.solver.mapf import circles
 from pf_planner.solver.patrol.laps import timing_seconds
 from pf_planner.solver.run import Listener, Run, Walk, trimmed
 from pf_planner.solver.verdict import decide
+from pf_planner.trajectory.build import trajectories
+from pf_planner.trajectory.laps import idleness_seconds
+from pf_planner.validation import Violation, check_area, check_plan
 
 log = logging.getLogger("pf_planner")
 # Generous guesses, for a walk about as long as the map is wide. More discs also meet more often.
@@ -107,8 +107,8 @@ def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
     validate_places(mission)
     with within(mission.source):
         if mission.cover is not None:
-            return pose_cover(mission)
-        return (pose_cutout(mission) if cutout else None) or pose_problem(mission)
+            return build_cover_problem(mission)
+        return (build_cutout_problem(mission) if cutout else None) or build_problem(mission)
 
 
 def check(mission: Mission, stored: Plan) -> list[Violation]:

@@ -14,7 +14,7 @@ from pf_planner import pipeline
 from pf_planner.cli.drawing import draw, require_picture
 from pf_planner.cli.export import export
 from pf_planner.cli.progress import live_progress
-from pf_planner.cli.simulate import rehearse_mission, simulate, verdict
+from pf_planner.cli.simulate import simulate, simulate_mission, verdict
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.missions import load_mission, scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
@@ -104,7 +104,7 @@ def demo(options: Namespace) -> int:
     else:
         result, report = pipeline.plan(mission), ""
         if options.ros and result.solved and mission.physical:
-            report = "; ".join(verdict(rehearse_mission(mission, result, 0.0, 0), result))
+            report = "; ".join(verdict(simulate_mission(mission, result, 0.0, 0), result))
     print(f"{summary(result)}\n{report}".rstrip(), flush=True)
     draw(mission, result, plot)
     print(f"picture: {plot}")

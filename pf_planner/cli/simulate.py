@@ -9,9 +9,9 @@ from pf_planner.formats.plans import read_plan
 from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
-from pf_planner.motion.rehearsal import LAPS, Rehearsal, rehearse
-from pf_planner.motion.simulator import MOST_DELAY
 from pf_planner.roadmap.build import walls_for
+from pf_planner.sim.run import LAPS, SimulationRun, simulate_plan
+from pf_planner.sim.simulator import MOST_DELAY
 from pf_planner.views.summary import MOST_ROBOTS
 
 
@@ -24,22 +24,24 @@ def simulate(options: Namespace) -> int:
             "map, or on a graph with coordinates whose robots have a radius"
         )
     with within(options.plan):
-        result = rehearse_mission(mission, stored, options.delay, options.seed)
+        result = simulate_mission(mission, stored, options.delay, options.seed)
     print("\n".join(verdict(result, stored) + _details(result, stored)))
     return 0 if result.safe else 1
 
 
-def rehearse_mission(mission: Mission, plan: Plan, delay: float, seed: int) -> Rehearsal:
+def simulate_mission(mission: Mission, plan: Plan, delay: float, seed: int) -> SimulationRun:
     """The mission's walls and robots are the real ones, whatever the plan assumed."""
     drives = {robot.name: robot.drive for robot in mission.robots}
     if plan.solved and (odd := drives.keys() ^ {robot.name for robot in plan.robots}):
         raise InputError(f"only one of the plan and the mission has {listing(sorted(odd))}")
     robots = tuple(replace(robot, drive=drives.get(robot.name)) for robot in plan.robots)
     plan = replace(plan, robots=robots, safety_margin=mission.roadmap.safety_margin)
-    return rehearse(plan, walls_for(mission).clearance if mission.obstacles else None, delay, seed)
+    return simulate_plan(
+        plan, walls_for(mission).clearance if mission.obstacles else None, delay, seed
+    )
 
 
-def verdict(result: Rehearsal, plan: Plan) -> list[str]:
+def verdict(result: SimulationRun, plan: Plan) -> list[str]:
     if result.contacts:
         lines = [f"contact: {contact}" for contact in result.contacts]
     elif result.unfinished:
@@ -55,7 +57,7 @@ def verdict(result: Rehearsal, plan: Plan) -> list[str]:
     return lines
 
 
-def _details(result: Rehearsal, plan: Plan) -> list[str]:
+def _details(result: SimulationRun, plan: Plan) -> list[str]:
     lines = [f"farthest from a path {result.deviation:.3f} m"]
     width = max(len(robot.name) for robot in plan.robots)
     for name in [robot.name for robot in plan.robots[:MOST_ROBOTS]]:

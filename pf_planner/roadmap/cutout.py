@@ -8,14 +8,14 @@ import numpy as np
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Problem
-from pf_planner.roadmap.problem import pose_problem
+from pf_planner.roadmap.problem import build_problem
 
 LEAST_CELLS = 50_000
 LARGEST_SHARE = 0.25
 MARGINS = 4  # the cut is this many circle margins wide, as it cannot widen by degrees
 
 
-def pose_cutout(mission: Mission) -> Problem | None:
+def build_cutout_problem(mission: Mission) -> Problem | None:
     """The problem on boxes around each trip, or None where that would not pay."""
     grid, circle = mission.map, mission.heuristics.circle
     if not isinstance(grid, GridMap) or grid.passable.size < LEAST_CELLS or circle is None:
@@ -41,5 +41,5 @@ def pose_cutout(mission: Mission) -> Problem | None:
         trusted.append(int(np.abs(ends[0] - ends[1]).sum()) + 2 * (margin + 1))
     if kept.mean() > LARGEST_SHARE:
         return None
-    problem = pose_problem(replace(mission, map=GridMap(grid.passable & kept)))
+    problem = build_problem(replace(mission, map=GridMap(grid.passable & kept)))
     return replace(problem, trusted_distances=tuple(trusted))

@@ -34,7 +34,7 @@ class _Layout:
     sweeps: tuple[tuple[int, ...], ...] = ()
 
 
-def pose_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
+def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
     """The places must have passed `validate_places`. `sweeps` are rows of points to add."""
     if isinstance(mission.map, GridMap):
         layout = _grid_layout(mission, mission.map)

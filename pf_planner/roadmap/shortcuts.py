@@ -17,7 +17,7 @@ from pf_planner.model.mission import Mission
 from pf_planner.model.problem import Problem
 from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import wall_clearance, walls_for
-from pf_planner.roadmap.taut import tighten
+from pf_planner.roadmap.string_pulling import tighten
 
 LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated by under 3%
 MOST_LINKS = 60_000  # tested against the walls for a mission; later legs keep their routes

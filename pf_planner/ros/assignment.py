@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping
 
+from pf_planner.execution.plan_execution import Execution
+from pf_planner.execution.progress import Pose
 from pf_planner.model.errors import InputError
 from pf_planner.model.plan import Plan
-from pf_planner.motion.course import Pose
-from pf_planner.motion.execution import Execution
 from pf_planner.ros.progress import Record
 
 ADVICE = "call the planner's ~/replan"

@@ -20,8 +20,8 @@ from std_msgs.msg import String
 
 from pf_planner.formats.documents import read_document
 from pf_planner.formats.missions import FILE_KEYS
-from pf_planner.motion.rehearsal import LAPS
 from pf_planner.ros.topics import LATCHED
+from pf_planner.sim.run import LAPS
 
 PATIENCE_SECONDS = 90  # with no news
 SPEED = 10  # times real time, or as near as the machine gets

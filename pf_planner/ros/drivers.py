@@ -6,8 +6,8 @@ from typing import Any, Protocol
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
-from pf_planner.motion.course import Course, Pose
-from pf_planner.motion.follower import Accelerations, Follower, Velocity
+from pf_planner.execution.follower import Accelerations, Follower, Velocity
+from pf_planner.execution.progress import PathProgress, Pose
 from pf_planner.ros.parameters import Parameters
 
 TWISTS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
@@ -17,7 +17,7 @@ ZEROS = 40  # ticks for which a stop is repeated; after that the topic is free f
 class Driver(Protocol):
     fault: str  # why it cannot drive the robot, or ""
 
-    def drive(self, course: Course, pose: Pose, frame: str, seconds: float) -> None:
+    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         """Called at each tick while the robot may move, as far as `course.limit`."""
 
     def stop(self) -> None:
@@ -43,7 +43,7 @@ class VelocityDriver:
         # A robot may still be obeying an executor that crashed, so the first word is a stop.
         self._zeros, self._ticks, self.fault = ZEROS, 0, ""
 
-    def drive(self, course: Course, pose: Pose, frame: str, seconds: float) -> None:
+    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         self._zeros = ZEROS
         self._send(self._follower.steer(course, pose, seconds))
 

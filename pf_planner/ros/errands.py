@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
+from pf_planner.execution.follower import ALIGNED
+from pf_planner.execution.progress import SHARP_CORNER, PathProgress, Pose
 from pf_planner.model.plan import Waypoint
-from pf_planner.motion.course import SHARP_CORNER, Course, Pose
-from pf_planner.motion.follower import ALIGNED
 
 SPACING = 0.05  # metres; controllers steer by the poses, not by the lines between them
 RETRY_SECONDS = 1.0
@@ -23,7 +23,7 @@ STIR = 0.05  # metres or radians that show a robot to be under way again
 
 @dataclass(frozen=True)
 class Errand:
-    course: Course
+    course: PathProgress
     aim: Waypoint | float  # the end of a leg, or the yaw of a turn
     poses: tuple[Pose, ...]
 
@@ -55,7 +55,7 @@ class Pilot:
         self._controller.cancel()
         self._errand, self.fault = None, ""
 
-    def drive(self, course: Course, pose: Pose, frame: str, seconds: float) -> None:
+    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         controller, last = self._controller, self._errand
         turning = controller.busy and last is not None and last.turns
         self._since_turn = 0.0 if turning else self._since_turn + seconds
@@ -82,7 +82,9 @@ class Pilot:
             self._errand, self._sent_from, self._idle = errand, pose, 0.0
 
 
-def next_errand(course: Course, pose: Pose, strafe: bool, running: Errand | None) -> Errand | None:
+def next_errand(
+    course: PathProgress, pose: Pose, strafe: bool, running: Errand | None
+) -> Errand | None:
     """What to do now, which may be to go on with `running`. None is to stand."""
     if running is not None and running.course is not course:
         running = None
@@ -104,7 +106,7 @@ def next_errand(course: Course, pose: Pose, strafe: bool, running: Errand | None
     return Errand(course, leg[-1], _dense(leg, pose, sideways)) if len(leg) > 1 else None
 
 
-def _turn(course: Course, pose: Pose, yaw: float) -> Errand:
+def _turn(course: PathProgress, pose: Pose, yaw: float) -> Errand:
     """Two poses, as some controllers refuse a path of one."""
     return Errand(course, yaw, (Pose(pose.x, pose.y, yaw),) * 2)
 

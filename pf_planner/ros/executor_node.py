@@ -10,13 +10,13 @@ from rclpy.node import Node
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
+from pf_planner.execution.follower import RESPONSE, Accelerations
+from pf_planner.execution.plan_execution import NO_POSE, STALE, Driven, Execution, Timeouts
+from pf_planner.execution.progress import Pose, Tolerances
 from pf_planner.formats.plans import parse_plan
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.mission import RoadmapOptions
 from pf_planner.model.plan import Plan
-from pf_planner.motion.course import Pose, Tolerances
-from pf_planner.motion.execution import NO_POSE, STALE, Driven, Execution, Timeouts
-from pf_planner.motion.follower import RESPONSE, Accelerations
 from pf_planner.ros import progress as wire
 from pf_planner.ros.assignment import Assignment
 from pf_planner.ros.clock import Stopwatch, every

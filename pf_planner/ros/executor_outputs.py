@@ -10,8 +10,8 @@ from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, String
 from visualization_msgs.msg import Marker, MarkerArray
 
-from pf_planner.motion.course import Course, Pose
-from pf_planner.motion.execution import Execution
+from pf_planner.execution.plan_execution import Execution
+from pf_planner.execution.progress import PathProgress, Pose
 from pf_planner.ros import convert
 from pf_planner.ros.diagnostics import ERROR, OK, WARN, Diagnostics
 from pf_planner.ros.progress import Progress, as_json, progress_topic
@@ -29,7 +29,7 @@ class ExecutorOutputs:
         self._paths: dict[str, Any] = {}
         self._progress: dict[str, Any] = {}
         self._last_status: dict[str, Any] = {}
-        self._last_paths: dict[str, tuple[Course, int] | None] = {}
+        self._last_paths: dict[str, tuple[PathProgress, int] | None] = {}
         self._last_progress: dict[str, tuple[Progress, float]] = {}
         self._last_report: tuple[bytes, str] | None = None
 
@@ -43,7 +43,7 @@ class ExecutorOutputs:
             self._last_progress[robot] = progress, now
             self._progress[robot].publish(String(data=as_json(progress)))
 
-    def released(self, robot: str, course: Course | None, frame: str) -> None:
+    def released(self, robot: str, course: PathProgress | None, frame: str) -> None:
         """Empty for a robot that must stand. Stamps are zero: the path is due as soon as may be."""
         key = (course, course.limit) if course else None
         if self._last_paths.get(robot, ()) == key:

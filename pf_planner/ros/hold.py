@@ -9,8 +9,8 @@ from functools import partial
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from pf_planner.execution.progress import Pose
 from pf_planner.model.errors import InputError
-from pf_planner.motion.course import Pose
 from pf_planner.ros.clock import Stopwatch
 from pf_planner.ros.progress import Progress, Record, as_json, parse_progress, progress_topic
 from pf_planner.ros.standstill import Standstill

@@ -12,8 +12,8 @@ from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 from rclpy.node import Node
 
+from pf_planner.execution.progress import PathProgress, Pose
 from pf_planner.model.errors import InputError
-from pf_planner.motion.course import Course, Pose
 from pf_planner.ros import convert
 from pf_planner.ros.errands import Pilot
 from pf_planner.ros.parameters import Parameters
@@ -28,7 +28,7 @@ class FollowPathDriver:
         self._server = _ControllerServer(node, f"{robot}/follow_path", ids)
         self._pilot, self.fault = Pilot(self._server, settings["strafe"]), ""
 
-    def drive(self, course: Course, pose: Pose, frame: str, seconds: float) -> None:
+    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         absent = self._server.watch()
         self._pilot.drive(course, pose, frame, seconds)
         self.fault = absent or self._pilot.fault

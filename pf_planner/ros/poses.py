@@ -9,8 +9,8 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
+from pf_planner.execution.progress import Pose
 from pf_planner.model.errors import InputError
-from pf_planner.motion.course import Pose
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch
 from pf_planner.ros.parameters import Parameters

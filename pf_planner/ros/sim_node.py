@@ -16,15 +16,14 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
+from pf_planner.execution.follower import Velocity
+from pf_planner.execution.progress import Pose
 from pf_planner.formats import fields
 from pf_planner.formats.maps import read_occupancy_map
 from pf_planner.formats.plans import parse_plan
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer, OccupancyMap
 from pf_planner.model.mission import Drive
-from pf_planner.motion.course import Pose
-from pf_planner.motion.follower import Velocity
-from pf_planner.motion.simulator import MOST_DELAY, Simulator
 from pf_planner.roadmap.walls import Walls
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch, every
@@ -41,6 +40,7 @@ from pf_planner.ros.parameters import (
 )
 from pf_planner.ros.progress import PLAN_TOPIC, STANDING_TOPIC
 from pf_planner.ros.topics import LATCHED, LATCHED_QUEUE, Topic
+from pf_planner.sim.simulator import MOST_DELAY, Simulator
 
 COMMAND_SECONDS = 0.5  # a robot that hears nothing for this long stops
 LONGEST_STEP = 0.05

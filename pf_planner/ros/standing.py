@@ -7,12 +7,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from pf_planner.execution.progress import PathProgress, Pose, Tolerances, gap_to
 from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import point_distances, segments
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
-from pf_planner.motion.course import Course, Pose, Tolerances, gap_to
 from pf_planner.roadmap.build import walls_for
 from pf_planner.ros.orders import Keys, Order, spot_of
 from pf_planner.ros.progress import Progress
@@ -34,7 +34,7 @@ class Standing:
         self._live, self._world, self._keepout = live, mission.map, mission.keepout
         self._near = max(mission.roadmap.safety_margin, 0.05)
         tolerances = Tolerances(self._near, 4 * self._near, math.pi)
-        self._courses = {r.name: Course(r, tolerances) for r in plan.robots if r.trajectory}
+        self._courses = {r.name: PathProgress(r, tolerances) for r in plan.robots if r.trajectory}
         self._words: dict[str, Progress] = {}
         self._points: dict[str, complex] = {}
         self._trail: dict[tuple[int, int], tuple[float, float]] = {}

@@ -2,7 +2,7 @@
 
 import math
 
-from pf_planner.motion.course import Pose
+from pf_planner.execution.progress import Pose
 
 STIR = 0.02  # metres or radians
 QUIET_SECONDS = 0.3

@@ -11,7 +11,7 @@ from pf_planner.solver import engine
 from pf_planner.solver.asp.exact import Exact
 from pf_planner.solver.asp.session import SolverFailed
 from pf_planner.solver.asp.territories import find_territories
-from pf_planner.solver.obstructions import around_parked, refute_obvious
+from pf_planner.solver.infeasibility.obstructions import around_parked, refute_obvious
 from pf_planner.solver.patrol.planner import solve_patrol
 from pf_planner.solver.run import Infeasible, Run, trimmed
 

@@ -5,22 +5,22 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from pf_planner.solver import circles
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
 from pf_planner.solver.asp.territories import find_territories
-from pf_planner.solver.crossings import refute_crossings
-from pf_planner.solver.deadlocks import refute_deadlocks
-from pf_planner.solver.groups import Groups
-from pf_planner.solver.itineraries import direct_itineraries
-from pf_planner.solver.obstructions import around_parked, refute_obvious
+from pf_planner.solver.disjoint.paths import Lanes
+from pf_planner.solver.disjoint.territories import find_shares, plan_shares, without_seams
+from pf_planner.solver.infeasibility.crossings import refute_crossings
+from pf_planner.solver.infeasibility.deadlocks import refute_deadlocks
+from pf_planner.solver.infeasibility.obstructions import around_parked, refute_obvious
+from pf_planner.solver.mapf import circles
+from pf_planner.solver.mapf.groups import Groups
+from pf_planner.solver.mapf.planner import Search
+from pf_planner.solver.mapf.tours import Tours
+from pf_planner.solver.routing.allocator import Allocator
+from pf_planner.solver.routing.bounds import counting_bounds
+from pf_planner.solver.routing.itineraries import direct_itineraries
+from pf_planner.solver.routing.stops import open_stops
 from pf_planner.solver.run import Infeasible, Run, Walk
-from pf_planner.solver.search.lanes import Lanes
-from pf_planner.solver.search.planner import Search
-from pf_planner.solver.search.tours import Tours
-from pf_planner.solver.tasks.allocator import Allocator
-from pf_planner.solver.tasks.bounds import counting_bounds
-from pf_planner.solver.tasks.stops import open_stops
-from pf_planner.solver.territories import find_shares, plan_shares, without_seams
 
 QUICK_SLACK = 2  # clingo gets this far before other proofs are tried
 PROVABLE_GAP = 50  # steps between the best plan and the bound

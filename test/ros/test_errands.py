@@ -9,12 +9,12 @@ import pytest
 from pursuit import Pursuit
 
 import pf_planner
+from pf_planner.execution.plan_execution import Execution, Timeouts
+from pf_planner.execution.progress import PathProgress, Pose, Tolerances
 from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
-from pf_planner.motion.course import Course, Pose, Tolerances
-from pf_planner.motion.execution import Execution, Timeouts
-from pf_planner.motion.simulator import Simulator
 from pf_planner.ros.errands import Pilot, next_errand
+from pf_planner.sim.simulator import Simulator
 from support import EXAMPLES
 
 TICK, MARGIN = 0.05, 0.05
@@ -101,7 +101,7 @@ def test_a_wait_is_the_end_of_a_goal():
 
 
 def test_a_goal_starts_at_the_robot_and_is_replaced_when_its_end_is_barred():
-    course, pose = Course(robot((0, 0, 0), (9, 0, 0), (12, 0, 0)), COARSE), Pose(7, 0.01, 0)
+    course, pose = PathProgress(robot((0, 0, 0), (9, 0, 0), (12, 0, 0)), COARSE), Pose(7, 0.01, 0)
     course.released = 2
     errand = next_errand(course, pose, True, None)
     assert [each[:2] for each in (errand.poses[0], errand.poses[-1])] == [(7, 0), (12, 0)]
@@ -114,7 +114,7 @@ def test_a_goal_starts_at_the_robot_and_is_replaced_when_its_end_is_barred():
 
 @pytest.mark.parametrize(("strafe", "end"), [(True, (0, 2, 0)), (False, (0, 0, math.pi / 2))])
 def test_a_holonomic_robot_turns_first_only_if_it_may_not_strafe(strafe, end):
-    course = Course(robot((0, 0, 0), (0, 2, 0), holonomic=True), COARSE)
+    course = PathProgress(robot((0, 0, 0), (0, 2, 0), holonomic=True), COARSE)
     course.released = 1
     assert next_errand(course, Pose(0, 0, 0), strafe, None).poses[-1][:3] == end
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import pf_planner
+from pf_planner.execution.progress import Pose
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
-from pf_planner.motion.course import Pose
 from pf_planner.ros.orders import Dispatcher, order_from_text
 from pf_planner.ros.progress import Progress
 from pf_planner.ros.standing import Standing

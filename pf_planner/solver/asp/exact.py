@@ -11,7 +11,7 @@ from pf_planner.solver.asp import program
 from pf_planner.solver.asp.explain import explain_timed
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.asp.windows import GUIDED_SLACK, Cap, Reach, Window, caps, window
-from pf_planner.solver.itineraries import direct_itineraries
+from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.run import Infeasible, Run, Walk, trimmed
 
 OPTIONS = ("--opt-strategy=usc,disjoint",)

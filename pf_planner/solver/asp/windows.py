@@ -7,8 +7,8 @@ from scipy.sparse.csgraph import dijkstra
 
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.problem import Agent
-from pf_planner.solver import circles
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.mapf import circles
 from pf_planner.solver.run import Itinerary, Run
 
 CIRCLE_DOUBLINGS = 4  # after these the circles fall away

@@ -11,12 +11,12 @@ from scipy.cluster.hierarchy import cut_tree, linkage
 from pf_planner.model.arrays import Bools
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.mapf.tours import shortest_walk
+from pf_planner.solver.routing.allocator import fits_a_table
+from pf_planner.solver.routing.greedy import greedy_itineraries
+from pf_planner.solver.routing.stops import Stops, rows_of
+from pf_planner.solver.routing.tour import nearest_first, ring_length, shortened
 from pf_planner.solver.run import Run, Walk
-from pf_planner.solver.search.tours import shortest_walk
-from pf_planner.solver.tasks.allocator import fits_a_table
-from pf_planner.solver.tasks.greedy import greedy_itineraries
-from pf_planner.solver.tasks.stops import Stops, rows_of
-from pf_planner.solver.tasks.tour import nearest_first, ring_length, shortened
 
 KICKS_PER_STOP, KICKS_PER_EFFORT = 4, 60
 MOST_CLUSTERS = 12

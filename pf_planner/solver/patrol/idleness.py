@@ -8,9 +8,9 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.routing.allocator import fits_a_table
+from pf_planner.solver.routing.bounds import subset_walks
 from pf_planner.solver.run import Run, Walk
-from pf_planner.solver.tasks.allocator import fits_a_table
-from pf_planner.solver.tasks.bounds import subset_walks
 
 MOST_SUBSET_POINTS = 15
 MOST_TREE_POINTS = 1500

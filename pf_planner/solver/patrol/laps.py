@@ -12,13 +12,13 @@ from itertools import combinations
 import numpy as np
 
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.solver.disjoint.territories import Planner
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.mapf.tours import Tours
 from pf_planner.solver.patrol.circuits import Ring, Team
 from pf_planner.solver.patrol.idleness import idleness
+from pf_planner.solver.routing.bounds import assignment
 from pf_planner.solver.run import Itinerary, Lap, Run, Walk
-from pf_planner.solver.search.tours import Tours
-from pf_planner.solver.tasks.bounds import assignment
-from pf_planner.solver.territories import Planner
 
 STEPS_PER_EFFORT = 1200  # of rings, that may be planned for one layout
 LEAST_SHIFTS, MOST_SHIFTS = 2, 40

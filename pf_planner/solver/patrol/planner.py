@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from pf_planner.solver.disjoint.territories import find_shares, without_seams
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.engine import good_plan
-from pf_planner.solver.obstructions import around_parked, refute_obvious
+from pf_planner.solver.infeasibility.obstructions import around_parked, refute_obvious
 from pf_planner.solver.patrol.circuits import Layouts, Team, points_of, teams
 from pf_planner.solver.patrol.exact import solve_exactly
 from pf_planner.solver.patrol.idleness import least_idleness
 from pf_planner.solver.patrol.laps import beats_in, shifts_for, timing_seconds, try_layout
 from pf_planner.solver.run import Infeasible, Run
-from pf_planner.solver.territories import find_shares, without_seams
 
 MOST_LAYOUTS = 3  # tried after the first that works
 MANY_SHIFTS = 8

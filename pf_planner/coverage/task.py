@@ -1,0 +1,113 @@
+"""Adds a mission's area to its problem, and measures what a plan sees of it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+from scipy import ndimage
+
+from pf_planner.coverage.cells import Cells
+from pf_planner.coverage.floor import Floor
+from pf_planner.coverage.reach import reachable
+from pf_planner.coverage.sweeps import Sweeps
+from pf_planner.model.errors import InputError, listing
+from pf_planner.model.graph import Graph
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.mission import Mission, describe_place
+from pf_planner.model.plan import RobotPlan
+from pf_planner.model.problem import Problem
+from pf_planner.model.survey import Survey
+from pf_planner.roadmap.build import roadmap_for, walls_for
+from pf_planner.roadmap.problem import build_problem
+
+SMALLEST_NAMED = 0.25  # square metres
+STRIP = 0.2  # metres
+
+
+@dataclass(frozen=True)
+class _Area:
+    problem: Problem  # without the area
+    ground: Floor | Cells
+
+
+@lru_cache(maxsize=1)
+def _area(mission: Mission) -> _Area:
+    problem = build_problem(mission)
+    return _Area(problem, (Floor if mission.obstacles else Cells)(mission, problem))
+
+
+def build_cover_problem(mission: Mission) -> Problem:
+    problem, ground = _area(mission).problem, _area(mission).ground
+    if not survey(mission, ()).area.any():
+        raise InputError("cover: area holds no free place of the map")
+    if isinstance(ground, Floor):
+        return _pose_sweeps(mission, ground)
+    if not mission.sensor_radius:
+        every = np.flatnonzero(np.diff(ground.sees.indptr)).tolist()
+        return replace(problem, sweeps=tuple((vertex,) for vertex in every))
+    given = problem.patrol
+    if given is None:
+        ends = [end for a in problem.agents for end in (a.start, a.goal) if end is not None]
+        given = (*ends, *problem.stops)
+    sweeps = tuple((vertex,) for vertex in ground.viewpoints(given))
+    return replace(problem, sweeps=sweeps, sights=ground.sights())
+
+
+def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None = None) -> Survey:
+    """What these robots see of the area; on a patrol, in each lap."""
+    ground = _area(mission).ground
+    if isinstance(ground, Cells):
+        return ground.survey(place for robot in robots for place in robot.steps[lap_start:])
+    paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
+    return ground.survey([np.array(path) for path in paths if path])
+
+
+def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:
+    """Adds when each cell is first seen, and by which of the mission's robots."""
+    ground, own = _area(mission).ground, {robot.name: robot for robot in robots}
+    ordered = [own[robot.name] for robot in mission.robots if robot.name in own]
+    if isinstance(mission.map, Graph) or not ordered:
+        return found
+    if isinstance(ground, Cells):
+        when, by = ground.sightings([robot.steps for robot in ordered])
+    elif all(robot.trajectory for robot in ordered):
+        tracks = [np.array([(p.t, p.x, p.y) for p in robot.trajectory]) for robot in ordered]
+        when, by = ground.sightings(tracks, found.covered)
+    else:
+        return found
+    return replace(found, first_seen=when, seen_by=by)
+
+
+def out_of_reach(mission: Mission, found: Survey) -> str:
+    """A sentence on the parts of the area that no robot can see; empty if there are none."""
+    world, lost = mission.map, found.area & ~found.coverable
+    if isinstance(world, Graph):
+        names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost).tolist()]
+        return f"No robot can reach {listing(names)}." if names else ""
+    cell, unit = (world.resolution**2, "m2") if isinstance(world, OccupancyMap) else (1, "cells")
+    if (whole := float(lost.sum() * cell)) < SMALLEST_NAMED:
+        return ""
+    if isinstance(world, OccupancyMap):  # a strip at the foot of a wall is no place to name
+        side = int(STRIP / world.resolution) + 1
+        lost = ndimage.maximum_filter(ndimage.minimum_filter(lost, side, mode="constant"), side)
+    parts, _ = ndimage.label(lost)
+    sizes, names = np.bincount(parts[lost], minlength=1) * cell, []
+    for part in np.argsort(-sizes, kind="stable")[:3]:
+        if sizes[part] >= SMALLEST_NAMED:
+            cells = np.argwhere(parts == part)[:, ::-1]
+            spot = cells[np.hypot(*(cells - cells.mean(axis=0)).T).argmin()]
+            if isinstance(world, OccupancyMap):
+                spot = np.round(world.to_world((spot + 0.5) * world.resolution), 1)
+            names.append(describe_place(tuple(spot.tolist())))
+    where = f"around {listing(names)}" if names else "along walls and in corners"
+    return f"Out of reach: {round(whole, 1):g} {unit} of the area, {where}."
+
+
+def _pose_sweeps(mission: Mission, floor: Floor) -> Problem:
+    step, apart = roadmap_for(mission).network.spacing, mission.constraints.disjoint_paths
+    sweeps = Sweeps(floor, walls_for(mission), step, apart)
+    problem = build_problem(mission, sweeps.lines)
+    within = reachable(problem)
+    kept = (tuple(vertex for vertex in sweep if within[vertex]) for sweep in problem.sweeps)
+    return replace(problem, sweeps=tuple(filter(None, kept)), sweeps_in_order=sweeps.narrow)

@@ -1,0 +1,1 @@
+"""One plan being driven: progress, release, path following and faults."""

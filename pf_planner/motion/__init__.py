@@ -1,1 +1,0 @@
-"""From steps to timed paths that stay safe when robots run late."""

@@ -1,0 +1,1 @@
+"""Simulated robots, and a fleet driven in simulated time."""

@@ -1,0 +1,71 @@
+"""Drives a plan in the simulator, with the release logic and the follower that real fleets get."""
+
+import math
+from dataclasses import dataclass
+
+from pf_planner.execution.follower import Accelerations, Follower, Velocity
+from pf_planner.execution.plan_execution import Execution, Timeouts
+from pf_planner.execution.progress import Pose, Tolerances
+from pf_planner.model.plan import Plan
+from pf_planner.sim.simulator import Contact, Simulator, WallGaps
+
+TICK = 0.1  # seconds. A command also takes effect one tick late, as over a network.
+LAPS = 2
+TICKS_BETWEEN_CHECKS = 200
+DEADLOCK_SECONDS = 5.0
+
+
+@dataclass(frozen=True)
+class SimulationRun:
+    """In seconds and metres. Gaps and distances are infinite for a lone robot."""
+
+    seconds: float
+    finished: dict[str, float]  # when each robot was done, or had driven its laps
+    unfinished: dict[str, str]  # the others, and why
+    contacts: list[Contact]
+    least_gap: float  # between two discs
+    least_distance: float  # between two centres
+    deviation: float  # the farthest that a robot got from its path
+
+    @property
+    def safe(self) -> bool:
+        return not (self.contacts or self.unfinished)
+
+
+def simulate_plan(
+    plan: Plan, wall_gaps: WallGaps | None = None, delay: float = 0.0, seed: int = 0
+) -> SimulationRun:
+    """It ends when all are done or have driven their laps, at a contact, or in a deadlock."""
+    tolerances = Tolerances.of_margin(plan.safety_margin or 0.0)
+    names = [robot.name for robot in plan.robots]
+    execution = Execution(plan, names, tolerances, Timeouts(stuck=math.inf))
+    starts = {name: (c.drive, c.waypoint(0)) for name, c in execution.courses.items()}
+    robots = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
+    world = Simulator(robots, wall_gaps, delay, seed)
+    followers = {name: Follower(Accelerations()) for name in names}
+    finished: dict[str, float] = {}
+    ticks, deviation, last_driven = 0, 0.0, 0.0
+    while len(finished) < len(names) and world.time - last_driven < DEADLOCK_SECONDS:
+        poses = {name: body.pose for name, body in world.bodies.items()}
+        execution.step(poses, world.time)
+        world.step(TICK)
+        for name, robot in execution.robots.items():
+            course, follower = robot.course, followers[name]
+            if course.done or course.laps >= LAPS:
+                finished.setdefault(name, world.time - TICK)
+            halt = robot.fault or course.done
+            command = follower.stop() if halt else follower.steer(course, poses[name], TICK)
+            world.bodies[name].command = command
+            if command != Velocity():
+                deviation = max(deviation, course.deviation(poses[name]))
+                if course.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
+                    last_driven = world.time
+        if (ticks := ticks + 1) % TICKS_BETWEEN_CHECKS == 0 and world.contacts():
+            break
+    unfinished = {
+        name: robot.fault or (f"it waits for {robot.awaited}" if robot.awaited else "on its way")
+        for name, robot in execution.robots.items()
+        if name not in finished
+    }
+    gaps = world.least_gap, world.least_distance
+    return SimulationRun(world.time, finished, unfinished, world.contacts(), *gaps, deviation)

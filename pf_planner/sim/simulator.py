@@ -1,0 +1,144 @@
+"""Discs on a floor: limits of speed and acceleration, random hold-ups, and contacts."""
+
+import cmath
+import math
+import random
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from pf_planner.execution.follower import Accelerations, Velocity
+from pf_planner.execution.progress import Pose
+from pf_planner.model.arrays import Floats
+from pf_planner.model.errors import require_range
+from pf_planner.model.mission import Drive
+
+MEAN_HOLD_UP = 4.0  # seconds
+MOST_DELAY = 0.95
+TOUCH = 1e-3  # metres of overlap that count as a contact
+# Each segment's distance from the walls, or the given cap if that is less.
+WallGaps: TypeAlias = Callable[[Floats, float], Floats]
+
+
+@dataclass(frozen=True)
+class Contact:
+    time: float
+    robot: str
+    other: str | None  # None is a wall
+
+    def __str__(self) -> str:
+        return f"{self.robot} touches {self.other or 'a wall'} at {self.time:.1f} s"
+
+
+@dataclass
+class Body:
+    drive: Drive
+    point: complex
+    yaw: float
+    command: Velocity = field(default_factory=Velocity)
+    frozen: bool = False
+    velocity: complex = 0j  # in its own frame
+    turn: float = 0.0
+    held: bool = False
+    until: float = 0.0  # when `held` next changes
+    trail: list[tuple[float, complex]] = field(default_factory=list)  # not yet held against walls
+    wall_gap: float = 0.0  # the most it has had, up to its radius: it may start on a wall
+
+    @property
+    def pose(self) -> Pose:
+        return Pose(self.point.real, self.point.imag, self.yaw)
+
+
+class Simulator:
+    """`delay` is the share of time for which each robot is held up, whatever it is told."""
+
+    def __init__(
+        self,
+        robots: Mapping[str, tuple[Drive, Pose]],
+        wall_gaps: WallGaps | None = None,
+        delay: float = 0.0,
+        seed: int = 0,
+        accelerations: Accelerations | None = None,
+    ) -> None:
+        require_range("delay", delay, 0, MOST_DELAY)
+        self.bodies = {
+            name: Body(drive, pose.point, pose.yaw, held=True, trail=[(0.0, pose.point)])
+            for name, (drive, pose) in robots.items()
+        }
+        self.time, self.least_gap, self.least_distance = 0.0, math.inf, math.inf
+        self._wall_gaps, self._delay, self._random = wall_gaps, delay, random.Random(seed)
+        self._accelerations = accelerations or Accelerations()
+        self._contacts: dict[tuple[str, str | None], Contact] = {}
+        self._pairs = np.triu_indices(len(robots), 1)
+        self._touching = np.zeros(0)
+        self.refit({})
+
+    def refit(self, drives: Mapping[str, Drive]) -> None:
+        """Give robots these sizes and limits."""
+        for name in drives.keys() & self.bodies.keys():
+            self.bodies[name].drive = drives[name]
+        radii = np.array([body.drive.radius for body in self.bodies.values()])
+        self._touching = radii[self._pairs[0]] + radii[self._pairs[1]]
+
+    def step(self, seconds: float) -> None:
+        self.time += seconds
+        moved = [self._move(body, seconds) for body in self.bodies.values()]
+        if len(self.bodies) > 1 and (any(moved) or math.isinf(self.least_gap)):
+            self._measure_gaps()
+
+    def contacts(self) -> list[Contact]:
+        """The first contact of each robot with each other one, and with the walls."""
+        for name, body in self.bodies.items():
+            if self._wall_gaps is not None and len(body.trail) > 1:
+                times, points = zip(*body.trail, strict=True)
+                xy = np.array(points).view(float).reshape(-1, 2)
+                gaps = self._wall_gaps(np.stack([xy[:-1], xy[1:]], axis=1), body.drive.radius)
+                best = np.maximum.accumulate(
+                    np.maximum(gaps, min(body.wall_gap, body.drive.radius))
+                )
+                for row in np.flatnonzero((gaps < best - TOUCH) | (gaps == 0))[:1]:
+                    self._contacts.setdefault((name, None), Contact(times[row + 1], name, None))
+                body.wall_gap = float(best[-1])
+            del body.trail[:-1]
+        return list(self._contacts.values())
+
+    def _move(self, body: Body, seconds: float) -> bool:
+        while self._delay and self.time >= body.until:
+            body.held = not body.held
+            mean = MEAN_HOLD_UP * (1 if body.held else (1 - self._delay) / self._delay)
+            body.until += self._random.expovariate(1 / mean)
+        still = body.frozen or (self._delay and body.held)
+        forward, sideways, turn = (0.0, 0.0, 0.0) if still else body.command
+        if not (forward or sideways or turn or body.velocity or body.turn):
+            return False
+        drive, limits, before = body.drive, self._accelerations, (body.velocity, body.turn)
+        wanted = _capped(complex(forward, sideways * drive.holonomic), drive.max_speed)
+        body.velocity += _capped(wanted - body.velocity, limits.linear * seconds)
+        turn = _capped(turn, drive.max_turn_rate).real
+        body.turn += _capped(turn - body.turn, limits.angular * seconds).real
+        angle = (before[1] + body.turn) / 2 * seconds
+        move = (before[0] + body.velocity) / 2 * cmath.rect(seconds, body.yaw + angle / 2)
+        body.yaw = math.remainder(body.yaw + angle, math.tau)
+        if move:
+            body.point += move
+            body.trail.append((self.time, body.point))
+        return bool(move)
+
+    def _measure_gaps(self) -> None:
+        points = np.array([body.point for body in self.bodies.values()])
+        distances = pdist(points.view(float).reshape(-1, 2))
+        gaps = distances - self._touching
+        self.least_distance = min(self.least_distance, float(distances.min()))
+        self.least_gap = min(self.least_gap, least := float(gaps.min()))
+        if least < -TOUCH:
+            names = list(self.bodies)
+            for row in np.flatnonzero(gaps < -TOUCH):
+                pair = names[self._pairs[0][row]], names[self._pairs[1][row]]
+                self._contacts.setdefault(pair, Contact(self.time, *pair))
+
+
+def _capped(value: complex, most: float) -> complex:
+    return value if abs(value) <= most else value * (most / abs(value))

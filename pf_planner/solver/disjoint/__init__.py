@@ -1,0 +1,1 @@
+"""Plans under `disjoint_paths`, where no two robots share any ground."""

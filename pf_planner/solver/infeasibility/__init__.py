@@ -1,0 +1,1 @@
+"""Proofs that a mission has no plan, however many steps it is given."""

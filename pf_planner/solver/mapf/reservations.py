@@ -1,0 +1,104 @@
+"""What the robots placed so far deny to a robot of one body, step by step."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from pf_planner.model.problem import Problem
+from pf_planner.solver.mapf.bitgraph import BitGraph
+from pf_planner.solver.run import Walk
+
+
+class Table:
+    """A claim is step * stride + a code. The last step stands for all later ones.
+
+    `masks()[step * layers + layer]` has the bits that nobody claims.
+    """
+
+    def __init__(self, problem: Problem, graph: BitGraph, body: int) -> None:
+        self.graph, self._problem, self._body = graph, problem, body
+        self.layers = len(graph.open)
+        self.stride = self.layers * graph.size
+        self._clashes: dict[tuple[int, ...], list[int]] = {}
+        self.reset(1)
+
+    def reset(self, last_step: int) -> None:
+        self.last_step = last_step
+        self._masks = self.graph.open * (last_step + 1)
+        self._toggled: set[int] = set()  # claims made or dropped since the masks were last needed
+        self.users: dict[int, tuple[int, ...]] = {}
+
+    def claims(self, body: int, walk: Walk) -> list[int]:
+        """What a walk by a robot of that body denies. It must end before the last step."""
+        stride, rules, slot = self.stride, self._problem.constraints, self.graph.slot
+        end = (self.last_step + 1) * stride
+        keys = [step * stride + slot[vertex] for step, vertex in enumerate(walk)]
+        keys += range(keys[-1] + stride, end, stride)
+        moves = list(enumerate(pairwise(walk), 1))
+        if rules.no_following:
+            keys += [step * stride + slot[u] for step, (u, v) in moves if u != v]
+            keys += [(step - 1) * stride + slot[v] for step, (u, v) in moves if u != v]
+        elif rules.no_swaps:
+            code = self.graph.code
+            keys += [
+                t * stride + c for t, (u, v) in moves if u != v and (c := code[v, u]) is not None
+            ]
+        if self._problem.conflicts is not None:
+            clashes = self._clashes_along(body, walk)
+            keys += [step * stride + c for step, codes in enumerate(clashes[:-1], 1) for c in codes]
+            for code_when_parked in clashes[-1]:
+                keys += range(len(walk) * stride + code_when_parked, end, stride)
+        return keys
+
+    def add(self, robot: int, claims: list[int]) -> None:
+        users, alone = self.users, (robot,)
+        fresh = dict.fromkeys(claims, alone)
+        for key in users.keys() & fresh.keys():
+            users[key] += alone
+            del fresh[key]
+        users.update(fresh)
+        self._toggled.symmetric_difference_update(fresh)
+
+    def remove(self, robot: int, claims: list[int]) -> None:
+        users, freed = self.users, set(claims)
+        for key in tuple(freed):
+            if len(holders := users.pop(key)) > 1:
+                users[key] = tuple(other for other in holders if other != robot)
+                freed.remove(key)
+        self._toggled ^= freed
+
+    def masks(self) -> list[int]:
+        masks, size = self._masks, self.graph.size
+        for key in self._toggled:
+            masks[key // size] ^= 1 << key % size
+        self._toggled.clear()
+        return masks
+
+    def collisions(self, walk: Walk) -> set[int]:
+        """The robots whose claims a walk runs into."""
+        stride, slot, code = self.stride, self.graph.slot, self.graph.code
+        end = (self.last_step + 1) * stride
+        bases = [*range(0, end, stride), *[end - stride] * (len(walk) - self.last_step - 1)]
+        keys = [base + slot[vertex] for base, vertex in zip(bases, walk, strict=False)]
+        keys += [
+            base + (code[move] or 0) for base, move in zip(bases[1:], pairwise(walk), strict=False)
+        ]
+        parked = range(len(walk) * stride + slot[walk[-1]], end, stride)
+        keys += parked
+        if self._problem.conflicts is not None:
+            keys += [key + self.graph.size for key in parked]
+        return {robot for key in self.users.keys() & keys for robot in self.users[key]}
+
+    def _clashes_along(self, body: int, walk: Walk) -> list[list[int]]:
+        """For each move, and last for standing at the end, the codes of the moves too near it."""
+        assert self._problem.conflicts is not None
+        moves = list(pairwise([*walk, walk[-1]]))
+        if new := [move for move in dict.fromkeys(moves) if (body, *move) not in self._clashes]:
+            own = np.array(new)
+            rows, near = self._problem.conflicts.around(body, own, self._body)
+            apart = ~(own[rows, :, None] == near[:, None, :]).any(axis=(1, 2))
+            self._clashes.update({(body, *move): [] for move in new})
+            for row, (u, v) in zip(rows[apart].tolist(), near[apart].tolist(), strict=True):
+                if (code := self.graph.code[u, v]) is not None:
+                    self._clashes[(body, *new[row])].append(code)
+        return [self._clashes[(body, *move)] for move in moves]

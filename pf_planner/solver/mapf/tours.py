@@ -1,0 +1,228 @@
+"""Makes long itineraries free of collisions: one robot after another, the longest first.
+
+Each robot's walk is found by A* over (next stop, vertex, step). The distance left is weighted a
+little, so that a blocked robot reconsiders its last few dozen steps and not its whole tour.
+"""
+
+import heapq
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
+from itertools import accumulate
+from itertools import count as counter
+from random import Random
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from pf_planner.model.problem import Agent
+from pf_planner.solver.distances import FAR, Metric
+from pf_planner.solver.mapf.bitgraph import Memo
+from pf_planner.solver.mapf.traffic import Traffic
+from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
+
+_Node: TypeAlias = tuple[int, int, int, Any]
+WEIGHT, HASTE = 1.06, 0.3
+STATES_PER_STEP, SPARE_STATES = 25, 12_000
+WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders
+LEAST_ORDERS, MOST_ORDERS = 8, 25
+MANY_STEPS = 5000
+LATE_SHARE, LATE_STEPS = 0.1, 5  # how far behind its itinerary a robot may well be
+NEARBY = 150  # vertices; a larger search for distances is left to scipy
+STRAIGHT_LEGS = 400_000  # legs times vertices, up to which legs are led round walls with care
+
+
+class _Homing(dict[int, int]):
+    """Distances to a vertex, searched only as far out as they are asked for."""
+
+    def __init__(self, metric: Metric, goal: int) -> None:
+        self[goal] = 0
+        self._metric, self._goal, self._level = metric, goal, [goal]
+
+    def __missing__(self, vertex: int) -> int:
+        backward = self._metric.inward
+        while self._level and len(self) < NEARBY:
+            previous, self._level, distance = self._level, [], self[self._level[0]] + 1
+            for here in previous:
+                for source in backward[here]:
+                    if source not in self:
+                        self[source] = distance
+                        self._level.append(source)
+            if vertex in self:
+                return self[vertex]
+        return int(self._metric.to_vertex(self._goal).item(vertex))
+
+
+def shortest_walk(metric: Metric, start: int, goal: int) -> Walk | None:
+    distance, walk = _Homing(metric, goal), [start]
+    if distance[start] >= FAR:
+        return None
+    while walk[-1] != goal:
+        walk.append(min(metric.onward[walk[-1]], key=distance.__getitem__))
+    return walk
+
+
+class Tours:
+    def __init__(self, run: Run) -> None:
+        self._run, self._problem, self._rng = run, run.problem, Random(run.problem.seed)
+        xy = run.problem.graph.xy
+        self._points = [] if xy is None else (xy @ np.array([1, 1j])).tolist()
+        self._homing: dict[tuple[Metric, int], _Homing] = Memo(lambda key: _Homing(*key))
+        self._work = 0
+
+    def work(self, ways: Sequence[Itinerary], share: float = 1.0) -> None:
+        """Offer the run what comes of several orders of the robots."""
+        run, agents = self._run, self._problem.agents
+        floor = max(run.score(way.length for way in ways), run.bound)
+        order = sorted(range(len(ways)), key=lambda r: (agents[r].max_steps != 0, -ways[r].length))
+        stop, fixed = (
+            self._work + WORK_PER_EFFORT * run.effort * share,
+            sum(a.max_steps == 0 for a in agents),
+        )
+        # Where there is work for one try only, that had better succeed.
+        aside = sum(way.length for way in ways) > max(stop - self._work, MANY_STEPS)
+        linger, tried = 8 if aside else 1, set[tuple[int, ...]]()
+        for attempt in range(MOST_ORDERS):
+            if run.finished or (run.value or FAR) <= floor or (linger, aside, *order) in tried:
+                return
+            if self._work > stop and (run.walks is not None or attempt >= LEAST_ORDERS):
+                return
+            if run.walks is not None and run.deadline.passed(-run.reserve / 2):
+                return
+            tried.add((linger, aside, *order))
+            walks = self._in_order(ways, order, linger, aside)
+            if len(walks) == len(ways):
+                run.offer([walks[robot] for robot in range(len(ways))], "search")
+                worst = max(order[fixed:] or order, key=lambda r: len(walks[r]))
+            else:
+                worst, linger = order[len(walks)], self._rng.choice((0, 1, 2, 4, 8))
+                aside = any(way.end is None for way in ways) and (not aside or attempt % 3 > 0)
+            order.remove(worst)
+            order.insert(fixed, worst)
+            if (linger, aside, *order) in tried:
+                order[fixed:] = self._rng.sample(order[fixed:], len(order) - fixed)
+
+    def _in_order(
+        self, ways: Sequence[Itinerary], order: Sequence[int], linger: int, aside: bool
+    ) -> dict[int, Walk]:
+        """Walks up to the first robot that has none. Later ones get `linger` steps to leave.
+
+        A robot that may end anywhere keeps off their ends, and with `aside` off their last ways.
+        """
+        agents, traffic = self._problem.agents, Traffic(self._problem, self._points)
+        walks: dict[int, Walk] = {}
+        passed: set[int] = set()
+        for rank, robot in enumerate(order):
+            agent, way = agents[robot], ways[robot]
+            others = [(agents[r].body, agents[r].start) for r in order[rank + 1 :]]
+            stops = [stop for stop in way.stops if stop not in passed]
+            around = traffic.with_waiting(others, linger)
+            coming = Traffic(self._problem, self._points)
+            for later in order[rank + 1 :] if way.end is None else ():
+                if (end := ways[later].end) is not None:
+                    coming.add(agents[later].body, [end])
+                if aside:
+                    since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
+                    stretch = self._last_stretch(agents[later], ways[later], since)
+                    coming.add(agents[later].body, stretch[:1] + stretch, stays=False)
+            if (walk := self._walk(agent, stops, way.end, around, coming)) is None:
+                break
+            walks[robot] = walk
+            traffic.add(agent.body, walk)
+            if not self._problem.sweeps_in_order:
+                passed.update(walk)
+        return walks
+
+    def _last_stretch(self, agent: Agent, way: Itinerary, since: int) -> Walk:
+        """Where a robot that nothing delays goes from that step on, and where it ends."""
+        metric, calls = self._run.distances.of(agent), [agent.start, *way.calls]
+        first = bisect_left(list(accumulate(way.legs)), since)
+        walk = [calls[first]]
+        for call in calls[first + 1 :]:
+            walk += (shortest_walk(metric, walk[-1], call) or [])[1:]
+        return walk
+
+    def _walk(
+        self, agent: Agent, stops: list[int], end: int | None, traffic: Traffic, coming: Traffic
+    ) -> Walk | None:
+        metric, body, count = self._run.distances.of(agent), agent.body, len(stops)
+        calls = stops if end is None else [*stops, end]
+        tables = [self._homing[metric, call] for call in calls]
+        legs = [table[u] for table, u in zip(tables, [agent.start, *calls], strict=False)]
+        after = [*accumulate(legs[:0:-1], initial=0)][::-1]  # the distance left after each call
+        free_from: dict[int, int] = Memo(
+            lambda vertex: (
+                FAR if coming.free_from(body, vertex) else traffic.free_from(body, vertex)
+            )
+        )
+        earliest = 0 if end is None else free_from[end]
+        limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
+        if max(earliest, sum(legs)) > limit:
+            return None
+        aim, onward = self._aim(metric, calls, legs), metric.onward
+        may_wait, settled = not self._problem.constraints.no_waiting, traffic.last_step + 1
+        first = int(stops[:1] == [agent.start])
+        # A node is (next call, vertex, step, parent). It is tested only when it comes up. Where the
+        # call is one step away, the node comes up `again` for its other moves, if that one fails.
+        queue: list[tuple[float, int, float, int, bool, _Node]]
+        queue = [(0.0, 0, 0.0, 0, False, (first, agent.start, 0, None))]
+        closed: set[tuple[int, int, int]] = set()
+        most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, counter(1)
+
+        # Or a robot that must wait for its end would try every way of passing the time.
+        haste = HASTE if earliest > sum(legs) else 0.0
+
+        def push(node: _Node, step: int, left: int, tie: float, again: bool = False) -> None:
+            if step + left <= limit:
+                price = max(step + left, earliest) + (WEIGHT - 1) * left
+                price += haste * max(earliest - step, 0)
+                heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))
+
+        while queue and len(closed) < most:
+            again, node = heapq.heappop(queue)[-2:]
+            index, here, step, parent = node
+            if not again:
+                state = index, here, step if step < settled else settled
+                if state in closed or (parent and not traffic.allows(body, parent[1], here, step)):
+                    continue
+                closed.add(state)
+                self._work += 1
+                if not self._work % 1024:
+                    self._run.deadline.check()
+                if index == count and end in (None, here) and free_from[here] <= step:
+                    return _traced(node)
+                if index < count and calls[index] in onward[here]:
+                    push((index + 1, calls[index], step + 1, node), step + 1, after[index], 0.0)
+                    push(node, step + 1, after[index] + 1, -2.0, again=True)
+                    continue
+            step += 1
+            for there in (here, *onward[here]) if may_wait else onward[here]:
+                left = tables[index][there] + after[index] if index < len(calls) else 0
+                child = index + (index < count and there == calls[index]), there, step, node
+                push(child, step, left, aim(index, there) if there != here else -1.0)
+        return None
+
+    def _aim(
+        self, metric: Metric, calls: list[int], legs: list[int]
+    ) -> Callable[[int, int], float]:
+        """Among equally short ways, on a floor take one that straightens well."""
+        points, random = self._points, self._rng.random
+        if self._problem.conflicts is None:
+            return lambda index, vertex: random()
+        careful = sum(leg > 6 for leg in legs) * metric.size < STRAIGHT_LEGS
+
+        def aim(index: int, vertex: int) -> float:
+            if index >= len(calls):
+                return 0.0
+            if careful and legs[index] > 6:
+                return metric.metres_from(calls[index])[vertex]
+            return float(abs(points[vertex] - points[calls[index]]))
+
+        return aim
+
+
+def _traced(node: _Node | None) -> Walk:
+    walk = []
+    while node is not None:
+        walk.append(node[1])
+        node = node[3]
+    return trimmed(walk[::-1])

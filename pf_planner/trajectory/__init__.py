@@ -1,0 +1,1 @@
+"""Paths in metres and seconds: smoothing, speed profiles and the action dependency graph."""

@@ -1,0 +1,45 @@
+"""The plan checker. It reads only the mission and the plan, and shares no logic with the solver.
+
+Its geometry is its own on purpose: a slip in the planner's must not hide itself here.
+"""
+
+from collections.abc import Collection, Sequence
+from itertools import islice
+
+from pf_planner.model.mission import Mission, Place
+from pf_planner.model.plan import Plan
+from pf_planner.validation.areas import check_area
+from pf_planner.validation.ordering import check_ordering
+from pf_planner.validation.patrols import check_lap, check_lap_trajectories, unrolled
+from pf_planner.validation.steps import check_steps
+from pf_planner.validation.trajectories import check_trajectories
+from pf_planner.validation.violation import Violation
+
+__all__ = ["Violation", "check_area", "check_plan"]
+
+MOST_REPORTED = 50
+
+
+def check_plan(
+    mission: Mission, plan: Plan, watched: Sequence[Collection[Place]] = ()
+) -> list[Violation]:
+    """What the plan breaks; nothing if it is valid. The pipeline adds users' rules and areas."""
+    if not plan.solved:
+        return [Violation("status", f"the plan is {plan.status} and holds no paths")]
+    wanted, given = [robot.name for robot in mission.robots], [robot.name for robot in plan.robots]
+    if sorted(wanted) != sorted(given):
+        return [Violation("robots", f"the mission has {wanted} but the plan has {given}")]
+    by_name = {robot.name: robot for robot in plan.robots}
+    robots = [by_name[name] for name in wanted]
+    found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
+    # Each stage relies on the shapes that the one before has passed.
+    patrols = mission.patrol is not None
+    if patrols:
+        found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
+    if mission.physical:
+        for stage in (check_trajectories, *[check_lap_trajectories] * patrols):
+            found = found or list(islice(stage(mission, robots), MOST_REPORTED))
+        if not found:
+            ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
+            found = list(islice(ordering, MOST_REPORTED))
+    return found
