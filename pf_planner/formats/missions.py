@@ -14,7 +14,7 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.model.errors import InputError, require_range, suggestion, within
+from pf_planner.model.errors import InputError, listing, require_range, suggestion, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
@@ -30,6 +30,7 @@ from pf_planner.model.mission import (
     Place,
     RoadmapOptions,
     Robot,
+    has_metres,
     point_of,
     yaw_of,
 )
@@ -37,7 +38,11 @@ from pf_planner.model.mission import (
 MISSION_VERSION = 1
 FILE_KEYS = ("map", "keepout", "rules")
 _AREA = "the cover area"  # what a patrol without points watches
-_DRIVE = {"radius": number, "max_speed": number, "max_turn_rate": number, "holonomic": flag}
+_ACCELERATIONS = ("max_acceleration", "max_turn_acceleration")
+_DRIVE = {
+    **dict.fromkeys(("radius", "max_speed", "max_turn_rate", *_ACCELERATIONS), number),
+    "holonomic": flag,
+}
 
 
 def load_mission(path: str | os.PathLike[str]) -> Mission:
@@ -137,12 +142,18 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
     if rest.get("patrol") is _AREA:
         rest.update(patrol=(), cover=rest.get("cover", Cover()))
     rest["roadmap"] = RoadmapOptions(**rest.get("roadmap", {}))
-    mission = Mission(
-        robots=tuple(_robot(entry, world) for entry in entries), source=source, **rest
-    )
+    given = [key for key in _DRIVE if any(key in entry for entry in entries)]
+    sized = isinstance(world, OccupancyMap) or (has_metres(world) and "radius" in given)
+    if sized and any(key in given for key in _ACCELERATIONS):
+        rest.setdefault("objective", "time")
+    robots = tuple(_robot(entry, world, rest.get("objective") == "time") for entry in entries)
+    mission = Mission(robots=robots, source=source, **rest)
     notes = list(world.warnings) if isinstance(world, OccupancyMap) else []
-    if not mission.physical and any("radius" in entry for entry in entries):
-        notes.append("radius is ignored: this map has no coordinates in metres")
+    if given and not mission.physical:
+        why = "this map has no coordinates in metres"
+        if has_metres(world):
+            why = "robots on a graph are points, unless they have a radius or the objective is time"
+        notes.append(f"{listing(given)} {'are' if given[1:] else 'is'} ignored: {why}")
     if mission.patrol is not None and mission.objective == "sum_of_costs":
         notes.append("objective is ignored: a patrol is planned for the least idleness")
     notes += [
@@ -162,12 +173,15 @@ def _unknown_robots(mission: Mission) -> Iterator[str]:
                 yield f"{rule.name}: line {line}: no robot is {term}; {suggestion(term, names)}"
 
 
-def _robot(entry: Mapping[str, Any], world: Map) -> Robot:
+def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
     with within(f"robot {entry['name']}"):
         if "start" not in entry:
             raise InputError("'start' is missing")
         drive = Drive(**{key: entry[key] for key in _DRIVE if key in entry})
-        sized = isinstance(world, Graph) and world.xy is not None and "radius" in entry
+        for key in _ACCELERATIONS:
+            if key in entry and not has_metres(world):
+                raise InputError(f"{key} needs a map with coordinates in metres")
+        sized = has_metres(world) and (timed or "radius" in entry)
         # On a graph, "Start" may be the name of a vertex.
         goal = entry.get("goal")
         returns = goal == "start" or (not isinstance(world, Graph) and str(goal).lower() == "start")
@@ -220,7 +234,7 @@ def _version(value: Any) -> int:
 
 
 def _cover(value: Any) -> Cover:
-    keys = record(value, {"area": list_of(_corner), "sensor_radius": number})
+    keys = record(value, {"area": list_of(_corner), "sensor_radius": number, "share": number})
     if keys.get("area") == ():
         raise InputError("area has no corners; leave it out to cover everything")
     return Cover(**keys)
@@ -263,6 +277,7 @@ def _circle(value: Any) -> CircleRule | None:
 
 def _roadmap(value: Any) -> dict[str, Any]:
     """Left as keys, so that the node can fill in the rest from its parameters."""
-    keys = record(value, {"cell_size": number, "safety_margin": number, "allow_unknown": flag})
+    metres = dict.fromkeys(("cell_size", "safety_margin", "preferred_clearance"), number)
+    keys = record(value, {**metres, "allow_unknown": flag})
     RoadmapOptions(**keys)
     return keys

@@ -16,15 +16,20 @@ from pf_planner.model.grids import GridMap, ObstacleLayer, OccupancyMap
 Map: TypeAlias = OccupancyMap | GridMap | Graph
 Place: TypeAlias = Hashable  # (x, y), (x, y, yaw), (column, row) or a vertex id
 
-OBJECTIVES = ("makespan", "sum_of_costs", "any")
+OBJECTIVES = ("makespan", "sum_of_costs", "any", "time")
 ENGINES = ("auto", "asp")
 DEFAULT_RADIUS = 0.22
 DEFAULT_SENSOR_RADIUS = 1.0
+TIMED_CLEARANCE = 0.15  # metres; ordinary localisation error then brings no robot to a wall
 MAX_ROBOTS = 10_000
 MAX_PLACES = 10_000
 MAX_COORDINATE = 1e7
 MAX_STEPS = 1_000_000_000
 MAX_SECONDS = 1e7
+
+
+def has_metres(world: Map) -> bool:
+    return isinstance(world, OccupancyMap) or (isinstance(world, Graph) and world.xy is not None)
 
 
 def describe_place(place: Place) -> str:
@@ -51,11 +56,13 @@ class Drive:
     max_speed: float = 0.5
     max_turn_rate: float = 1.0
     holonomic: bool = False
+    max_acceleration: float = 1.0
+    max_turn_acceleration: float = 3.0
 
     def __post_init__(self) -> None:
         require_range("radius", self.radius, 0.005, 100)
-        require_range("max_speed", self.max_speed, 0.001, 1000)
-        require_range("max_turn_rate", self.max_turn_rate, 0.001, 1000)
+        for key in ("max_speed", "max_turn_rate", "max_acceleration", "max_turn_acceleration"):
+            require_range(key, getattr(self, key), 0.001, 1000)
 
 
 @dataclass(frozen=True)
@@ -109,10 +116,12 @@ class RoadmapOptions:
     cell_size: float | None = None
     safety_margin: float = 0.05
     allow_unknown: bool = False
+    preferred_clearance: float | None = None  # `Mission.preferred_clearance` fills in the default
 
     def __post_init__(self) -> None:
         require_range("cell_size", self.cell_size, 0.01, 1000)
         require_range("safety_margin", self.safety_margin, 0, 100)
+        require_range("preferred_clearance", self.preferred_clearance, 0, 100)
 
 
 @dataclass(frozen=True)
@@ -122,9 +131,11 @@ class Cover:
     area: tuple[tuple[float, float], ...] = ()
     sensor_radius: float | None = None
     swept: tuple[tuple[float, float], ...] = ()  # where robots have been before a replan
+    share: float = 0.99  # how much of what can be seen is enough
 
     def __post_init__(self) -> None:
         require_range("sensor_radius", self.sensor_radius, 0, 1e4)
+        require_range("share", self.share, 0.01, 1)
         require_range("the number of corners of area", len(self.area), 0, MAX_PLACES)
         if self.area:
             corners = np.array(self.area, float)
@@ -179,6 +190,8 @@ class Mission:
             raise InputError(f"{count} robots are named {name}")
         if self.keepout is not None and not isinstance(self.map, OccupancyMap):
             raise InputError("keepout needs an occupancy map; on this map use blocked")
+        if self.timed and not self.physical:
+            raise InputError("objective: time needs a map with coordinates in metres")
         for robot in self.robots:
             if robot.drive is None and self.physical:
                 raise InputError(f"robot {robot.name}: needs a radius, as other robots have one")
@@ -193,6 +206,18 @@ class Mission:
     @cached_property
     def physical(self) -> bool:
         return isinstance(self.map, OccupancyMap) or any(robot.drive for robot in self.robots)
+
+    @property
+    def timed(self) -> bool:
+        """Whether the objective is seconds rather than steps."""
+        return self.objective == "time"
+
+    @property
+    def preferred_clearance(self) -> float:
+        """Metres that paths in transit keep between disc and wall, where there is room."""
+        if self.roadmap.preferred_clearance is not None:
+            return self.roadmap.preferred_clearance
+        return TIMED_CLEARANCE if self.timed else 0.0
 
     @property
     def drives(self) -> list[Drive]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.graph import Graph
-from pf_planner.model.mission import Constraints, Heuristics, Place, RuleFile, describe_place
+from pf_planner.model.mission import Constraints, Drive, Heuristics, Place, RuleFile, describe_place
 
 
 class Conflicts(Protocol):
@@ -47,6 +47,7 @@ class Agent:
     max_steps: int | None
     usable: Bools  # over the graph's edges; robots that may use the same edges share one array
     body: int = 0
+    drive: Drive | None = None  # None unless the mission is physical
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +75,7 @@ class Problem:
     # If given, the task is to visit one vertex of each of these; the sweeps are one way to do so.
     sights: tuple[tuple[int, ...], ...] = ()
     patrol: tuple[int, ...] | None = None  # its points, besides the viewpoints
+    timed: bool = False  # the mission's objective is `time`; `objective` is then "makespan"
 
     @property
     def infeasible_note(self) -> str:

@@ -56,7 +56,15 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         )
         holdable = roomy_targets(holdable, xy, goals, radii, margin)
     agents = tuple(
-        Agent(robot.name, starts[r], goals[r], robot.max_steps, layout.usable[r], bodies[r])
+        Agent(
+            robot.name,
+            starts[r],
+            goals[r],
+            robot.max_steps,
+            layout.usable[r],
+            bodies[r],
+            robot.drive,
+        )
         for r, robot in enumerate(mission.robots)
     )
 
@@ -73,7 +81,8 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         constraints=constraints,
         heuristics=mission.heuristics,
         rules=mission.rules,
-        objective=mission.objective,
+        objective="makespan" if mission.timed else mission.objective,
+        timed=mission.timed,
         seed=mission.seed,
         place=layout.place,
         cell=layout.cell,

@@ -20,7 +20,11 @@ def test_every_status_is_stored():
 
 @pytest.mark.parametrize("path", PLANS, ids=lambda path: path.stem)
 def test_a_plan_opens_whole(path):
-    assert read_plan(path).to_dict() == json.loads(path.read_text())
+    """Keys that later releases added may appear beside the stored ones."""
+    stored, read = json.loads(path.read_text()), read_plan(path).to_dict()
+    for old, new in zip(stored.pop("robots"), read["robots"], strict=True):
+        assert {key: new[key] for key in old} == old
+    assert {key: read[key] for key in stored} == stored
 
 
 @pytest.mark.parametrize("path", MISSIONS, ids=lambda path: path.stem)
