@@ -6,9 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from pf_planner.formats import fields, graphs
+from pf_planner.formats import fields
 from pf_planner.formats.documents import parse_json, read_document
 from pf_planner.formats.files import read_text
+from pf_planner.formats.graphs.graphml import from_networkx, read_graphml
+from pf_planner.formats.graphs.nav2_route import from_geojson
+from pf_planner.formats.graphs.open_rmf import from_rmf
+from pf_planner.formats.graphs.patrolling_sim import read_patrolling_graph
 from pf_planner.formats.map_server import occupancy_from_document
 from pf_planner.formats.movingai import read_grid
 from pf_planner.model.errors import InputError, within
@@ -22,17 +26,17 @@ def read_map(path: Path) -> Map:
         if suffix == ".map":
             return read_grid(path)
         if suffix in (".graphml", ".xml"):
-            return graphs.read_graphml(path)
+            return read_graphml(path)
         if suffix == ".graph":
-            return graphs.read_patrolling_graph(path)
+            return read_patrolling_graph(path)
         if suffix in (".pgm", ".png", ".bmp"):
             raise InputError("is an image; give the map's YAML file, which holds its scale")
         is_json = suffix in (".json", ".geojson")
         document = fields.mapping(parse_json(read_text(path)) if is_json else read_document(path))
         if "features" in document:
-            return graphs.from_geojson(document)
+            return from_geojson(document)
         if "levels" in document:
-            return graphs.from_rmf(document)
+            return from_rmf(document)
         return occupancy_from_document(document, path)
 
 
@@ -45,7 +49,7 @@ def read_occupancy_map(path: Path) -> OccupancyMap:
 def map_from_object(value: Any, resolution: float | None, origin: Sequence[float]) -> Map:
     """A networkx graph, or an array: an occupancy map with a resolution, else a grid."""
     if hasattr(value, "is_directed"):
-        return graphs.from_networkx(value)
+        return from_networkx(value)
     try:
         cells = np.asarray(value)
     except ValueError:

@@ -16,7 +16,7 @@ from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_ma
 from pf_planner.formats.movingai import read_grid, read_scenario
 from pf_planner.model.errors import InputError, listing, require_range, suggestion, within
 from pf_planner.model.graph import Graph
-from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import (
     MAX_PLACES,
     MAX_ROBOTS,
@@ -148,7 +148,7 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
         rest.setdefault("objective", "time")
     robots = tuple(_robot(entry, world, rest.get("objective") == "time") for entry in entries)
     mission = Mission(robots=robots, source=source, **rest)
-    notes = list(world.warnings) if isinstance(world, OccupancyMap) else []
+    notes = [] if isinstance(world, GridMap) else list(world.warnings)
     if given and not mission.physical:
         why = "this map has no coordinates in metres"
         if has_metres(world):
@@ -278,6 +278,6 @@ def _circle(value: Any) -> CircleRule | None:
 def _roadmap(value: Any) -> dict[str, Any]:
     """Left as keys, so that the node can fill in the rest from its parameters."""
     metres = dict.fromkeys(("cell_size", "safety_margin", "preferred_clearance"), number)
-    keys = record(value, {**metres, "allow_unknown": flag})
+    keys = record(value, {**metres, "lift_time": number, "allow_unknown": flag})
     RoadmapOptions(**keys)
     return keys

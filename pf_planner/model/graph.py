@@ -1,5 +1,6 @@
 """A directed graph: the user's own map, or the one made from a grid."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,6 +9,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.errors import InputError
+from pf_planner.model.levels import Levels
 
 METRES_PER_DEGREE = 111_195.0  # of latitude, on a sphere of the Earth's mean radius
 
@@ -19,6 +21,15 @@ def local_metres(lon_lat: Floats, centre: tuple[float, float]) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
+class Way:
+    """What a graph file says of one edge besides its ends."""
+
+    bends: Floats | None = None  # the points of its drawn shape between the two ends
+    max_speed: float = math.inf  # m/s
+    speed_share: float = 1.0  # of each robot's own top speed
+
+
+@dataclass(frozen=True, eq=False)
 class Graph:
     """Vertices are numbered from 0; `ids` gives each the name that the user knows."""
 
@@ -27,6 +38,9 @@ class Graph:
     xy: Floats | None = None
     aliases: Mapping[str, int] = field(default_factory=dict)
     lon_lat_centre: tuple[float, float] | None = None  # set if the file was in degrees
+    ways: Mapping[tuple[int, int], Way] = field(default_factory=dict)  # only edges that have one
+    levels: Levels | None = None  # None unless there are several
+    warnings: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not len(self.ids):
@@ -46,6 +60,57 @@ class Graph:
     def size(self) -> int:
         return len(self.ids)
 
+    @cached_property
+    def lengths(self) -> Floats:
+        """For each edge, the metres along its drawn shape. The graph must have coordinates."""
+        assert self.xy is not None
+        metres: Floats = np.hypot(*(self.xy[self.edges[:, 1]] - self.xy[self.edges[:, 0]]).T)
+        for row, (edge, way) in self._way_rows:
+            if way.bends is not None:
+                metres[row] = np.hypot(*np.diff(self.shape(*edge), axis=0).T).sum()
+        return metres
+
+    def shape(self, start: int, end: int) -> Floats:
+        """The points of an edge's drawn shape, with both ends."""
+        assert self.xy is not None
+        if (bends := self.ways.get((start, end), Way()).bends) is None:
+            return self.xy[[start, end]]
+        return np.vstack([self.xy[start], bends, self.xy[end]])
+
+    def top_speed(self, start: int, end: int, max_speed: float) -> float:
+        """How fast a robot with this `max_speed` may drive on an edge, in m/s."""
+        way = self.ways.get((start, end), Way())
+        return min(max_speed * way.speed_share, way.max_speed)
+
+    def edge_seconds(self, max_speed: float, lift_time: float) -> Floats:
+        """For each edge, the least time that it takes a robot with this `max_speed`."""
+        seconds = self.lengths / max_speed
+        for row, (edge, _) in self._way_rows:
+            seconds[row] = self.lengths[row] / self.top_speed(*edge, max_speed)
+        if self.levels is None:
+            return seconds
+        return np.maximum(seconds, np.where(self.levels.rides(self.edges), lift_time, 0))
+
+    @cached_property
+    def level_offsets(self) -> Floats:
+        """For each level, the shift that sets it clear of the others, as on one drawing."""
+        if self.levels is None or self.xy is None:
+            return np.zeros((1, 2))
+        extent = np.ptp(self.xy, axis=0)
+        step = np.zeros(2)
+        step[extent.argmin()] = extent.min() + max(0.25 * extent.max(), 2.0)
+        return np.arange(len(self.levels.names))[:, None] * step
+
+    @cached_property
+    def spread_xy(self) -> Floats:
+        """The coordinates with each level shifted clear of the others."""
+        assert self.xy is not None
+        return self.xy if self.levels is None else self.xy + self.level_offsets[self.levels.level]
+
+    def name_of(self, vertex: int) -> Hashable:
+        """What messages call a vertex: its name if it has one, or else its id."""
+        return self._names.get(vertex, self.ids[vertex])
+
     def vertex_named(self, name: Hashable) -> int | None:
         """The vertex with this id. The number 7 and the text "7" are the same id."""
         found = self._index.get(name)
@@ -60,12 +125,26 @@ class Graph:
             raise InputError(f"the graph has no vertex '{place}'")
         if self.xy is None:
             raise InputError("the graph has no coordinates, so give a vertex id")
+        return int(np.argmin(np.hypot(*(self.xy - self.in_metres(place)).T)))
+
+    def in_metres(self, place: Sequence[float]) -> Floats:
+        """A place given by coordinates, in those of `xy`."""
         point = np.array(place[:2])
-        if self.lon_lat_centre is not None:
-            if abs(point[0]) > 180 or abs(point[1]) > 90:
-                raise InputError("this graph takes [longitude, latitude] or a vertex id")
-            point = local_metres(point, self.lon_lat_centre)
-        return int(np.argmin(np.hypot(*(self.xy - point).T)))
+        if self.lon_lat_centre is None:
+            return point
+        if abs(point[0]) > 180 or abs(point[1]) > 90:
+            raise InputError("this graph takes [longitude, latitude] or a vertex id")
+        return local_metres(point, self.lon_lat_centre)
+
+    @cached_property
+    def _way_rows(self) -> list[tuple[int, tuple[tuple[int, int], Way]]]:
+        """Each of `ways` with its row in `edges`."""
+        rows = enumerate(map(tuple, self.edges.tolist())) if self.ways else ()
+        return [(row, (edge, self.ways[edge])) for row, edge in rows if edge in self.ways]
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        return {vertex: name for name, vertex in self.aliases.items()}
 
     @cached_property
     def _index(self) -> dict[Hashable, int]:

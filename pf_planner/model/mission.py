@@ -117,11 +117,13 @@ class RoadmapOptions:
     safety_margin: float = 0.05
     allow_unknown: bool = False
     preferred_clearance: float | None = None  # `Mission.preferred_clearance` fills in the default
+    lift_time: float = 30.0  # seconds for one ride
 
     def __post_init__(self) -> None:
         require_range("cell_size", self.cell_size, 0.01, 1000)
         require_range("safety_margin", self.safety_margin, 0, 100)
         require_range("preferred_clearance", self.preferred_clearance, 0, 100)
+        require_range("lift_time", self.lift_time, 0, MAX_SECONDS)
 
 
 @dataclass(frozen=True)

@@ -48,6 +48,7 @@ class Agent:
     usable: Bools  # over the graph's edges; robots that may use the same edges share one array
     body: int = 0
     drive: Drive | None = None  # None unless the mission is physical
+    yaw: float | None = None  # its heading at the start, if given
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +77,7 @@ class Problem:
     sights: tuple[tuple[int, ...], ...] = ()
     patrol: tuple[int, ...] | None = None  # its points, besides the viewpoints
     timed: bool = False  # the mission's objective is `time`; `objective` is then "makespan"
+    lift_time: float = 0.0  # seconds for one ride
 
     @property
     def infeasible_note(self) -> str:
@@ -135,7 +137,9 @@ class Problem:
         return replace(self, agents=tuple(agents))
 
     def describe(self, vertex: int) -> str:
-        return describe_place(self.place(vertex))
+        return describe_place(
+            self.graph.name_of(vertex) if self.graph.aliases else self.place(vertex)
+        )
 
 
 @dataclass(frozen=True)

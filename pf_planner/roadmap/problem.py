@@ -9,7 +9,7 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import lengths
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
-from pf_planner.model.mission import Mission, Place, point_of
+from pf_planner.model.mission import Mission, Place, point_of, yaw_of
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.advice import walled_off
 from pf_planner.roadmap.attach import Attachment
@@ -47,25 +47,19 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
     targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
     holdable = tuple(target for target in targets if target not in goals)
     constraints, conflicts, bodies = mission.constraints, None, [0] * len(starts)
-    if mission.physical and (xy := layout.graph.xy) is not None:
+    if mission.physical and layout.graph.xy is not None:
         radii, margin = [drive.radius for drive in mission.drives], mission.roadmap.safety_margin
-        conflicts = DiscConflicts(layout.graph, xy, radii, margin, starts, goals)
+        conflicts = DiscConflicts(layout.graph, radii, margin, starts, goals, mission.timed)
         constraints, bodies = (
             replace(constraints, no_swaps=True, no_following=True),
             conflicts.bodies,
         )
-        holdable = roomy_targets(holdable, xy, goals, radii, margin)
+        holdable = roomy_targets(holdable, layout.graph.spread_xy, goals, radii, margin)
     agents = tuple(
-        Agent(
-            robot.name,
-            starts[r],
-            goals[r],
-            robot.max_steps,
-            layout.usable[r],
-            bodies[r],
-            robot.drive,
+        Agent(r.name, start, goal, r.max_steps, usable, body, r.drive, yaw_of(r.start))
+        for r, start, goal, usable, body in zip(
+            mission.robots, starts, goals, layout.usable, bodies, strict=True
         )
-        for r, robot in enumerate(mission.robots)
     )
 
     def blame() -> str:
@@ -83,6 +77,7 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         rules=mission.rules,
         objective="makespan" if mission.timed else mission.objective,
         timed=mission.timed,
+        lift_time=mission.roadmap.lift_time,
         seed=mission.seed,
         place=layout.place,
         cell=layout.cell,

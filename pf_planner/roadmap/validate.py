@@ -8,6 +8,7 @@ from pf_planner.model.errors import InputError, within
 from pf_planner.model.geometry import EPSILON
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
+from pf_planner.model.levels import NO_LIFT
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
 from pf_planner.roadmap.advice import advice
 from pf_planner.roadmap.attach import SLIP
@@ -89,14 +90,16 @@ def _check_starts(mission: Mission) -> None:
         if (other := first.setdefault(_spot(mission, robot.start), robot.name)) != robot.name:
             where = describe_place(robot.start)
             raise InputError(f"robots {other} and {robot.name} both start at {where}")
+    if isinstance(graph := mission.map, Graph) and graph.levels is not None:
+        riders = dict[int, str]()
+        for robot in robots:
+            lift = int(graph.levels.lift[graph.vertex_at(robot.start)])
+            if lift != NO_LIFT and (other := riders.setdefault(lift, robot.name)) != robot.name:
+                raise InputError(f"robots {other} and {robot.name} start in the same lift")
     if not mission.physical:
         return
     spots = np.array(list(first))
-    xy = (
-        mission.map.xy[spots]
-        if isinstance(mission.map, Graph) and mission.map.xy is not None
-        else spots
-    )
+    xy = mission.map.spread_xy[spots] if isinstance(mission.map, Graph) else spots
     radii = [drive.radius for drive in mission.drives]
     for i, j in sorted(cKDTree(xy).query_pairs(2 * max(radii))):
         if (distance := np.hypot(*(xy[i] - xy[j]))) < radii[i] + radii[j] - EPSILON:

@@ -120,7 +120,7 @@ def test_networkx_nodes_may_be_tuples():
         (
             "a.geojson",
             FILES["a.geojson"].replace("startid", "from"),
-            r"features\[3\]: 'startid' is missing",
+            r"features\[3\]: 'properties.startid' is missing",
         ),
         (
             "a.geojson",

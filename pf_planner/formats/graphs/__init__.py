@@ -1,0 +1,1 @@
+"""Users' graphs: one reader for each format, and the builder that they share."""
