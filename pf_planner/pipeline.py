@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
-from pf_planner.coverage.task import build_cover_problem, out_of_reach, survey, with_sightings
+from pf_planner.coverage.task import build_cover_problem, survey, with_coverage, with_sightings
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
@@ -119,8 +119,8 @@ def check(mission: Mission, stored: Plan) -> list[Violation]:
         # On an occupancy map the viewpoints are the planner's choice, and may have been others.
         watched = [] if mission.obstacles else _watched(problem)
     found = check_plan(mission, stored, watched)
-    if not found and (seen := coverage(mission, stored)):
-        found = list(check_area(mission, stored, seen))
+    if not found and mission.cover is not None:
+        found = list(check_area(mission, stored))
     if found or not mission.rules:
         return found
     steps = {robot.name: robot.steps[: robot.cost + 1] for robot in stored.robots}
@@ -196,10 +196,9 @@ def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], resul
             result = replace(result, idleness_seconds=idleness_seconds(problem, robots))
     result = replace(result, robots=robots)
     found = check_plan(mission, result, _watched(problem) if run.lap else ())
-    if not found and (seen := coverage(mission, result)):
-        message = f"{result.message} {out_of_reach(mission, seen)}".strip()
-        result = replace(result, coverage=math.floor(seen.share * 1e4) / 1e4, message=message)
-        found = list(check_area(mission, result, seen))
+    if not found and mission.cover is not None:
+        result = with_coverage(mission, result)
+        found = list(check_area(mission, result))
     if mission.rules and not found:
         walks = [trimmed(walk) for walk in walks]
         # The plan is an answer of these very rules, so it stands if they cannot be run again.

@@ -1,5 +1,6 @@
 """Adds a mission's area to its problem, and measures what a plan sees of it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
@@ -15,7 +16,7 @@ from pf_planner.model.errors import InputError, listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Mission, describe_place
-from pf_planner.model.plan import RobotPlan
+from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
 from pf_planner.roadmap.build import roadmap_for, walls_for
@@ -61,6 +62,13 @@ def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None 
         return ground.survey(place for robot in robots for place in robot.steps[lap_start:])
     paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
     return ground.survey([np.array(path) for path in paths if path])
+
+
+def with_coverage(mission: Mission, plan: Plan) -> Plan:
+    """Adds what the plan sees of the area to its figures, and what it cannot to its message."""
+    found = survey(mission, plan.robots, plan.lap_start)
+    message = f"{plan.message} {out_of_reach(mission, found)}".strip()
+    return replace(plan, coverage=math.floor(found.share * 1e4) / 1e4, message=message)
 
 
 def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:

@@ -1,20 +1,242 @@
-"""The rule about the share of an area that a plan sees."""
+"""The rule on `cover`: a plan sees what it says it sees, and that is enough.
+
+Coverage is a share of what robots could see from anywhere they can reach. Whether a robot gets
+through a gap that it barely fits is the roadmap's business, so the share is measured with such
+gaps shut, and if that does not match the plan's figure, again with them open.
+"""
 
 from collections.abc import Iterator
+from itertools import pairwise
 
-from pf_planner.model.mission import Mission
+import numpy as np
+from scipy import ndimage
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import breadth_first_order
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.graph import Graph, local_metres
+from pf_planner.model.grids import GridMap
+from pf_planner.model.mission import Mission, Robot, point_of
 from pf_planner.model.plan import Plan
-from pf_planner.model.survey import Survey
+from pf_planner.validation.discs import TOLERANCE, point_gap
+from pf_planner.validation.sight import GRAZE, discs_fit, glimpsed, seen_exactly
 from pf_planner.validation.violation import Violation
 
-NEARLY_ALL = 0.8
-PIXEL_TOLERANCE = 0.01  # ways of counting pixels differ by about this share
+MOST_SAMPLES = 20_000  # pixels; the standard error of a share of 0.9 is then 0.002
+PIXEL_TOLERANCE = 0.01  # of the share; ways of counting pixels differ by less
+CELL_TOLERANCE = 1e-4  # of the share, which plans give to four decimals
+SLIVERS = 0.05  # of the share: how far a plan may fall short of `cover.share`, if it says so
+UNTIMED_SLIVERS = 0.19  # the same for plans without `duration`, which knew no `cover.share`
 
 
-def check_area(mission: Mission, plan: Plan, survey: Survey) -> Iterator[Violation]:
-    share, tolerance = survey.share, PIXEL_TOLERANCE if mission.obstacles else 1e-4
-    has_seams = mission.physical and mission.constraints.disjoint_paths
-    if not has_seams and share < (NEARLY_ALL if mission.obstacles else 1):
-        yield Violation("cover", f"the robots see only {share:.2%} of what can be seen")
-    elif plan.coverage is not None and abs(plan.coverage - share) > tolerance:
-        yield Violation("coverage", f"the plan says {plan.coverage:g}, but it sees {share:.4f}")
+def check_area(mission: Mission, plan: Plan) -> Iterator[Violation]:
+    """The plan must have passed the other rules."""
+    assert mission.cover is not None
+    measure = _Floor(mission, plan) if mission.obstacles else _Cells(mission, plan)
+    tolerance = PIXEL_TOLERANCE if mission.obstacles else CELL_TOLERANCE
+    share, stated = measure.share(gaps_open=False), plan.coverage
+    if share < (least := _least_share(mission, plan)):
+        detail = f"the robots see only {share:.2%} of what can be seen, and must see {least:.0%}"
+        yield Violation("cover", detail)
+    elif stated is not None and (
+        stated > share + tolerance
+        or (stated < share - tolerance and stated < measure.share(gaps_open=True) - tolerance)
+    ):
+        yield Violation("coverage", f"the plan says {stated:g}, but it sees {share:.4f}")
+
+
+def _least_share(mission: Mission, plan: Plan) -> float:
+    assert mission.cover is not None
+    wanted = mission.cover.share if mission.obstacles else 1.0
+    if plan.coverage is not None and mission.physical and mission.constraints.disjoint_paths:
+        return 0.0  # the seams between territories cost a share that only the plan can state
+    if not mission.obstacles:
+        return wanted
+    if plan.coverage is None:
+        return wanted - PIXEL_TOLERANCE
+    return wanted - UNTIMED_SLIVERS
+
+
+class _Floor:
+    """An occupancy map, cut down to the box around its free pixels. Lengths are in pixels."""
+
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        assert mission.cover is not None
+        self._mission, self._grid = mission, mission.obstacles[0].grid
+        solid = mission.obstacles[0].solid
+        rows, columns = (np.flatnonzero(~solid.all(axis=axis)) for axis in (1, 0))
+        self._opaque = solid[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        self._corner = np.array([columns[0], rows[0]])
+        self._range = mission.sensor_radius / self._grid.resolution
+        points = _centres(~self._opaque)
+        self._barred = self._opaque.copy()
+        for mask in mission.obstacles[1:]:
+            world = self._grid.to_world((points + self._corner) * self._grid.resolution)
+            self._barred[~self._opaque] |= mask.covers(world)
+        if mission.cover.area:
+            points = points[_enclosed(points, self._pixels(mission.cover.area))]
+        if len(points) > MOST_SAMPLES:
+            points = points[np.random.default_rng(0).choice(len(points), MOST_SAMPLES, False)]
+        self._points, self._driven = points, {}
+        working = [self._pixels(mission.cover.swept)]
+        for robot in plan.robots:
+            path = self._pixels([(p.x, p.y) for p in robot.trajectory])
+            self._driven[robot.name] = self._along(path)
+            working.append(self._along(path[robot.lap_waypoint :]))
+        self._seen = glimpsed(self._opaque, points, np.vstack(working), self._range)
+
+    def share(self, gaps_open: bool) -> float:
+        robots, reach = self._mission.robots, np.zeros_like(self._opaque)
+        moving = [robot for robot in robots if robot.max_steps != 0]
+        for radius in {_radius(robot) for robot in moving}:
+            reach |= self._reach([r for r in moving if _radius(r) == radius], gaps_open)
+        rim = _centres(reach & ~ndimage.binary_erosion(reach))
+        vantage = np.vstack([rim, self._pixels([point_of(robot.start) for robot in robots])])
+        coverable = reach[_cells(self._points, reach)]
+        rest = self._points[~coverable]
+        coverable[~coverable] = glimpsed(self._opaque, rest, vantage, self._range)
+        return float(self._seen[coverable].mean()) if coverable.any() else 1.0
+
+    def _reach(self, robots: list[Robot], gaps_open: bool) -> Bools:
+        """Where robots of one size can drive: the floor they start beside, or were seen on."""
+        pixel, radius = self._grid.resolution, _radius(robots[0])
+        margin = self._mission.roadmap.safety_margin
+        fits = discs_fit(self._barred, (radius + margin) / pixel - 1e-4)
+        passable = discs_fit(self._barred, radius / pixel - 1) if gaps_open else fits
+        for other in self._mission.robots:
+            if other.max_steps == 0:
+                # The roadmap is sure to lead round a parked robot only with a cell to spare.
+                spare = self._mission.roadmap.cell_size or 2 * (max(_radii(self._mission)) + margin)
+                apart = (radius + _radius(other) + margin + (0 if gaps_open else spare)) / pixel
+                y, x = np.ogrid[: fits.shape[0], : fits.shape[1]]
+                (at,) = self._pixels([point_of(other.start)]) - 0.5
+                passable = passable & (np.hypot(x - at[0], y - at[1]) >= apart)
+        seeds = [self._driven[robot.name] for robot in robots]
+        # A robot on a dock starts where it does not fit with its margin, but next to such floor.
+        beside = (margin + radius * (3 if gaps_open else 0.5)) / pixel + 1
+        y, x = np.mgrid[-int(beside) : int(beside) + 1, -int(beside) : int(beside) + 1]
+        around = np.column_stack([x.ravel(), y.ravel()])[np.hypot(x, y).ravel() <= beside]
+        seeds += [self._driven[robot.name][0] + around for robot in robots]
+        parts, count = ndimage.label(passable)
+        entered = np.zeros(count + 1, bool)
+        entered[parts[_cells(np.vstack(seeds), parts)]] = True
+        return entered[parts] & passable & fits
+
+    def _pixels(self, points: object) -> Floats:
+        local = self._grid.to_local(np.array(points, float).reshape(-1, 2))
+        return local / self._grid.resolution - self._corner
+
+    def _along(self, path: Floats) -> Floats:
+        """The path's corners, and points between them that miss under 0.2% of its swath."""
+        metres = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+        marks = np.union1d(metres, np.arange(0, metres[-1], self._range / 5))
+        return np.column_stack([np.interp(marks, metres, axis) for axis in path.T])
+
+
+class _Cells:
+    """A grid or a graph, where every cell or vertex counts."""
+
+    def __init__(self, mission: Mission, plan: Plan) -> None:
+        assert mission.cover is not None
+        self._mission, world = mission, mission.map
+        corners, self._opaque = np.array(mission.cover.area), None
+        if isinstance(world, GridMap):
+            self._opaque, self._xy = ~world.passable, _centres(world.passable)
+            self._number = np.cumsum(world.passable).reshape(world.passable.shape) - 1
+            self._edges, corners = _grid_edges(world.passable, self._number), corners + 0.5
+        else:
+            assert isinstance(world, Graph)
+            self._edges = world.edges
+            self._xy = np.zeros((world.size, 2)) if world.xy is None else world.xy
+            if mission.cover.area and world.lon_lat_centre is not None:
+                corners = local_metres(corners, world.lon_lat_centre)
+        everywhere = np.ones(len(self._xy), bool)
+        self._area = _enclosed(self._xy, corners) if mission.cover.area else everywhere
+        self._visited = ~everywhere
+        for robot in plan.robots:
+            self._visited[[self._vertex(place) for place in robot.steps[plan.lap_start :]]] = True
+            if not robot.steps:
+                path = [(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]]
+                self._visited |= cKDTree(path).query(self._xy)[0] <= TOLERANCE
+
+    def share(self, gaps_open: bool) -> float:
+        seen = self._seen_from(self._visited, self._area)
+        if seen[self._area].all():
+            return 1.0
+        missed = self._seen_from(self._reach(gaps_open), self._area & ~seen)
+        return int(seen.sum()) / int((seen | missed).sum()) if missed.any() else 1.0
+
+    def _seen_from(self, viewpoints: Bools, wanted: Bools) -> Bools:
+        seen, rest = wanted & viewpoints, wanted & ~viewpoints
+        if radius := self._mission.sensor_radius:
+            seen[rest] = seen_exactly(self._opaque, self._xy[rest], self._xy[viewpoints], radius)
+        return seen
+
+    def _reach(self, gaps_open: bool) -> Bools:
+        """The vertices that some robot can pass on its way from its start to its goal."""
+        mission, size = self._mission, len(self._xy)
+        parked = [robot for robot in mission.robots if robot.max_steps == 0]
+        shut = [self._vertex(place) for place in (*mission.blocked, *(r.start for r in parked))]
+        edges, reach = self._edges[~np.isin(self._edges, shut).any(axis=1)], np.zeros(size, bool)
+        points = self._xy @ np.array([1, 1j])
+        for robot in mission.robots:
+            own = edges
+            for other in parked if mission.physical and not gaps_open else ():
+                apart = _radius(robot) + _radius(other) + mission.roadmap.safety_margin
+                at = points[self._vertex(other.start)]
+                own = own[point_gap(at, points[own[:, 0]], points[own[:, 1]]) >= apart]
+            forward = csr_matrix((np.ones(len(own)), tuple(own.T)), shape=(size, size))
+            found = breadth_first_order(forward, self._vertex(robot.start))[0]
+            if robot.goal is not None:
+                back = breadth_first_order(forward.T, self._vertex(robot.goal))[0]
+                found = np.intersect1d(found, back)
+            reach[found] = True
+        return reach
+
+    def _vertex(self, place: object) -> int:
+        if isinstance(self._mission.map, Graph):
+            return self._mission.map.vertex_at(place)
+        column, row = point_of(place)
+        return int(self._number[int(row), int(column)])
+
+
+def _radius(robot: Robot) -> float:
+    return robot.drive.radius if robot.drive else 0.0
+
+
+def _radii(mission: Mission) -> list[float]:
+    return [drive.radius for drive in mission.drives]
+
+
+def _centres(cells: Bools) -> Floats:
+    return np.argwhere(cells)[:, ::-1] + 0.5
+
+
+def _cells(points: Floats, table: Ints) -> tuple[Ints, Ints]:
+    """The row and column of the cell under each point, or of the nearest one."""
+    columns, rows = np.clip(points.astype(int), 0, np.array(table.shape[::-1]) - 1).T
+    return rows, columns
+
+
+def _grid_edges(passable: Bools, number: Ints) -> Ints:
+    pairs = []
+    for free, names in ((passable, number), (passable.T, number.T)):
+        both = free[:-1] & free[1:]
+        pairs.append(np.column_stack([names[:-1][both], names[1:][both]]))
+    edges = np.vstack(pairs)
+    return np.vstack([edges, edges[:, ::-1]])
+
+
+def _enclosed(points: Floats, corners: Floats) -> Bools:
+    """Which points the polygon winds around, or has on its outline."""
+    x, y = points.T
+    winding, on_outline = np.zeros(len(points), int), np.zeros(len(points), bool)
+    for (ax, ay), (bx, by) in pairwise([*corners, corners[0]]):
+        rows = np.flatnonzero((y >= min(ay, by) - GRAZE) & (y <= max(ay, by) + GRAZE))
+        left_of = (bx - ax) * (y[rows] - ay) > (by - ay) * (x[rows] - ax)
+        winding[rows] += (ay <= y[rows]) & (y[rows] < by) & left_of
+        winding[rows] -= (by <= y[rows]) & (y[rows] < ay) & ~left_of
+        gap = point_gap(x[rows] + 1j * y[rows], np.array(ax + 1j * ay), np.array(bx + 1j * by))
+        on_outline[rows] |= gap <= GRAZE
+    return (winding != 0) | on_outline
