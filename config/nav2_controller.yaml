@@ -6,22 +6,22 @@ controller_server:
     goal_checker_plugins: [general_goal_checker]
     general_goal_checker:
       plugin: nav2_controller::SimpleGoalChecker
-      xy_goal_tolerance: 0.02    # below half of safety_margin; Nav2's 0.25 stops short of waypoints
-      yaw_goal_tolerance: 0.1    # 0.25 at most
+      xy_goal_tolerance: 0.02    # m; below half of safety_margin; Nav2's 0.25 stops short of waypoints
+      yaw_goal_tolerance: 0.1    # rad; 0.25 at most
       stateful: true
 
     # Pure pursuit keeps to a path. MPPI and DWB leave it to gain room from walls.
     controller_plugins: [FollowPath]
     FollowPath:
       plugin: nav2_regulated_pure_pursuit_controller::RegulatedPurePursuitController
-      desired_linear_vel: 0.5    # the robot's max_speed in the plan
-      lookahead_dist: 0.3        # a longer one cuts bends by more
+      desired_linear_vel: 0.5    # m/s; the robot's max_speed in the plan. Lyrical prefers max_linear_vel.
+      lookahead_dist: 0.3        # m; a longer one cuts bends by more
       use_velocity_scaled_lookahead_dist: false
       approach_velocity_scaling_dist: 0.4
       min_approach_linear_velocity: 0.05
       use_rotate_to_heading: true
       rotate_to_heading_min_angle: 0.3
-      rotate_to_heading_angular_vel: 1.0   # its max_turn_rate
-      max_angular_accel: 3.0
+      rotate_to_heading_angular_vel: 1.0   # rad/s; its max_turn_rate
+      max_angular_accel: 3.0     # rad/s²; its max_turn_acceleration
       allow_reversing: false
       use_collision_detection: true

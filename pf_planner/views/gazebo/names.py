@@ -4,7 +4,7 @@ import re
 
 from pf_planner.model.errors import InputError
 
-# No ROS name holds a hyphen, so no robot can be called like these.
+# No ROS name contains a hyphen, so no robot can be called like these.
 FLOOR, WALLS, SUN = "map-floor", "map-walls", "map-sun"
 _RELATIVE_NAME = re.compile(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
@@ -13,11 +13,12 @@ def require_ros_name(name: str) -> None:
     if not _RELATIVE_NAME.fullmatch(name):
         raise InputError(
             f"robot '{name}': in Gazebo its name is a ROS namespace, so it must start with "
-            "a letter and hold only letters, digits and underscores"
+            "a letter and contain only letters, digits and underscores"
         )
 
 
 def model_name(robot: str) -> str:
     """The robot's own name, unless SDF reserves it or it has several parts."""
+    name = robot.replace("/", ".")
     reserved = robot == "world" or robot.startswith("__")
-    return "robot-" * reserved + robot.replace("/", ".")
+    return f"robot-{name}" if reserved else name

@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element
 from pf_planner.views.gazebo.sdf import collision, element, field, visual
 
 BASE, LEFT_JOINT, RIGHT_JOINT = "base", "left_axle", "right_axle"
-ACCELERATION = 5.0  # m/s², within the wheels' grip; a plan's moves start and stop at once
-KILOGRAMS_PER_SQUARE_METRE = 100.0
+ACCELERATION = 5.0  # m/s², within the wheels' grip, and well above what plans ask by default
+KILOGRAMS_PER_SQUARE_METRE = 100.0  # 15 kg for the default radius, as a small service robot
 WHEEL_SHARE = 0.1  # of the mass, each; much lighter wheels make the joint solver wobble
 DARK, WHITE = (0.1, 0.1, 0.1), (1.0, 1.0, 1.0)
 

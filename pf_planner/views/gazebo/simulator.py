@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 from pf_planner.views.gazebo.robot import Chassis
 
-FRAME, POSE_HZ = "map", 50
+FRAME = "map"
+POSE_HZ = 50  # faster than the executor steers, so that each command has a new pose
 
 
 class Simulator(Protocol):

@@ -15,8 +15,8 @@ from pf_planner.views.scene import Scene
 
 SDF_VERSION = "1.7"  # the newest that both Gazebos read
 STEP_SECONDS = 0.004  # Harmonic sends /clock at every step, and each node has to read it
-WALL_HEIGHT = 0.6
-CAMERA_PITCH = 1.1
+WALL_HEIGHT = 0.6  # m; low enough to see the robots over
+CAMERA_PITCH = 1.1  # rad below the horizontal; steep enough to see into aisles
 FLOOR_COLOUR, WALL_COLOUR = (0.9, 0.9, 0.9), (0.35, 0.38, 0.42)
 
 
