@@ -1,25 +1,29 @@
 """Mission files, and the same keys given from Python or on a topic."""
 
-import json
 import math
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from scipy.spatial import cKDTree
+
 from pf_planner.formats import fields
 from pf_planner.formats.documents import read_document
+from pf_planner.formats.doubts import doubts
 from pf_planner.formats.fields import flag, integer, list_of, number, record, text, unchanged
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.model.errors import InputError, listing, require_range, suggestion, within
+from pf_planner.formats.places import WaypointFile, place, places, polygon, read_waypoints, stops
+from pf_planner.model.errors import InputError, require_range, within
 from pf_planner.model.graph import Graph
-from pf_planner.model.grids import GridMap, OccupancyMap
+from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
-    MAX_PLACES,
+    ARRIVED,
     MAX_ROBOTS,
+    RADIUS_RANGE,
     CircleRule,
     Constraints,
     Cover,
@@ -32,7 +36,6 @@ from pf_planner.model.mission import (
     Robot,
     has_metres,
     point_of,
-    yaw_of,
 )
 
 MISSION_VERSION = 1
@@ -43,6 +46,7 @@ _DRIVE = {
     **dict.fromkeys(("radius", "max_speed", "max_turn_rate", *_ACCELERATIONS), number),
     "holonomic": flag,
 }
+_DEFAULTS = {**_DRIVE, "footprint": lambda value: _footprint(value), "max_steps": integer}
 
 
 def load_mission(path: str | os.PathLike[str]) -> Mission:
@@ -98,9 +102,9 @@ def parse_mission(document: Any) -> dict[str, Any]:
             "rules": lambda value: list_of(text)([value] if isinstance(value, str) else value),
             "robot_defaults": _robot_defaults,
             "robots": unchanged,
-            "blocked": _places,
-            "visit": _places,
-            "targets": _places,
+            "blocked": places,
+            "visit": stops,
+            "targets": stops,
             "cover": _cover,
             "patrol": _patrol,
             "constraints": _constraints,
@@ -114,27 +118,40 @@ def parse_mission(document: Any) -> dict[str, Any]:
     ) | _robots(document.get("robots"))
 
 
+def named_files(keys: Mapping[str, Any]) -> list[str]:
+    """Which of the parsed keys name a file. A mission that comes by topic may have none."""
+    lists = [key for key, value in keys.items() if isinstance(value, WaypointFile)]
+    return [key for key in FILE_KEYS if key in keys] + lists
+
+
 def open_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """The keys with each file name replaced by what the file holds."""
     opened = dict(keys)
-    for key, read in (("map", read_map), ("keepout", read_occupancy_map)):
-        if key in keys:
-            with within(key):
-                opened[key] = read(resolve(keys[key], folder))
-    if "rules" in keys:
-        # This loads clingo, which few missions need here.
-        from pf_planner.formats.rules import read_rules
+    for key in named_files(keys):
+        with within(key):
+            if key == "rules":
+                # This loads clingo, which few missions need here.
+                from pf_planner.formats.rules import read_rules
 
-        with within("rules"):
-            opened["rules"] = read_rules([resolve(name, folder) for name in keys["rules"]])
+                opened[key] = read_rules([resolve(name, folder) for name in keys[key]])
+            elif isinstance(keys[key], WaypointFile):
+                opened[key] = read_waypoints(resolve(keys[key].name, folder))
+            else:
+                read = read_map if key == "map" else read_occupancy_map
+                opened[key] = read(resolve(keys[key], folder))
     return opened
 
 
-def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
-    """A mission from parsed keys whose files are open."""
+def build_mission(
+    keys: Mapping[str, Any], source: str = "", measured: Collection[str] = ()
+) -> Mission:
+    """A mission from parsed keys whose files are open. `measured` robots start at a live pose."""
     for key in ("map", "robots"):
         if key not in keys:
             raise InputError(f"'{key}' is missing")
+    for key, value in keys.items():
+        if isinstance(value, WaypointFile):
+            raise InputError(f"{key}: no file can be named here; give the places themselves")
     rest = dict(keys)
     rest.pop("version", None)
     world, defaults = rest["map"], rest.pop("robot_defaults", {})
@@ -142,35 +159,33 @@ def build_mission(keys: Mapping[str, Any], source: str = "") -> Mission:
     if rest.get("patrol") is _AREA:
         rest.update(patrol=(), cover=rest.get("cover", Cover()))
     rest["roadmap"] = RoadmapOptions(**rest.get("roadmap", {}))
-    given = [key for key in _DRIVE if any(key in entry for entry in entries)]
-    sized = isinstance(world, OccupancyMap) or (has_metres(world) and "radius" in given)
-    if sized and any(key in given for key in _ACCELERATIONS):
+    limits = [key for key in _DRIVE if any(key in entry for entry in entries)]
+    sized = isinstance(world, OccupancyMap) or (has_metres(world) and "radius" in limits)
+    if sized and any(key in limits for key in _ACCELERATIONS):
         rest.setdefault("objective", "time")
     robots = tuple(_robot(entry, world, rest.get("objective") == "time") for entry in entries)
     mission = Mission(robots=robots, source=source, **rest)
-    notes = [] if isinstance(world, GridMap) else list(world.warnings)
-    if given and not mission.physical:
-        why = "this map has no coordinates in metres"
-        if has_metres(world):
-            why = "robots on a graph are points, unless they have a radius or the objective is time"
-        notes.append(f"{listing(given)} {'are' if given[1:] else 'is'} ignored: {why}")
-    if mission.patrol is not None and mission.objective == "sum_of_costs":
-        notes.append("objective is ignored: a patrol is planned for the least idleness")
-    notes += [
-        f"{label}: the yaw {yaw:g} looks like degrees, but is read as radians"
-        for label, place in mission.places()
-        if mission.physical and (yaw := yaw_of(place)) is not None and abs(yaw) > math.tau + 0.1
-    ]
-    return replace(mission, warnings=(*notes, *_unknown_robots(mission)))
+    warnings = tuple(doubts(mission, limits, measured))
+    return replace(_without_tiny_moves(mission), warnings=warnings)
 
 
-def _unknown_robots(mission: Mission) -> Iterator[str]:
-    """A rule about a misspelt robot binds nothing. But one site's rules may serve many fleets."""
-    names = [json.dumps(robot.name, ensure_ascii=False) for robot in mission.robots]
-    for rule in mission.rules:
-        for term, line in rule.robots:
-            if term not in names:
-                yield f"{rule.name}: line {line}: no robot is {term}; {suggestion(term, names)}"
+def _without_tiny_moves(mission: Mission) -> Mission:
+    """A robot that is as good as at a place need not turn round and drive to it."""
+    if not isinstance(mission.map, OccupancyMap):
+        return mission
+    starts = [point_of(robot.start) for robot in mission.robots]
+
+    def snapped(place: Place, start: tuple[float, float]) -> Place:
+        assert isinstance(place, tuple)
+        return (*start, *place[2:]) if math.dist(start, place[:2]) <= ARRIVED else place
+
+    robots = tuple(
+        robot if robot.goal is None else replace(robot, goal=snapped(robot.goal, start))
+        for robot, start in zip(mission.robots, starts, strict=True)
+    )
+    tree = cKDTree(starts)
+    visit = tuple(snapped(stop, starts[tree.query(point_of(stop))[1]]) for stop in mission.visit)
+    return replace(mission, robots=robots, visit=visit)
 
 
 def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
@@ -185,13 +200,39 @@ def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
         # On a graph, "Start" may be the name of a vertex.
         goal = entry.get("goal")
         returns = goal == "start" or (not isinstance(world, Graph) and str(goal).lower() == "start")
+        footprint = entry.get("footprint", ())  # it may be a default that a radius has overruled
         return Robot(
             entry["name"],
             entry["start"],
             entry["start"] if returns else goal,
             entry.get("max_steps"),
             drive if sized or isinstance(world, OccupancyMap) else None,
+            footprint if _disc_round(footprint) == drive.radius else (),
+            entry.get("left_out", False),
+            entry.get("dock"),
         )
+
+
+def _disc_round(footprint: Sequence[tuple[float, float]]) -> float:
+    """The radius, about the point that the robot turns on."""
+    return max((math.hypot(*corner) for corner in footprint), default=0.0)
+
+
+def _footprint(value: Any) -> tuple[tuple[float, float], ...]:
+    """As in Nav2, an empty one means that the radius counts."""
+    if 0 < len(corners := polygon(value)) < 3:
+        raise InputError(f"needs at least three corners, not {len(corners)}")
+    if corners:
+        require_range("the radius of the disc round it", _disc_round(corners), *RADIUS_RANGE)
+    return corners
+
+
+def _with_radius(keys: dict[str, Any]) -> dict[str, Any]:
+    """Nav2's files often give both a footprint and a radius; the disc then holds both."""
+    if keys.get("footprint"):
+        require_range("radius", keys.get("radius"), *RADIUS_RANGE)
+        return {**keys, "radius": max(_disc_round(keys["footprint"]), keys.get("radius", 0))}
+    return keys
 
 
 def _robots(value: Any) -> dict[str, Any]:
@@ -200,31 +241,14 @@ def _robots(value: Any) -> dict[str, Any]:
     with within("robots"):
         items = fields.sequence(value)
     require_range("the number of robots", len(items), 0, MAX_ROBOTS)
-    known = {"name": text, "start": _place, "goal": _place, "max_steps": integer, **_DRIVE}
+    known = {"name": text, "start": place, "goal": place, **_DEFAULTS}
     entries = []
     for index, item in enumerate(items):
         entry = {"name": item} if isinstance(item, str) else item
         name = entry.get("name") if isinstance(entry, Mapping) else None
         with within(f"robot {name}" if isinstance(name, str | int) else f"robots[{index}]"):
-            entries.append(record(entry, known, required=("name",)))
+            entries.append(_with_radius(record(entry, known, required=("name",))))
     return {"robots": entries}
-
-
-def _places(value: Any) -> tuple[Place, ...]:
-    require_range("the number of places", len(fields.sequence(value)), 0, MAX_PLACES)
-    return list_of(_place)(value)
-
-
-def _place(value: Any) -> Place:
-    if isinstance(value, Mapping):
-        axes = ("x", "y", "yaw")
-        parts = record(value, dict.fromkeys(axes, number), required=axes[:2])
-        return tuple(parts[axis] for axis in axes if axis in parts)
-    if isinstance(value, str | float) or hasattr(value, "denominator"):
-        return text(str(value))
-    if len(coordinates := fields.sequence(value)) not in (2, 3):
-        raise fields.wrong_type("[x, y] or [x, y, yaw]", value)
-    return tuple(map(number, coordinates))
 
 
 def _version(value: Any) -> int:
@@ -234,23 +258,18 @@ def _version(value: Any) -> int:
 
 
 def _cover(value: Any) -> Cover:
-    keys = record(value, {"area": list_of(_corner), "sensor_radius": number, "share": number})
+    keys = record(value, {"area": polygon, "sensor_radius": number, "share": number})
     if keys.get("area") == ():
         raise InputError("area has no corners; leave it out to cover everything")
     return Cover(**keys)
 
 
-def _corner(value: Any) -> tuple[float, float]:
-    return point_of(_place(value))
-
-
-def _patrol(value: Any) -> tuple[Place, ...] | str:
-    points: tuple[Place, ...] | str = record(value, {"points": _places}).get("points", _AREA)
-    return points
+def _patrol(value: Any) -> Any:
+    return record(value, {"points": stops}).get("points", _AREA)
 
 
 def _robot_defaults(value: Any) -> dict[str, Any]:
-    keys = record(value, {**_DRIVE, "max_steps": integer})
+    keys = _with_radius(record(value, _DEFAULTS))
     Drive(**{key: keys[key] for key in _DRIVE if key in keys})
     return keys
 
@@ -278,6 +297,15 @@ def _circle(value: Any) -> CircleRule | None:
 def _roadmap(value: Any) -> dict[str, Any]:
     """Left as keys, so that the node can fill in the rest from its parameters."""
     metres = dict.fromkeys(("cell_size", "safety_margin", "preferred_clearance"), number)
-    keys = record(value, {**metres, "lift_time": number, "allow_unknown": flag})
+    keys = record(
+        value,
+        {
+            **metres,
+            "lift_time": number,
+            "keepout_threshold": integer,
+            "map_kind": fields.word,
+            "allow_unknown": flag,
+        },
+    )
     RoadmapOptions(**keys)
     return keys

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.errors import InputError
-from pf_planner.model.levels import Levels
+from pf_planner.model.levels import NO_LIFT, Levels
 
 METRES_PER_DEGREE = 111_195.0  # of latitude, on a sphere of the Earth's mean radius
 
@@ -106,6 +106,21 @@ class Graph:
         """The coordinates with each level shifted clear of the others."""
         assert self.xy is not None
         return self.xy if self.levels is None else self.xy + self.level_offsets[self.levels.level]
+
+    def with_vertex_on(self, rows: Ints, name: Hashable, point: Sequence[float]) -> "Graph":
+        """The graph with one more vertex, last of all, that lies on each of these edges."""
+        assert self.xy is not None
+        new, ways, levels = self.size, dict(self.ways), self.levels
+        halves = []
+        for start, end in self.edges[rows].tolist():
+            halves += [(start, new), (new, end)]
+            if (start, end) in ways:
+                ways[start, new] = ways[new, end] = replace(ways[start, end], bends=None)
+        if levels is not None:
+            level = np.append(levels.level, levels.level[halves[0][0]])
+            levels = Levels(levels.names, level, np.append(levels.lift, NO_LIFT))
+        edges, xy = np.vstack([self.edges, halves]), np.vstack([self.xy, point])
+        return replace(self, ids=[*self.ids, name], edges=edges, xy=xy, ways=ways, levels=levels)
 
     def name_of(self, vertex: int) -> Hashable:
         """What messages call a vertex: its name if it has one, or else its id."""

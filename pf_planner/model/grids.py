@@ -2,10 +2,11 @@
 
 import hashlib
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import ndimage
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.errors import InputError, require_range
@@ -13,6 +14,8 @@ from pf_planner.model.errors import InputError, require_range
 FREE, INSCRIBED, OCCUPIED, UNKNOWN = 0, 99, 100, -1
 LIKELY_OCCUPIED = 50
 MAX_CELLS = 64_000_000
+CLEAN_RINGS = 0.9  # share of a costmap's rings that no keep-out zone cuts into, at least
+STRAY_COSTS = 0.01  # share of a costmap's high costs that no lethal cell explains, at most
 
 
 def require_size(width: int, height: int) -> None:
@@ -47,6 +50,7 @@ class OccupancyMap:
     resolution: float
     origin: tuple[float, float, float] = (0.0, 0.0, 0.0)
     warnings: tuple[str, ...] = ()
+    threshold: int | None = None  # values from here up are obstacles; None goes by the content
 
     def __post_init__(self) -> None:
         _require_table(self.cells)
@@ -58,13 +62,18 @@ class OccupancyMap:
     def fingerprint(self) -> str:
         """Equal for maps of equal content."""
         digest = hashlib.sha256(self.cells.astype(np.int8).tobytes())
-        digest.update(repr((self.cells.shape, self.resolution, self.origin)).encode())
+        digest.update(
+            repr((self.cells.shape, self.resolution, self.origin, self.threshold)).encode()
+        )
         return digest.hexdigest()
 
     @cached_property
     def occupied(self) -> Bools:
         """Cells that hold an obstacle. A costmap's inflation is not one."""
-        return self.cells >= (OCCUPIED if self._is_costmap() else LIKELY_OCCUPIED)
+        return self.cells >= (self.threshold or (OCCUPIED if self.is_costmap else LIKELY_OCCUPIED))
+
+    def with_threshold(self, threshold: int | None) -> "OccupancyMap":
+        return self if threshold == self.threshold else replace(self, threshold=threshold)
 
     @property
     def unknown(self) -> Bools:
@@ -87,21 +96,46 @@ class OccupancyMap:
         clipped = np.clip(index, 0, np.array(self.cells.shape[::-1]) - 1).astype(int)
         return clipped[..., 1], clipped[..., 0], (index == clipped).all(axis=-1)
 
+    def cells_near(self, point: tuple[float, float], metres: float) -> tuple[Ints, Ints]:
+        """Rows and columns of the cells of which some part is nearer to `point` than this."""
+        centre, reach = self.to_local(np.array(point)) / self.resolution, metres / self.resolution
+        columns, rows = (
+            np.arange(max(math.floor(at - reach), 0), min(math.ceil(at + reach), size))
+            for at, size in zip(centre, self.cells.shape[::-1], strict=True)
+        )
+        dx, dy = (
+            np.maximum(np.abs(index + 0.5 - at) - 0.5, 0)
+            for index, at in zip((columns, rows), centre, strict=True)
+        )
+        row, column = np.nonzero(np.hypot(dy[:, None], dx) < reach)
+        return rows[row], columns[column]
+
     @cached_property
     def _rotation(self) -> Floats:
         cos, sin = math.cos(self.origin[2]), math.sin(self.origin[2])
         return np.array([[cos, -sin], [sin, cos]])
 
-    def _is_costmap(self) -> bool:
-        """Nav2 rings every lethal cell with inscribed ones; a probability map does not."""
-        lethal = self.cells == OCCUPIED
-        if not (lethal.any() and (self.cells == INSCRIBED).any()):
+    @cached_property
+    def is_costmap(self) -> bool:
+        """Whether the values are Nav2's inflation, rather than probabilities.
+
+        Nav2 rings obstacles with inscribed cells, and the cost falls away from them. Its keep-out
+        filter adds lethal cells that have no ring.
+        """
+        cells = self.cells
+        if not ((inscribed := cells == INSCRIBED).any() and (lethal := cells == OCCUPIED).any()):
             return False
-        low = (self.cells >= FREE) & (self.cells < INSCRIBED)
-        return not any(
-            (a[1:] & b[:-1]).any() or (a[:-1] & b[1:]).any()
-            for a, b in ((lethal, low), (lethal.T, low.T))
-        )
+        bare = lethal & ndimage.binary_dilation((cells >= FREE) & (cells < INSCRIBED))
+        if not bare.any():
+            return True
+        ringed = lethal & ndimage.binary_dilation(inscribed)
+        if np.count_nonzero(ringed & ~bare) <= CLEAN_RINGS * np.count_nonzero(ringed):
+            return False
+        parts, _ = ndimage.label(lethal | inscribed)
+        explained = np.isin(parts, np.unique(parts[ringed]))
+        explained |= ~inscribed & (ndimage.maximum_filter(cells, 3) > cells)
+        high = (cells >= LIKELY_OCCUPIED) & ~lethal
+        return bool(np.count_nonzero(high & ~explained) <= STRAY_COSTS * np.count_nonzero(high))
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,16 +9,27 @@ from unicodedata import category
 
 import numpy as np
 
+from pf_planner.model.arrays import Ints
 from pf_planner.model.errors import InputError, require_range, suggestion, within
 from pf_planner.model.graph import Graph
-from pf_planner.model.grids import GridMap, ObstacleLayer, OccupancyMap
+from pf_planner.model.grids import (
+    FREE,
+    LIKELY_OCCUPIED,
+    OCCUPIED,
+    GridMap,
+    ObstacleLayer,
+    OccupancyMap,
+)
 
 Map: TypeAlias = OccupancyMap | GridMap | Graph
 Place: TypeAlias = Hashable  # (x, y), (x, y, yaw), (column, row) or a vertex id
 
 OBJECTIVES = ("makespan", "sum_of_costs", "any", "time")
 ENGINES = ("auto", "asp")
+MAP_KINDS = ("auto", "map", "costmap")
+ARRIVED = 0.005  # metres; no robot can place itself better, so a goal this near needs no move
 DEFAULT_RADIUS = 0.22
+RADIUS_RANGE = (0.005, 100.0)  # metres
 DEFAULT_SENSOR_RADIUS = 1.0
 TIMED_CLEARANCE = 0.15  # metres; ordinary localisation error then brings no robot to a wall
 MAX_ROBOTS = 10_000
@@ -60,7 +71,7 @@ class Drive:
     max_turn_acceleration: float = 3.0
 
     def __post_init__(self) -> None:
-        require_range("radius", self.radius, 0.005, 100)
+        require_range("radius", self.radius, *RADIUS_RANGE)
         for key in ("max_speed", "max_turn_rate", "max_acceleration", "max_turn_acceleration"):
             require_range(key, getattr(self, key), 0.001, 1000)
 
@@ -72,11 +83,19 @@ class Robot:
     goal: Place | None = None
     max_steps: int | None = None
     drive: Drive | None = None  # None unless the mission is physical
+    footprint: tuple[tuple[float, float], ...] = ()  # if given, `drive.radius` is the disc round it
+    left_out: bool = False  # a robot of a running fleet that the mission does not name
+    dock: Place | None = None  # where it started before a replan; it fits there, however tightly
 
     def __post_init__(self) -> None:
         if not self.name.strip() or any(category(char) in ("Cc", "Cs") for char in self.name):
             raise InputError(f"name must be printable text, not {self.name!r}")
         require_range("max_steps", self.max_steps, 0, MAX_STEPS)
+
+    def has_stood_at(self, place: Place | None) -> bool:
+        """On an occupancy map: whether this is its start or dock, where it may touch a wall."""
+        known = [point_of(own) for own in (self.start, self.dock) if own is not None]
+        return place is not None and point_of(place) in known
 
 
 @dataclass(frozen=True)
@@ -118,12 +137,19 @@ class RoadmapOptions:
     allow_unknown: bool = False
     preferred_clearance: float | None = None  # `Mission.preferred_clearance` fills in the default
     lift_time: float = 30.0  # seconds for one ride
+    map_kind: str = "auto"
+    keepout_threshold: int = LIKELY_OCCUPIED  # values of the mask from here up are walls
 
     def __post_init__(self) -> None:
         require_range("cell_size", self.cell_size, 0.01, 1000)
         require_range("safety_margin", self.safety_margin, 0, 100)
         require_range("preferred_clearance", self.preferred_clearance, 0, 100)
         require_range("lift_time", self.lift_time, 0, MAX_SECONDS)
+        require_range("keepout_threshold", self.keepout_threshold, 1, OCCUPIED)
+        if self.map_kind not in MAP_KINDS:
+            raise InputError(
+                f"unknown map_kind '{self.map_kind}'; {suggestion(self.map_kind, MAP_KINDS)}"
+            )
 
 
 @dataclass(frozen=True)
@@ -192,6 +218,7 @@ class Mission:
             raise InputError(f"{count} robots are named {name}")
         if self.keepout is not None and not isinstance(self.map, OccupancyMap):
             raise InputError("keepout needs an occupancy map; on this map use blocked")
+        self._set_thresholds()
         if self.timed and not self.physical:
             raise InputError("objective: time needs a map with coordinates in metres")
         for robot in self.robots:
@@ -247,7 +274,10 @@ class Mission:
         """All that a disc must keep off; nothing unless the map is an occupancy map."""
         if not isinstance(self.map, OccupancyMap):
             return ()
-        solid = self.map.occupied | (self.map.unknown & (not self.roadmap.allow_unknown))
+        solid = self.map.occupied.copy()
+        if not self.roadmap.allow_unknown:
+            solid |= self.map.unknown
+            solid[self.blind_spots] = False
         if self.blocked:
             rows, columns, _ = self.map.locate(np.array([point_of(p) for p in self.blocked]))
             solid[rows, columns] = True
@@ -255,6 +285,36 @@ class Mission:
         if self.keepout is not None:
             layers.append(ObstacleLayer(self.keepout, self.keepout.occupied, solid_outside=False))
         return tuple(layers)
+
+    @cached_property
+    def blind_spots(self) -> tuple[Ints, Ints]:
+        """Rows and columns of the unknown cells under robots, which a lidar there cannot see.
+
+        A robot with no known floor under its body and margin is lost, and clears nothing.
+        """
+        found = [np.zeros((2, 0), int)]
+        if isinstance(grid := self.map, OccupancyMap):
+            for robot, drive in zip(self.robots, self.drives, strict=True):
+                for place in filter(None, (robot.start, robot.dock)):
+                    reach = drive.radius + self.roadmap.safety_margin
+                    under, around = (
+                        grid.cells_near(point_of(place), metres)
+                        for metres in (reach, reach + grid.resolution)
+                    )
+                    if ((grid.cells[around] >= FREE) & ~grid.occupied[around]).any():
+                        found.append(np.array(under)[:, grid.cells[under] < FREE])
+        rows, columns = np.unique(np.hstack(found), axis=1)
+        return rows, columns
+
+    def _set_thresholds(self) -> None:
+        """So that `occupied` means the same to everyone who reads the mission's grids."""
+        if isinstance(self.map, OccupancyMap):
+            least = {"map": LIKELY_OCCUPIED, "costmap": OCCUPIED}.get(self.roadmap.map_kind)
+            object.__setattr__(self, "map", self.map.with_threshold(least))
+        if self.keepout is not None:
+            least = self.roadmap.keepout_threshold
+            mask = self.keepout.with_threshold(None if least == LIKELY_OCCUPIED else least)
+            object.__setattr__(self, "keepout", mask)
 
     def _place_lists(self) -> Iterator[tuple[str, tuple[Place, ...]]]:
         yield from (("visit", self.visit), ("targets", self.targets))

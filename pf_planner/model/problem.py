@@ -49,6 +49,7 @@ class Agent:
     body: int = 0
     drive: Drive | None = None  # None unless the mission is physical
     yaw: float | None = None  # its heading at the start, if given
+    left_out: bool = False  # it stays put because the mission does not name it
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,8 +1,10 @@
-"""The nearest place that would work, for messages about one that does not."""
+"""What would help, for messages about a place or a mission that does not work."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy import ndimage
@@ -13,16 +15,17 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import InputError
-from pf_planner.model.geometry import segments
+from pf_planner.model.geometry import EPSILON, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
-from pf_planner.model.mission import Mission, Place, describe_place, point_of
+from pf_planner.model.mission import Mission, Place, Robot, describe_place, point_of
 from pf_planner.model.problem import Agent
 from pf_planner.roadmap.attach import FAN, LINK_REACH, Attachment
-from pf_planner.roadmap.build import roadmap_for, walls_for
+from pf_planner.roadmap.build import roadmap_for, spacing_for, walls_for
 
 REACH = 5.0  # metres within which places off the roadmap are tried too
 PATIENCE_SECONDS = 2.0  # for a roadmap; bad input should not wait for that of a huge map
+MOST_CELLS = 8_000_000  # of a map that is searched, in about a second, for why a place is cut off
 
 
 @dataclass(frozen=True)
@@ -41,25 +44,109 @@ def advice(mission: Mission, label: str, place: Place) -> str:
     return "" if found is None else f"; the nearest place with room is {describe_place(found)}"
 
 
-def walled_off(
+def footprint_note(robot: Robot, room: float) -> str:
+    """The tail of a message, if the robot's footprint may fit in `room` though its disc does not."""
+    if robot.drive is None or not robot.footprint or room < _half_width(robot):
+        return ""
+    return (
+        f"; the footprint of {robot.name} may fit, but robots are planned as the disc round it, "
+        f"of radius {robot.drive.radius:.3g} m"
+    )
+
+
+def infeasible_note(
     mission: Mission, graph: Graph, agents: Sequence[Agent], vertex: Callable[[Place], int]
 ) -> str:
-    """A sentence on the first place that lies in another part of the map, if one does."""
+    """How the map, or the making of the roadmap, could be to blame that there is no plan."""
+    if walled_off := _first_walled_off(mission, graph, agents, vertex):
+        label, place, visitors = walled_off
+        note = f"The place {describe_place(place)} is walled off"
+        if (found := _nearest(mission, label, place)) is not None:
+            note += f"; the nearest place within reach is {describe_place(found)}"
+        return f"{note}{_why_walled_off(mission, place, visitors)}."
+    if not mission.obstacles or _ends_overlap(mission):
+        return ""
+    options = [f"cell_size (now {spacing_for(mission):g} m)"]
+    if mission.constraints.max_total_steps is not None or any(a.max_steps for a in agents):
+        return f"Steps are counted on the roadmap, and so depend on its {options[0]}."
+    if mission.roadmap.safety_margin:
+        options.append(f"safety_margin (now {mission.roadmap.safety_margin:g} m)")
+    return f"This holds on the roadmap; a smaller {' or '.join(options)} could change it."
+
+
+def _first_walled_off(
+    mission: Mission, graph: Graph, agents: Sequence[Agent], vertex: Callable[[Place], int]
+) -> tuple[str, Place, list[Robot]] | None:
+    """A place in another part of the map than all the robots that could go there."""
     usable = {id(agent.usable): agent.usable for agent in agents}
     parts = {
         key: connected_components(_matrix(graph.edges[own], graph.size), directed=False)[1]
         for key, own in usable.items()
     }
-    goals = {f"robot {agent.name}: goal": [agent] for agent in agents}
+    goals = {f"robot {agent.name}: goal": [r] for r, agent in enumerate(agents)}
     for label, place in mission.places():
         if label not in goals and label.startswith(("robot ", "blocked")):
             continue
-        visitors = ((parts[id(agent.usable)], agent.start) for agent in goals.get(label, agents))
-        if not any(part[start] == part[vertex(place)] for part, start in visitors):
-            found = _nearest(mission, label, place)
-            tail = f"; the nearest place within reach is {describe_place(found)}"
-            return f"The place {describe_place(place)} is walled off{tail * (found is not None)}."
+        visitors = goals.get(label, range(len(agents)))
+        starts = ((parts[id(agents[r].usable)], agents[r].start) for r in visitors)
+        if not any(part[start] == part[vertex(place)] for part, start in starts):
+            return label, place, [mission.robots[r] for r in visitors]
+    return None
+
+
+def _why_walled_off(mission: Mission, place: Place, visitors: Sequence[Robot]) -> str:
+    """Whether a robot could get there without its margin, or without the disc round it."""
+    if not mission.obstacles:
+        return ""
+    grid, solid = mission.obstacles[0].grid, mission.obstacles[0].solid.copy()
+    if solid.size > MOST_CELLS:
+        return ""
+    for mask in mission.obstacles[1:]:
+        centres = (np.argwhere(~solid)[:, ::-1] + 0.5) * grid.resolution
+        solid[~solid] = mask.covers(grid.to_world(centres))
+    # From each cell's centre to that of a solid cell: never less than the room in that cell.
+    room = ndimage.distance_transform_edt(np.pad(~solid, 1))[1:-1, 1:-1] * grid.resolution
+
+    @cache
+    def parts(radius: float) -> Ints:
+        return np.asarray(ndimage.label(room >= radius, np.ones((3, 3)))[0])
+
+    def passes(robot: Robot, radius: float) -> bool:
+        ends = (grid.cells_near(point_of(end), radius) for end in (robot.start, place))
+        here, there = (set(parts(radius)[cells].tolist()) for cells in ends)
+        return bool(here & there - {0})
+
+    margin = mission.roadmap.safety_margin
+    for robot in visitors:
+        if margin and robot.drive and passes(robot, robot.drive.radius):
+            return f". The way there is narrow; a smaller safety_margin (now {margin:g} m) could open it"
+    for robot in visitors:
+        if robot.footprint and passes(robot, _half_width(robot)):
+            return footprint_note(robot, math.inf)
     return ""
+
+
+def _half_width(robot: Robot) -> float:
+    """Half of the narrowest gap through which the footprint could pass."""
+    shadows = np.array(robot.footprint) @ np.array([np.cos(FAN), np.sin(FAN)])
+    return float(np.ptp(shadows, axis=0).min()) / 2
+
+
+def _ends_overlap(mission: Mission) -> bool:
+    """Whether a place that a robot must reach is under one that ends, or stays, there."""
+    fleet = list(zip(mission.robots, mission.drives, strict=True))
+    ends = [(r.start if r.max_steps == 0 else r.goal, drive.radius, r) for r, drive in fleet]
+    stops = np.array([point_of(p) for p in (*mission.visit, *mission.targets)]).reshape(-1, 2)
+    ends = [end for end in ends if end[0] is not None]
+    xy, radii = np.array([point_of(end[0]) for end in ends]), np.array([end[1] for end in ends])
+    smallest = min(drive.radius for drive in mission.drives)
+    for point, (_, radius, robot) in zip(xy, ends, strict=True):
+        if np.count_nonzero(np.hypot(*(xy - point).T) < radii + radius - EPSILON) > 1:
+            return True
+        gaps = np.hypot(*(stops - point).T)
+        if robot.max_steps == 0 and ((gaps > 0) & (gaps < radius + smallest)).any():
+            return True
+    return False
 
 
 def _nearest(mission: Mission, label: str, place: Place) -> Place | None:
@@ -106,10 +193,11 @@ def _on_graph(mission: Mission, graph: Graph, place: Place, need: _Need) -> Plac
     edges = graph.edges[~np.isin(graph.edges, blocked).any(axis=1), :: -1 if need.is_start else 1]
     good = _reached(edges, graph.size, list(map(graph.vertex_at, need.anchors)))
     good[blocked] = False
-    taken = [(graph.xy[graph.vertex_at(other)], radius) for other, radius in need.taken]
-    good &= _apart(mission, graph.xy, need.radius, taken)
-    distance = np.hypot(*(graph.xy - graph.xy[graph.vertex_at(place)]).T)
-    return graph.ids[int(np.where(good, distance, np.inf).argmin())] if good.any() else None
+    xy = graph.spread_xy
+    taken = [(xy[graph.vertex_at(other)], radius) for other, radius in need.taken]
+    good &= _apart(mission, xy, need.radius, taken)
+    distance = np.hypot(*(xy - xy[graph.vertex_at(place)]).T)
+    return graph.name_of(int(np.where(good, distance, np.inf).argmin())) if good.any() else None
 
 
 def _on_floor(mission: Mission, point: Floats, need: _Need) -> Place | None:
@@ -147,7 +235,7 @@ def _joined(mission: Mission, need: _Need) -> tuple[Floats, float]:
     sources = [attachment.add_place((x, y)) for x, y in anchors.tolist()]
     for vertex in sources:
         attachment.free_parked(vertex, need.radius, nobody, np.zeros(0))
-    graph, usable = attachment.finish()
+    graph, usable, _ = attachment.finish()
     reached = _reached(graph.edges[usable[need.radius]], graph.size, sources)
     network = roadmap.network
     return network.xy[reached[: len(network.xy)]], LINK_REACH * network.spacing
@@ -164,7 +252,10 @@ def _candidates(point: Floats, joined: Floats) -> Iterator[Floats]:
 def _apart(
     mission: Mission, points: Floats, radius: float, taken: Sequence[tuple[Floats, float]]
 ) -> Bools:
-    good, margin = np.ones(len(points), bool), mission.roadmap.safety_margin * mission.physical
+    good, margin = (
+        np.ones(len(points), bool),
+        mission.roadmap.safety_margin if mission.physical else 0,
+    )
     for centre, size in taken:
         good &= np.hypot(*(points - centre).T) > radius + size + margin
     return good

@@ -1,7 +1,7 @@
 """Ties a mission's exact places to a roadmap, without changing the roadmap itself."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Sequence
+from itertools import pairwise, product
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -12,12 +12,13 @@ from pf_planner.model.graph import Graph
 from pf_planner.roadmap.build import Fit, Roadmap
 from pf_planner.roadmap.conflicts import PARKED_SLACK
 from pf_planner.roadmap.network import DECIMALS
-from pf_planner.roadmap.passages import LONGEST_EDGE, pull_taut
+from pf_planner.roadmap.passages import LONGEST_EDGE, pull_string
 
 LINK_REACH = 1.05  # in lattice spacings
 EXIT_LENGTHS = (1.0, 0.5, 0.25, 1.5, 2.0, 3.0, 5.0)  # in lattice spacings, in order of preference
 FAN = np.linspace(0, 2 * np.pi, 48, endpoint=False)
 SLIP = 1e-6  # metres of clearance that rounding may cost
+ROUGHNESS = 0.004  # metres of clearance that a jagged wall may take back from a robot leaving it
 
 
 class Attachment:
@@ -28,6 +29,7 @@ class Attachment:
         self._added: dict[tuple[float, float], int] = {}
         self._points: list[Floats] = []
         self._arcs: dict[float, list[tuple[int, int]]] = {radius: [] for radius in roadmap.fits}
+        self._ways_in: dict[int, list[tuple[int, int]]] = {}  # for each dock
 
     def add_place(self, point: tuple[float, float]) -> int:
         """The vertex exactly at `point`, linked for every size of robot that fits there."""
@@ -38,21 +40,42 @@ class Attachment:
             room = self._room(xy)
             for fit in self._roadmap.fits.values():
                 if room >= fit.radius - SLIP and not self._tie(vertex, fit, room):
-                    self._add_exits(vertex, fit, FAN, np.zeros((0, 2)), np.zeros(0))
+                    self._add_exits(vertex, fit, FAN)
         return vertex
 
+    def touches_wall(self, vertex: int, radius: float) -> bool:
+        return self._room(self._position(vertex)) < radius - SLIP
+
     def free_parked(self, vertex: int, radius: float, others: Floats, apart: Floats) -> None:
-        """Give a robot that stands on a wall, or close to `others`, straight ways in and out."""
-        fit, xy = self._roadmap.fits[radius], self._position(vertex)
-        distance = np.hypot(*(others - xy).T)
-        close = distance < apart + self._spacing / 2
-        if close.any() or self._room(xy) < radius - SLIP:
-            towards = np.arctan2(*(others[close] - xy).T[::-1])
-            keep = np.where(distance < apart, distance - PARKED_SLACK / 2, apart)[close]
-            angles = np.r_[towards + np.pi / 2, towards - np.pi / 2, FAN]
-            self._add_exits(vertex, fit, angles, others[close], keep)
-            if self._room(xy) < radius - SLIP:  # it may have to let the others leave first
-                self._add_exits(vertex, fit, FAN, np.zeros((0, 2)), np.zeros(0))
+        """Give a robot that stands close to `others` ways in and out, or ways off a wall."""
+        fit, on_wall = self._roadmap.fits[radius], self.touches_wall(vertex, radius)
+        angles, near, keep = self._past(vertex, others, apart)
+        if len(near) or on_wall:
+            self._add_exits(vertex, fit, np.r_[angles, FAN], near, keep)
+        if on_wall:  # it may have to let the others leave first
+            self._add_exits(vertex, fit, FAN)
+
+    def add_dock(
+        self,
+        vertex: int,
+        radius: float,
+        yaw: float | None,
+        others: Floats,
+        apart: Floats,
+        ways: int,
+    ) -> None:
+        """Give a robot that touches a wall so many ways out, by which it alone may come back.
+
+        The first choice is along its heading, and the next is straight away from the wall.
+        """
+        fit, (angles, near, keep) = self._roadmap.fits[radius], self._past(vertex, others, apart)
+        xy, rays = self._position(vertex), np.column_stack([np.cos(FAN), np.sin(FAN)])
+        room = self._walls.clearance_at(xy + radius * rays, 2 * radius)
+        heading = [] if yaw is None else [yaw + np.pi, yaw]
+        angles = np.r_[heading, FAN[np.argsort(-room, kind="stable")], angles]
+        found = self._add_exits(vertex, fit, angles, near, keep, ways)
+        if found := found or self._add_exits(vertex, fit, angles, most=ways):
+            self._ways_in[vertex] = [(way_out, vertex) for way_out in found]
 
     def link_places(self, vertices: Sequence[int]) -> None:
         """Join places that are near each other, so that going between them takes one step."""
@@ -91,13 +114,13 @@ class Attachment:
             own = links[width >= fit.clearance - SLIP]
             self._arcs[fit.radius] += [*map(tuple, np.vstack([own, own[:, ::-1]]).tolist())]
             on_roadmap = np.isin(own[:, 1], np.flatnonzero(fit.vertices))
-            loose = np.setdiff1d(every[room >= fit.clearance], own[on_roadmap, 0])
-            for vertex in np.intersect1d(loose, tips).tolist():
+            untied = np.setdiff1d(every[room >= fit.clearance], own[on_roadmap, 0])
+            for vertex in np.intersect1d(untied, tips).tolist():
                 self._tie(vertex, fit, fit.clearance)
         return tuple(tuple(dict.fromkeys(row.tolist())) for row in np.split(vertices, ends[:-1]))
 
-    def finish(self) -> tuple[Graph, dict[float, Bools]]:
-        """The whole graph, and for each radius which of its edges a robot may use."""
+    def finish(self) -> tuple[Graph, dict[float, Bools], dict[int, Bools]]:
+        """The whole graph; the edges that each radius may use; and those into each dock."""
         xy = np.vstack([self._network.xy, *self._points])
         codes = {}
         for radius, fit in self._roadmap.fits.items():
@@ -106,10 +129,12 @@ class Attachment:
                 [edges, edges[:, ::-1], np.array(self._arcs[radius], int).reshape(-1, 2)]
             )
             codes[radius] = arcs[:, 0] * len(xy) + arcs[:, 1]
-        every = np.column_stack(np.divmod(np.concatenate(list(codes.values())), len(xy)))
-        graph = Graph(range(len(xy)), every, xy)
+        docks = {dock: np.array(arcs) @ (len(xy), 1) for dock, arcs in self._ways_in.items()}
+        every = np.concatenate([*codes.values(), *docks.values()])
+        graph = Graph(range(len(xy)), np.column_stack(np.divmod(every, len(xy))), xy)
         order = graph.edges[:, 0] * len(xy) + graph.edges[:, 1]
-        return graph, {radius: np.isin(order, own) for radius, own in codes.items()}
+        usable = {radius: np.isin(order, own) for radius, own in codes.items()}
+        return graph, usable, {dock: np.isin(order, own) for dock, own in docks.items()}
 
     def _vertex(self, xy: Floats) -> int:
         key = (round(float(xy[0]), DECIMALS), round(float(xy[1]), DECIMALS))
@@ -156,19 +181,33 @@ class Attachment:
         point = int(near[distance[near].argmin()])
         owner = int(fit.shares.owner[point])
         way = np.vstack([xy, fit.shares.way_home(point), self._network.xy[owner]])
-        inner = pull_taut(self._walls, way, fit.clearance, LONGEST_EDGE * self._spacing)
+        inner = pull_string(self._walls, way, fit.clearance, LONGEST_EDGE * self._spacing)
         for u, v in pairwise([vertex, *map(self._vertex, inner), owner]):
             self._join(fit, u, v)
         return True
 
-    def _add_exits(
-        self, vertex: int, fit: Fit, angles: Floats, others: Floats, keep: Floats
-    ) -> None:
-        """Up to two straight ways, far apart, to open floor that stay `keep` from `others`."""
+    def _past(self, vertex: int, others: Floats, apart: Floats) -> tuple[Floats, Floats, Floats]:
+        """Headings that lead past the robots nearby, those robots, and the gap to keep to each."""
         xy = self._position(vertex)
-        room = self._room(xy)
-        on_wall = room < fit.radius - SLIP
-        for length in EXIT_LENGTHS:
+        distance = np.hypot(*(others - xy).T)
+        close = distance < apart + self._spacing / 2
+        towards = np.arctan2(*(others[close] - xy).T[::-1])
+        keep = np.where(distance < apart, distance - PARKED_SLACK / 2, apart)[close]
+        return np.r_[towards + np.pi / 2, towards - np.pi / 2], others[close], keep
+
+    def _add_exits(
+        self,
+        vertex: int,
+        fit: Fit,
+        angles: Floats,
+        others: Iterable[Floats] = (),
+        keep: Iterable[float] = (),
+        most: int = 2,
+    ) -> list[int]:
+        """One or two straight ways, far apart, to open floor that stay `keep` from `others`."""
+        xy = self._position(vertex)
+        room, on_wall = self._room(xy), self.touches_wall(vertex, fit.radius)
+        for setback, length in product((SLIP, ROUGHNESS) if on_wall else (0,), EXIT_LENGTHS):
             rays = length * self._spacing * np.column_stack([np.cos(angles), np.sin(angles)])
             ends = np.round(xy + rays, DECIMALS)
             good = self._in_view(xy, ends, min(room, fit.clearance))
@@ -177,21 +216,23 @@ class Attachment:
                 good &= point_distances(other[None], segments(xy, ends)) >= least - EPSILON
             ends = ends[good]
             if on_wall:
-                ends = ends[[self._only_gets_clearer(xy, end, fit.radius) for end in ends]]
+                ends = ends[[self._gets_clearer(xy, end, fit.radius, setback) for end in ends]]
             if not len(ends):
                 continue
-            tied = False
+            found: list[int] = []
             for end in (ends[0], ends[np.hypot(*(ends - ends[0]).T).argmax()]):
-                if self._tie(way_out := self._vertex(end), fit, fit.clearance):
-                    tied = True
-                    self._arcs[fit.radius].append((vertex, way_out))
+                if len(found) < most and self._tie(out := self._vertex(end), fit, fit.clearance):
+                    found.append(out)
+                    self._arcs[fit.radius].append((vertex, out))
                     if not on_wall:
-                        self._arcs[fit.radius].append((way_out, vertex))
-            if tied:
-                return
+                        self._arcs[fit.radius].append((out, vertex))
+            if found:
+                return found
+        return []
 
-    def _only_gets_clearer(self, start: Floats, end: Floats, radius: float) -> bool:
-        samples = np.linspace(start, end, int(np.hypot(*(end - start)) / 0.004) + 2)
+    def _gets_clearer(self, start: Floats, end: Floats, radius: float, setback: float) -> bool:
+        samples = np.linspace(start, end, int(np.hypot(*(end - start)) / ROUGHNESS) + 2)
         room = self._walls.clearance_at(samples, radius)
         off_wall = samples[np.argmax(room >= radius)]
-        return bool((np.diff(room) >= -SLIP).all() and self._in_view(off_wall, end, radius)[0])
+        steady = (room >= np.maximum.accumulate(room) - setback).all()
+        return bool(steady and self._in_view(off_wall, end, radius)[0])

@@ -62,19 +62,24 @@ def clears_walls(mission: Mission, robot: int, lines: Floats) -> Bools:
     return walls_for(mission).clearance(lines, least) >= least
 
 
+def spacing_for(mission: Mission) -> float:
+    """By default the largest robots can pass each other on neighbouring rows."""
+    margin = mission.roadmap.safety_margin
+    room = 2 * max(drive.radius for drive in mission.drives) + margin + max(margin, 0.01)
+    return mission.roadmap.cell_size or math.ceil(room * 20 - 1e-9) / 20
+
+
 def roadmap_for(mission: Mission) -> Roadmap:
     radii = tuple(sorted({drive.radius for drive in mission.drives}, reverse=True))
-    margin = mission.roadmap.safety_margin
-    # By default the largest robots can pass each other on neighbouring rows.
-    room = 2 * radii[0] + margin + max(margin, 0.01)
-    spacing = mission.roadmap.cell_size or math.ceil(room * 20 - 1e-9) / 20
+    margin, spacing = mission.roadmap.safety_margin, spacing_for(mission)
     with _BUILDING:  # a mission that pre-empts another waits for its roadmap, and reuses it
         return _build(_site(mission), radii, margin, spacing)
 
 
 def _site(mission: Mission) -> _Site:
     maps = tuple(layer.grid.fingerprint for layer in mission.obstacles)
-    return _Site((maps, mission.blocked, mission.roadmap.allow_unknown), mission.obstacles)
+    cleared = mission.roadmap.allow_unknown or np.array(mission.blind_spots).tobytes()
+    return _Site((maps, mission.blocked, cleared), mission.obstacles)
 
 
 @lru_cache(maxsize=2)

@@ -21,7 +21,7 @@ from pf_planner.roadmap.skeleton import Skeleton
 from pf_planner.roadmap.walls import Walls
 
 LONGEST_EDGE = 1.5  # in lattice spacings
-TAUT_TRIES = 10
+PULL_TRIES = 10  # points along a way to which a straight line is tried; more gain little
 _TINY = 1e-9  # scipy reads a weight of 0 as no edge
 
 
@@ -54,11 +54,11 @@ def add_passages(network: Network, skeleton: Skeleton, least: float) -> Shares:
     return shares
 
 
-def pull_taut(walls: Walls, way: Floats, least: float, longest: float) -> Floats:
+def pull_string(walls: Walls, way: Floats, least: float, longest: float) -> Floats:
     """The inner points of a shorter line along `way` whose pieces keep `least` clear."""
     corners = [0]
     while (here := corners[-1]) < len(way) - 1:
-        tried = np.unique(np.linspace(here + 1, len(way) - 1, TAUT_TRIES).astype(int))
+        tried = np.unique(np.linspace(here + 1, len(way) - 1, PULL_TRIES).astype(int))
         clear = walls.clearance(segments(way[here], way[tried]), least + 1e-5) >= least + 1e-5
         corners.append(int(tried[clear].max(initial=here + 1)))
     pieces, _ = subdivide(segments(way[corners[:-1]], way[corners[1:]]), longest)
@@ -149,7 +149,7 @@ def _add_bridges(
             continue
         way = [network.xy[u], shares.way_home(p)[::-1], shares.way_home(q), network.xy[v]]
         inner = (
-            [] if is_straight else list(pull_taut(network.walls, np.vstack(way), least, longest))
+            [] if is_straight else list(pull_string(network.walls, np.vstack(way), least, longest))
         )
         first = len(network.xy) + len(points)
         chain = [u, *range(first, first + len(inner)), v]

@@ -1,7 +1,8 @@
-"""Poses a mission as a problem on numbered vertices, whatever its kind of map."""
+"""States a mission as a problem on numbered vertices, whatever its kind of map."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, point_of, yaw_of
 from pf_planner.model.problem import Agent, Problem
-from pf_planner.roadmap.advice import walled_off
+from pf_planner.roadmap.advice import infeasible_note
 from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
 from pf_planner.roadmap.conflicts import DiscConflicts
@@ -30,7 +31,6 @@ class _Layout:
     cell: float
     position_scale: float = MILLIMETRES
     lattice: Ints | None = None
-    infeasible_note: str = ""
     sweeps: tuple[tuple[int, ...], ...] = ()
 
 
@@ -56,16 +56,11 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         )
         holdable = roomy_targets(holdable, layout.graph.spread_xy, goals, radii, margin)
     agents = tuple(
-        Agent(r.name, start, goal, r.max_steps, usable, body, r.drive, yaw_of(r.start))
+        Agent(r.name, start, goal, r.max_steps, usable, body, r.drive, yaw_of(r.start), r.left_out)
         for r, start, goal, usable, body in zip(
             mission.robots, starts, goals, layout.usable, bodies, strict=True
         )
     )
-
-    def blame() -> str:
-        apart = walled_off(mission, layout.graph, agents, layout.vertex)
-        return f"{apart} {layout.infeasible_note}".strip()
-
     return Problem(
         graph=layout.graph,
         agents=agents,
@@ -84,7 +79,7 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         position_scale=layout.position_scale,
         lattice=layout.lattice,
         conflicts=conflicts,
-        blame=blame,
+        blame=partial(infeasible_note, mission, layout.graph, agents, layout.vertex),
         sweeps=layout.sweeps,
         patrol=None if mission.patrol is None else tuple(map(layout.vertex, mission.patrol)),
     )
@@ -145,30 +140,53 @@ def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats]) -> _Layout:
     ]
     vertex = {point: attachment.add_place(point) for point in dict.fromkeys(points)}
     attachment.link_places(list(vertex.values()))
-    radii = np.array([drive.radius for drive in mission.drives])
-    for ends in ([r.start for r in mission.robots], [r.goal for r in mission.robots]):
-        placed = [r for r, end in enumerate(ends) if end is not None]
-        for r in placed:
-            others = [other for other in placed if other != r]
-            attachment.free_parked(
-                vertex[point_of(ends[r])],
-                float(radii[r]),
-                np.array([point_of(ends[other]) for other in others]).reshape(-1, 2),
-                radii[r] + radii[others] + mission.roadmap.safety_margin,
-            )
+    docks = _free_parked_robots(mission, attachment, vertex)
     rows = attachment.add_sweeps(sweeps)
-    graph, usable = attachment.finish()
+    graph, by_radius, ways_in = attachment.finish()
+    usable = [
+        reduce(np.logical_or, (ways_in[d] for d in own if d in ways_in), by_radius[drive.radius])
+        for drive, own in zip(mission.drives, docks, strict=True)
+    ]
     xy, spacing = np.asarray(graph.xy), roadmap.network.spacing
     return _Layout(
         graph,
-        usable=[usable[drive.radius] for drive in mission.drives],
+        usable=usable,
         vertex=lambda place: vertex[point_of(place)],
         place=lambda v: tuple(xy[v].tolist()),
         cell=spacing,
         lattice=roadmap.network.lattice,
         sweeps=rows,
-        infeasible_note=(
-            f"This holds on the roadmap; a smaller cell_size (now {spacing:g} m) or safety_margin "
-            f"(now {mission.roadmap.safety_margin:g} m) could change it."
-        ),
     )
+
+
+def _free_parked_robots(
+    mission: Mission, attachment: Attachment, vertex: Mapping[tuple[float, float], int]
+) -> list[list[int]]:
+    """Add the ways to and from tight starts and goals, and return each robot's docks.
+
+    A dock is where a robot has stood touching a wall, and may have to come back to.
+    """
+    robots, radii = mission.robots, np.array([drive.radius for drive in mission.drives])
+    starts = {r: point_of(robot.start) for r, robot in enumerate(robots)}
+    goals = {r: point_of(robot.goal) for r, robot in enumerate(robots) if robot.goal is not None}
+    shared = set(map(point_of, (*mission.targets, *(mission.patrol or ()))))
+    ways = 2 if mission.constraints.no_cycles else 1
+
+    def others(robot: int, *ends: Mapping[int, tuple[float, float]]) -> tuple[Floats, Floats]:
+        rows = [(r, point) for each in ends for r, point in each.items() if r != robot]
+        apart = radii[robot] + radii[[r for r, _ in rows]] + mission.roadmap.safety_margin
+        return np.array([point for _, point in rows]).reshape(-1, 2), apart
+
+    docks: list[list[int]] = [[] for _ in robots]
+    for r, robot in enumerate(robots):
+        for place in filter(None, (robot.start, robot.dock)):
+            wanted = (point := point_of(place)) == goals.get(r) or point in shared
+            if wanted and robot.max_steps != 0 and attachment.touches_wall(vertex[point], radii[r]):
+                docks[r].append(vertex[point])
+                near = others(r, starts, goals)
+                attachment.add_dock(vertex[point], radii[r], yaw_of(place), *near, ways)
+    for ends in (starts, goals):
+        for r, point in ends.items():
+            if vertex[point] not in docks[r]:
+                attachment.free_parked(vertex[point], radii[r], *others(r, ends))
+    return docks

@@ -10,7 +10,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.levels import NO_LIFT
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
-from pf_planner.roadmap.advice import advice
+from pf_planner.roadmap.advice import advice, footprint_note
 from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.walls import Walls
@@ -44,28 +44,31 @@ def _check_vertices(mission: Mission) -> None:
 
 
 def _check_room(mission: Mission, walls: Walls) -> None:
-    starts = {point_of(robot.start) for robot in mission.robots}
-    wanted = []  # label, place, radius, and whether the robot may already overlap a wall there
-    for robot, drive in zip(mission.robots, mission.drives, strict=True):
-        wanted.append((f"robot {robot.name}: start", robot.start, drive.radius, True))
-        if robot.goal is not None and point_of(robot.goal) != point_of(robot.start):
-            wanted.append((f"robot {robot.name}: goal", robot.goal, drive.radius, False))
-    smallest = min(drive.radius for drive in mission.drives)
+    """A robot may touch a wall where it has stood, and nowhere else."""
+    stood = {point_of(p) for robot in mission.robots for p in (robot.start, robot.dock) if p}
+    fleet = list(zip(mission.robots, mission.drives, strict=True))
+    wanted = []  # label, place, the robot and its drive, and whether it may touch a wall there
+    for robot, drive in fleet:
+        for end, place in (("start", robot.start), ("goal", robot.goal)):
+            if place is not None:
+                label = f"robot {robot.name}: {end}"
+                wanted.append((label, place, robot, drive, robot.has_stood_at(place)))
+    smallest = min(fleet, key=lambda pair: pair[1].radius)
     for label, place in mission.places():
         if label.startswith(("visit", "targets", "patrol")):
-            wanted.append((label, place, smallest, point_of(place) in starts))
+            wanted.append((label, place, *smallest, point_of(place) in stood))
     points = np.array([point_of(place) for _, place, *_ in wanted])
     rooms = walls.clearance_at(points, max(drive.radius for drive in mission.drives))
-    for (label, place, radius, standing), point, room, covered in zip(
+    for (label, place, robot, drive, may_touch), point, room, covered in zip(
         wanted, points, rooms, walls.covers(points), strict=True
     ):
         if covered:
-            fault = _what_covers(mission, point)
-        elif room < radius - SLIP and not standing:
-            fault = f"{room:.2f} m from an obstacle, too near for a robot of radius {radius:g} m"
-        else:
-            continue
-        raise _refusal(mission, label, place, fault)
+            raise _refusal(mission, label, place, _what_covers(mission, point))
+        if room < drive.radius - SLIP and not may_touch:
+            fault = (
+                f"{room:.2f} m from an obstacle, too near for a robot of radius {drive.radius:g} m"
+            )
+            raise _refusal(mission, label, place, fault + footprint_note(robot, room))
 
 
 def _refusal(mission: Mission, label: str, place: Place, fault: str) -> InputError:
@@ -103,7 +106,9 @@ def _check_starts(mission: Mission) -> None:
     radii = [drive.radius for drive in mission.drives]
     for i, j in sorted(cKDTree(xy).query_pairs(2 * max(radii))):
         if (distance := np.hypot(*(xy[i] - xy[j]))) < radii[i] + radii[j] - EPSILON:
+            notes = (footprint_note(robots[r], distance / 2) for r in (i, j))
             raise InputError(
                 f"robots {robots[i].name} and {robots[j].name} overlap at their starts: they are "
                 f"{distance:.3f} m apart, and their radii add up to {radii[i] + radii[j]:g} m"
+                + next(filter(None, notes), "")
             )
