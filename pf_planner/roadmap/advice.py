@@ -14,12 +14,12 @@ from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline, OutOfTime
-from pf_planner.model.errors import InputError
+from pf_planner.model.errors import InputError, listing
 from pf_planner.model.geometry import EPSILON, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, point_of
-from pf_planner.model.problem import Agent
+from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.attach import FAN, LINK_REACH, Attachment
 from pf_planner.roadmap.build import roadmap_for, spacing_for, walls_for
 
@@ -45,7 +45,7 @@ def advice(mission: Mission, label: str, place: Place) -> str:
 
 
 def footprint_note(robot: Robot, room: float) -> str:
-    """The tail of a message, if the robot's footprint may fit in `room` though its disc does not."""
+    """The tail of a message, if the robot's footprint may fit in `room` but its disc does not."""
     if robot.drive is None or not robot.footprint or room < _half_width(robot):
         return ""
     return (
@@ -72,6 +72,23 @@ def infeasible_note(
     if mission.roadmap.safety_margin:
         options.append(f"safety_margin (now {mission.roadmap.safety_margin:g} m)")
     return f"This holds on the roadmap; a smaller {' or '.join(options)} could change it."
+
+
+def idle_note(problem: Problem, walks: Sequence[Sequence[int]]) -> str:
+    """A sentence on the robots that can do none of the shared work, if there are any."""
+    stops, idle = set(problem.stops), []
+    for agent, walk in zip(problem.agents, walks, strict=True):
+        if stops and agent.max_steps != 0 and stops.isdisjoint(walk):
+            matrix = _matrix(problem.graph.edges[agent.usable], problem.graph.size)
+            steps = dijkstra(matrix, indices=agent.start)
+            if agent.goal is not None:
+                steps += dijkstra(matrix.T, indices=agent.goal)
+            least = steps[list(stops)].min()
+            if least == math.inf:
+                idle.append(f"{agent.name} (cut off from all the places)")
+            elif agent.max_steps is not None and least > agent.max_steps:
+                idle.append(f"{agent.name} (no place is within its max_steps)")
+    return f"Can do no work: {listing(idle)}." if idle else ""
 
 
 def _first_walled_off(
@@ -119,7 +136,7 @@ def _why_walled_off(mission: Mission, place: Place, visitors: Sequence[Robot]) -
     margin = mission.roadmap.safety_margin
     for robot in visitors:
         if margin and robot.drive and passes(robot, robot.drive.radius):
-            return f". The way there is narrow; a smaller safety_margin (now {margin:g} m) could open it"
+            return f". A smaller safety_margin (now {margin:g} m) could open a narrow way there"
     for robot in visitors:
         if robot.footprint and passes(robot, _half_width(robot)):
             return footprint_note(robot, math.inf)

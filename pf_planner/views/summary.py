@@ -1,30 +1,42 @@
 """A plan in a few lines of text."""
 
 import math
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
-from pf_planner.model.mission import describe_place
+from pf_planner.model.errors import listing
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan
 
 MOST_ROBOTS = 20
 
 
-def summary(plan: Plan) -> str:
+def summary(plan: Plan, mission: Mission | None = None) -> str:
+    """With the mission, a graph's waypoints go by their names."""
     lines = [f"{plan.status}: {plan.message}"]
     if plan.solved:
-        figures = f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
-        if plan.robots[0].trajectory:
-            figures += f", all done after {max(r.trajectory[-1].t for r in plan.robots):.1f} s"
-        if plan.lap_start is not None:
-            figures = _patrol_figures(plan, plan.lap_start)
-        if plan.coverage is not None:
-            figures += f", {covered(plan.coverage)}"
-        lines.append(figures + _who_did_what(plan))
-        width = max(len(robot.name) for robot in plan.robots)
-        lines += [f"  {r.name:<{width}}  {_robot_line(r)}" for r in plan.robots[:MOST_ROBOTS]]
+        lines.append(", ".join(_figures(plan)) + _who_did_what(plan))
+        width, names = max(len(robot.name) for robot in plan.robots), _vertex_names(mission)
+        lines += [
+            f"  {r.name:<{width}}  {_robot_line(r, names)}" for r in plan.robots[:MOST_ROBOTS]
+        ]
         if len(plan.robots) > MOST_ROBOTS:
             lines.append(f"  and {len(plan.robots) - MOST_ROBOTS} more robots")
     return "\n".join(lines)
+
+
+def _figures(plan: Plan) -> Iterator[str]:
+    first = plan.robots[0]
+    if plan.lap_start is not None or first.lap_waypoint is not None:
+        yield from _patrol_figures(plan)
+    else:
+        if first.trajectory:
+            yield f"all done after {max(robot.trajectory[-1].t for robot in plan.robots):.1f} s"
+        if plan.makespan is not None:
+            yield f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
+    if plan.coverage is not None:
+        yield covered(plan.coverage)
 
 
 def covered(share: float) -> str:
@@ -32,21 +44,18 @@ def covered(share: float) -> str:
     return f"{math.floor(share * 1000 + 1e-9) / 10:g}% covered"
 
 
-def _patrol_figures(plan: Plan, lap_start: int) -> str:
+def _patrol_figures(plan: Plan) -> Iterator[str]:
     robot = plan.robots[0]
-    figures = {
-        "idleness": plan.idleness,
-        "lead-in": lap_start,
-        "lap": len(robot.steps) - 1 - lap_start,
-    }
+    lap = None if plan.lap_start is None else len(robot.steps) - 1 - plan.lap_start
+    figures = {"idleness": plan.idleness, "lead-in": plan.lap_start, "lap": lap}
     if not robot.trajectory:
-        return ", ".join(f"{name} {steps} steps" for name, steps in figures.items())
+        yield from (f"{name} {steps} steps" for name, steps in figures.items())
+        return
     begins = robot.trajectory[robot.lap_waypoint or 0].t
     times = plan.idleness_seconds or 0.0, begins, robot.trajectory[-1].t - begins
-    return ", ".join(
-        f"{name} {seconds:.1f} s ({steps} steps)"
-        for (name, steps), seconds in zip(figures.items(), times, strict=True)
-    )
+    for (name, steps), seconds in zip(figures.items(), times, strict=True):
+        in_steps = "" if steps is None else f" ({steps} steps)"
+        yield f"{name} {seconds:.1f} s{in_steps}"
 
 
 def _who_did_what(plan: Plan) -> str:
@@ -60,19 +69,36 @@ def _who_did_what(plan: Plan) -> str:
     )
 
 
-def _robot_line(robot: RobotPlan) -> str:
-    first, last = (
-        describe_place(
-            tuple(round(part, 2) for part in place)
-            if robot.drive and isinstance(place, tuple)
-            else place
-        )
-        for place in (robot.steps[0], robot.steps[-1])
-    )
-    parts = [f"{first} -> {last}" if robot.cost else f"stays at {first}", f"{robot.cost} steps"]
+def _robot_line(robot: RobotPlan, names: Mapping[Place, str]) -> str:
+    ends: Sequence[Place] = robot.steps or [(point.x, point.y) for point in robot.trajectory]
+    first, last = (_place(robot, place, names) for place in (ends[0], ends[-1]))
+    moves = len(set(ends)) > 1
+    parts = [f"{first} -> {last}" if moves else f"stays at {first}"]
     if robot.trajectory:
         metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
-        parts += [f"{metres:.1f} m", f"{robot.trajectory[-1].t:.1f} s"]
-        if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
-            parts.append(f"yields to {' and '.join(others[:3])}{' and others' * (len(others) > 3)}")
+        parts += [f"{robot.trajectory[-1].t:.1f} s", f"{metres:.1f} m"]
+    if robot.steps:
+        parts.append(f"{robot.cost} steps")
+    if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
+        parts.append(f"yields to {listing(others, most=4)}")
     return ", ".join(parts)
+
+
+def _place(robot: RobotPlan, place: Place, names: Mapping[Place, str]) -> str:
+    if place in names:
+        return names[place]
+    if robot.drive and isinstance(place, tuple):
+        return describe_place(tuple(round(p, 2) if isinstance(p, float) else p for p in place))
+    return describe_place(place)
+
+
+def _vertex_names(mission: Mission | None) -> dict[Place, str]:
+    """The names of a graph's waypoints by their ids, bar those that the mission gives by id."""
+    if mission is None or not isinstance(graph := mission.map, Graph):
+        return {}
+    typed = {place for _, place in mission.places()}
+    return {
+        graph.ids[vertex]: name
+        for name, vertex in graph.aliases.items()
+        if name in typed or str(graph.ids[vertex]) not in typed
+    }
