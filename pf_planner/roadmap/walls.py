@@ -24,7 +24,7 @@ class Walls:
 
     def clearance(self, lines: Floats, cap: float) -> Floats:
         """Each segment's distance from the nearest solid cell, or `cap` if that is less."""
-        result = np.full(len(lines), cap)
+        result = np.full(len(lines), cap, float)
         pieces, source = subdivide(lines, max(2.5 * cap, 4 * self.grid.resolution))
         result[source[self.covers(pieces[:, 0])]] = 0
         pieces, source = pieces[result[source] > 0], source[result[source] > 0]
@@ -62,7 +62,7 @@ class _LayerWalls:
 
     def clearance(self, lines: Floats, cap: float) -> Floats:
         lines = self.layer.grid.to_local(lines)
-        half, result = self._size / 2, np.full(len(lines), cap)
+        half, result = self._size / 2, np.full(len(lines), cap, float)
         diagonal = half * math.sqrt(2)
         reach = cap + lengths(lines).max() / 2 + diagonal
         pairs = cKDTree(midpoints(lines)).sparse_distance_matrix(

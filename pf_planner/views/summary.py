@@ -74,11 +74,11 @@ def _robot_line(robot: RobotPlan, names: Mapping[Place, str]) -> str:
     first, last = (_place(robot, place, names) for place in (ends[0], ends[-1]))
     moves = len(set(ends)) > 1
     parts = [f"{first} -> {last}" if moves else f"stays at {first}"]
-    if robot.trajectory:
-        metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
-        parts += [f"{robot.trajectory[-1].t:.1f} s", f"{metres:.1f} m"]
     if robot.steps:
         parts.append(f"{robot.cost} steps")
+    if robot.trajectory:
+        metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
+        parts += [f"{metres:.1f} m", f"{robot.trajectory[-1].t:.1f} s"]
     if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
         parts.append(f"yields to {listing(others, most=4)}")
     return ", ".join(parts)
