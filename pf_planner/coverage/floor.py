@@ -1,5 +1,6 @@
 """The area to cover on an occupancy map, measured on the map's own pixels."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise, product
@@ -29,6 +30,7 @@ class Access:
 
     clearance: float  # metres that their centres keep from the walls
     reach: Bools  # where they fit with the margin to spare
+    near: Bools  # that and two pixels around, which holds the curve that they can just follow
     vantage: Floats  # places that see all that those see
 
 
@@ -45,9 +47,17 @@ class Floor:
         self.sight = Sight(solid[self._window], mission.sensor_radius / self.pixel)
         self.room = self._room()
         self.area = ~self.sight.opaque
+        self.inside: Floats | float = math.inf  # each pixel's distance from the area's edge
         if mission.cover.area:
             corners = self.to_pixels(np.array(mission.cover.area))
-            self.area[self.area.copy()] = in_polygon(centres(self.area), corners)
+            enclosed = in_polygon(centres(np.ones_like(self.area)), corners).reshape(
+                self.area.shape
+            )
+            self.area &= enclosed
+            if not enclosed.all():
+                self.inside = ndimage.distance_transform_edt(enclosed) - 0.5
+        self.depth = np.minimum(self.room, self.inside)
+        self.starts = self.to_pixels(np.array([point_of(robot.start) for robot in mission.robots]))
         parked = [point_of(robot.start) for robot in mission.robots if robot.max_steps == 0]
         self.parked = self.to_pixels(np.reshape(parked, (-1, 2)))
         self.sizes = list(self._access(problem))  # the largest first
@@ -143,7 +153,8 @@ class Floor:
             parts, _ = ndimage.label(fits)
             reach = np.isin(parts, look_up(parts, vertices)) & fits
             vantage = np.vstack([centres(reach & ~ndimage.binary_erosion(reach)), vertices])
-            yield Access(wall_clearance(radius, margin) + ROUNDING, reach, vantage)
+            near = ndimage.binary_dilation(reach, iterations=2)
+            yield Access(wall_clearance(radius, margin) + ROUNDING, reach, near, vantage)
 
     def _by_radius(self, problem: Problem) -> dict[float, Bools]:
         """The vertices that the moving robots of each size can pass."""

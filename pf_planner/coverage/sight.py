@@ -35,6 +35,11 @@ def look_up(table: Floats, points: Floats) -> Floats:
     return table[y, x]
 
 
+def interpolate(table: Floats, points: Floats) -> Floats:
+    """Bilinear between the pixels' centres, and 0 off the table."""
+    return ndimage.map_coordinates(table, points.T[::-1] - 0.5, order=1, mode="constant")
+
+
 class Sight:
     def __init__(self, opaque: Bools, radius: float) -> None:
         self.opaque, self.radius = opaque, radius
@@ -51,7 +56,7 @@ class Sight:
         limit = self.radius + 1e-6
         distance, nearest = cKDTree(sources).query(pixels, distance_upper_bound=limit)
         rows = np.flatnonzero(np.isfinite(distance))
-        clear = self._clear(pixels[rows], sources[nearest[rows]])
+        clear = self.clear(pixels[rows], sources[nearest[rows]])
         found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
         for side in (self.radius / 8, self.radius / 2.5) if thorough else ():
             some = one_in_each_square(sources, max(side, 1))
@@ -61,12 +66,12 @@ class Sight:
             for column in others.T:
                 open_ = (column < len(some)) & (found[rows] < 0)
                 hidden, source = rows[open_], some[column[open_]]
-                clear = self._clear(pixels[hidden], sources[source])
+                clear = self.clear(pixels[hidden], sources[source])
                 found[hidden[clear]] = source[clear]
             rows = rows[found[rows] < 0]
         return found
 
-    def _clear(self, pixels: Floats, sources: Floats) -> Bools:
+    def clear(self, pixels: Floats, sources: Floats) -> Bools:
         """Each ray leaps by the room around it, and near walls goes from pixel to pixel."""
         length = np.hypot(*(sources - pixels).T)
         clear = np.ones(len(pixels), bool)

@@ -1,181 +1,166 @@
-"""Lays sweeps over a floor: long straight lanes first, then shorter ones, then single places.
+"""Lays sweeps over a floor: a pass along the walls, then lanes, then single viewpoints."""
 
-A sweep is a row of viewpoints. Each is kept only where it sees enough that is not seen yet.
-"""
-
+import heapq
 import math
-from itertools import product
+from itertools import count
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial import cKDTree
 
+from pf_planner.coverage.directions import Directions
 from pf_planner.coverage.floor import Access, Floor
-from pf_planner.coverage.outlines import outlines
-from pf_planner.coverage.sight import centres, look_up, one_in_each_square
+from pf_planner.coverage.lanes import Lanes, Swath
+from pf_planner.coverage.sight import look_up
+from pf_planner.coverage.unseen import Unseen
+from pf_planner.coverage.viewpoints import viewpoints
+from pf_planner.coverage.wall_passes import wall_passes
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.errors import InputError
-from pf_planner.model.geometry import segments, subdivide
+from pf_planner.model.geometry import lengths, segments, subdivide
+from pf_planner.model.mission import Mission
 from pf_planner.roadmap.walls import Walls
 
-# In each round a lane must newly see this share of its swath, over this many swaths' length.
-ROUNDS = ((0.5, 4.0), (0.4, 1.5), (0.15, 2.0), (0.12, 0.7))
-# A replan is left with the short ends of good lanes, which must come before long, poor ones.
-RESUMED_ROUNDS = (*ROUNDS[:2], (0.4, 0.5), (0.25, 0.5), *ROUNDS[2:])
-SHIFTS = (0, 0.5, 0.25, 0.75)  # of the lanes' spacing
-AIM = 0.994  # the share at which to stop
 NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints counts too
-PIXELS_PER_RADIUS = 8  # finer pixels than this are sampled
+WALL_PASS = 1.5  # sensor radius, in clearances, below which lanes' ends miss the foot of a wall
+OVERLAP = 0.01  # of a lane's width, so that rounding opens no gap between two lanes
+TURN = 1.5  # metres that a robot could drive in the time of a turn from one lane to the next
+LONG = 0.5  # of the longest lane; shorter ones wait, as another direction may suit their floor
+SHORTEST = 1.0  # widths; viewpoints do the work of a shorter lane, and leave the way free
+SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
+SLIVER = 0.2  # square sensor radii; no detour is made for less...
+FAR_SHORT = 0.005  # ...unless slivers hold this much of the share that is still wanted
+IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
 MOST_VIEWPOINTS = 500_000
-PATCH_ROUNDS = 12
-SLIVER = 0.2  # square radii; a cleaner makes no detour for less
 
 
 class Sweeps:
-    """`lines` holds the sweeps in metres. `step` is in metres too.
+    """`lines` are rows of points in metres, at most `step` apart.
 
-    The largest robots are served first, as smaller ones can follow where those can drive.
+    If `in_order`, the way from each point to the next must be driven; otherwise it is enough to
+    visit the points. The largest robots are served first, as smaller ones can follow them.
     """
 
-    def __init__(self, floor: Floor, walls: Walls, step: float, apart: bool) -> None:
+    def __init__(self, mission: Mission, floor: Floor, walls: Walls, step: float) -> None:
+        assert mission.cover is not None
         self._floor, self._walls = floor, walls
         self._step, radius = step / floor.pixel, floor.sight.radius
-        self.narrow = radius < NARROW * self._step
-        self._width = 1.99 * (radius if self.narrow else math.sqrt(radius**2 - self._step**2 / 4))
-        if floor.coverable.sum() > MOST_VIEWPOINTS * self._width * self._step:
+        self.in_order = mission.timed or radius < NARROW * self._step
+        half = radius if self.in_order else math.sqrt(radius**2 - self._step**2 / 4)
+        self._swath = Swath(2 * half * (1 - OVERLAP), TURN / floor.pixel + 2 * half)
+        if floor.coverable.sum() > MOST_VIEWPOINTS * self._swath.width * self._step:
             raise InputError(
                 f"cover: this needs more than {MOST_VIEWPOINTS:,} viewpoints; "
                 "raise sensor_radius or cover a smaller area"
             )
-        stride = max(int(min(radius / PIXELS_PER_RADIUS, floor.coverable.sum() ** 0.5 / 150)), 1)
-        self._sample_area = stride**2
-        self._unseen = centres(floor.coverable[::stride, ::stride]) * stride - (stride - 1) / 2
-        self._spare = (1 - AIM) * len(self._unseen)
-        self._look(np.vstack([floor.swept, floor.parked]))
-        self.lines: list[Floats] = []
+        self._unseen = Unseen(floor, min(mission.cover.share + IN_HAND, 1))
+        self._unseen.look(np.vstack([floor.swept, floor.parked]))
+        self._directions = Directions(floor.depth)
+        self._rows: list[Floats] = []
         # The smallest get closest to the walls, but in territories each has its own walls to do.
-        outlined = np.zeros_like(floor.coverable)
-        for size in floor.sizes[:: 1 if apart else -1] if self.narrow else ():
-            self._add_outlines(size, outlined)
-            outlined |= ndimage.binary_dilation(size.reach)
+        passed = np.zeros_like(floor.coverable)
+        for size in floor.sizes[:: 1 if mission.constraints.disjoint_paths else -1]:
+            if self.in_order and mission.sensor_radius < WALL_PASS * size.clearance:
+                self._add_wall_passes(size, passed)
+                passed |= size.near
         for size in floor.sizes:
-            self._fill(size)
+            self._add_lanes(size)
+            self._add_viewpoints(size, SLIVER * radius**2)
+        for size in floor.sizes:
+            if self._unseen.wanted > FAR_SHORT * floor.coverable.sum():
+                self._add_viewpoints(size, 0)
+        self.lines = [floor.to_world(row) for row in self._rows]
 
-    def _fill(self, size: Access) -> None:
-        near = ndimage.binary_dilation(size.reach)
-        rounds = RESUMED_ROUNDS if len(self._floor.swept) else ROUNDS
-        for (share, swaths), angle, shift in product(rounds, self._directions(near), SHIFTS):
-            if len(self._unseen) > self._spare:
-                self._add_lanes(*self._lanes(near, angle, shift), size.clearance, share, swaths)
-        for _ in range(PATCH_ROUNDS):
-            if len(self._unseen) <= self._spare or not self._add_places(size):
-                break
-
-    def _look(self, sources: Floats) -> None:
-        self._unseen = self._unseen[self._floor.sight.seer(self._unseen, sources) < 0]
-
-    def _keep(self, lines: list[Floats]) -> None:
-        rows = [
-            np.vstack([subdivide(segments(line[:-1], line[1:]), self._step)[0][:, 0], line[-1:]])
-            for line in lines
-        ]
+    def _keep(self, rows: list[Floats]) -> None:
         if rows:
-            self.lines += [self._floor.to_world(row) for row in rows]
-            self._look(self._floor.along(rows) if self.narrow else np.vstack(rows))
+            self._rows += rows
+            self._unseen.look(self._floor.along(rows) if self.in_order else np.vstack(rows))
 
-    def _gains(self, sources: Floats) -> Floats:
-        """The unseen area for which each source is the nearest."""
-        seer = self._floor.sight.seer(self._unseen, sources, thorough=False)
-        return np.bincount(seer[seer >= 0], minlength=len(sources)) * float(self._sample_area)
+    def _pieces(self, line: Floats) -> Floats:
+        return subdivide(segments(line[:-1], line[1:]), self._step)[0]
 
-    def _add_outlines(self, size: Access, done: Bools) -> None:
-        kept = []
-        for line in outlines(self._floor, self._walls, size):
-            kept.append(subdivide(segments(line[:-1], line[1:]), self._step)[0])
-        if not kept or not len(self._unseen):
+    def _add_wall_passes(self, size: Access, passed: Bools) -> None:
+        if lines := [self._pieces(line) for line in wall_passes(self._floor, self._walls, size)]:
+            middles = np.vstack(lines).mean(axis=1)
+            needed = self._unseen.near(middles, self._floor.sight.radius)
+            self._keep(_rows_of(lines, needed & ~look_up(passed, middles)))
+
+    def _add_lanes(self, size: Access) -> None:
+        """The largest region first. What its long lanes leave falls into smaller regions."""
+        unseen, number = self._unseen, count()
+        least = SMALLEST_REGION * self._swath.width**2
+        regions = unseen.regions(np.arange(len(unseen.points)), least)
+        queue = [(-len(region), next(number), region) for region in regions]
+        heapq.heapify(queue)
+        while queue and unseen.wanted > 0:
+            region = heapq.heappop(queue)[2]
+            if not len(region := region[unseen.left[region]]):
+                continue
+            self._keep_unless_they_cut(self._long_lanes(size, unseen.points[region]), size)
+            if not unseen.left[region].all():
+                for rest in unseen.regions(region, least):
+                    heapq.heappush(queue, (-len(rest), next(number), rest))
+
+    def _long_lanes(self, size: Access, points: Floats) -> list[Floats]:
+        """In the direction that suits these samples best; each as a chain of segments."""
+        swath, area = self._swath, self._unseen.sample_area
+        layouts = [
+            Lanes(self._floor, size, swath, points, area, angle + turn).lanes()
+            for angle in self._directions.around(points)
+            for turn in (0, math.pi / 2)
+        ]
+        layouts = [
+            [lane for lane in lanes if lane.length >= SHORTEST * swath.width] for lanes in layouts
+        ]
+        lanes = max(layouts, key=lambda lanes: sum(map(swath.merit, lanes)))
+        longest = max((lane.length for lane in lanes), default=0)
+        chains, wanted = [], self._unseen.wanted
+        for lane in sorted(lanes, key=swath.merit, reverse=True):
+            if wanted > 0 and lane.length >= LONG * longest:
+                chains.append(self._pieces(lane.ends))
+                wanted -= lane.gain
+        return chains
+
+    def _keep_unless_they_cut(self, lanes: list[Floats], size: Access) -> None:
+        """A lane that runs on through a door would cut the next room in two, so it stops short."""
+        if not lanes:
             return
-        tree = cKDTree(self._unseen)
-        self._keep(
-            [
-                np.vstack([pieces[first:last, 0], pieces[last - 1, 1:]])
-                for pieces in kept
-                for middles in [pieces.mean(axis=1)]
-                for first, last in _runs(
-                    (tree.query(middles)[0] < self._width / 2) & ~look_up(done, middles)
-                )
-            ]
-        )
+        floor, unseen, pieces = self._floor, self._unseen, np.vstack(lanes)
+        # Lanes are laid by interpolated room, so they are checked against the exact walls.
+        clear = self._walls.clearance(floor.to_world(pieces), size.clearance) >= size.clearance
+        before, known = unseen.left.copy(), len(self._rows)
+        self._keep(_rows_of(lanes, clear))
+        middles, along = pieces.mean(axis=1), pieces[:, 1] - pieces[:, 0]
+        aside = along[:, ::-1] * (1, -1) / lengths(pieces)[:, None] * self._swath.width
+        cuts = np.ones(len(pieces), bool)
+        for sides in (middles + aside, middles - aside):
+            cuts &= unseen.left_at(sides)
+            cuts[cuts] = floor.sight.clear(sides[cuts], middles[cuts])
+        rows = []
+        for lane, own, cut in zip(
+            lanes, *(_split(flags, lanes) for flags in (clear, cuts)), strict=True
+        ):
+            span = math.ceil(self._swath.width / lengths(lane)[0])
+            cut = ndimage.binary_opening(cut, np.ones(span, bool))
+            parts = _rows_of([lane], own & ~cut)
+            rows += [row for row in parts if not cut.any() or len(row) > 2 * span]
+        if rows and sum(map(len, rows)) < sum(map(len, self._rows[known:])):
+            unseen.left, self._rows = before, self._rows[:known]
+            self._keep(rows)
 
-    def _directions(self, reach: Bools) -> list[float]:
-        """Along the main walls and across them; first the way in which lanes are longer."""
-        # Blurred, or the staircase of a slanting wall's pixels would count as walls.
-        every = max(int(0.1 / self._floor.pixel), 1)
-        room = ndimage.gaussian_filter(np.pad(self._floor.room[::every, ::every], 1), 3)
-        dy, dx = np.gradient(room)
-        slope = (dx + 1j * dy)[1:-1, 1:-1][self._floor.coverable[::every, ::every]]
-        slope = slope[np.abs(slope) > every / 2]
-        counts = np.bincount(np.round(np.degrees(np.angle(slope)) % 90).astype(int) % 90, None, 90)
-        main = int(ndimage.convolve1d(counts, [1, 2, 4, 2, 1], mode="wrap").argmax())
-        angles = [math.radians(main), math.radians(main + 90)]
-        return sorted(angles, key=lambda angle: len(_runs(self._lanes(reach, angle, 0)[1])))
-
-    def _lanes(self, reach: Bools, angle: float, shift: float) -> tuple[Floats, Bools]:
-        """Points along parallel lines, one line after another, and which lie in reach."""
-        turn = np.array([[math.cos(angle), math.sin(angle)], [-math.sin(angle), math.cos(angle)]])
-        turned, margin = self._unseen @ turn.T, self._width / 2
-        if not len(turned):
-            return turned, np.zeros(0, bool)
-        (left, low), (right, high) = turned.min(axis=0), turned.max(axis=0)
-        along = np.arange(left - margin, right + margin + self._step / 2, self._step / 4)
-        across = np.arange(low + (0.48 - shift) * self._width, high + margin, self._width)
-        points = np.stack(np.meshgrid(along, across), axis=-1) @ turn
-        inside = ((points >= 0) & (points < reach.shape[::-1])).all(axis=-1)
-        inside[:, -1] = False  # so that one line does not run on into the next
-        points = points.reshape(-1, 2)
-        return points, inside.ravel() & look_up(reach, points)
-
-    def _add_lanes(
-        self, points: Floats, usable: Bools, clearance: float, share: float, swaths: float
-    ) -> None:
-        if not usable.any():
-            return
-        gains, spacing = np.zeros(len(points)), self._step / 4
-        gains[usable] = self._gains(points[usable])
-        window = 2 * math.ceil(min(self._width, 4 * self._step) / spacing / 2) + 1
-        enough = share * self._width * spacing
-        usable &= (ndimage.uniform_filter1d(gains, window) >= enough) | (gains >= enough)
-        pieces = np.flatnonzero(usable[:-1] & usable[1:])
-        lines = self._floor.to_world(segments(points[pieces], points[pieces + 1]))
-        clear = np.zeros(len(points), bool)
-        clear[pieces] = self._walls.clearance(lines, clearance) >= clearance
-        runs = [(a, b) for a, b in _runs(clear) if (b - a) * spacing >= swaths * self._width]
-        self._keep([points[[a, b]] for a, b in runs])
-
-    def _add_places(self, size: Access) -> bool:
-        """Single viewpoints: the best of those nearest to what is unseen, kept apart."""
-        floor, radius = self._floor, self._floor.sight.radius
-        places = np.vstack([self._unseen[look_up(size.reach, self._unseen)], size.vantage])
-        nearest = floor.sight.seer(self._unseen, places)
-        places = places[np.unique(nearest[nearest >= 0])]
-        room = self._walls.clearance_at(floor.to_world(places), size.clearance)
-        places = places[room >= size.clearance]
-        if not len(places):
-            return False
-        places = places[one_in_each_square(places, radius / 2)]
-        seer = floor.sight.seer(self._unseen, places)
-        gains = np.bincount(seer[seer >= 0], minlength=len(places))
-        tree, chosen, wanted = cKDTree(places), [], len(self._unseen) - self._spare
-        least = max(gains.max() / 8, self.narrow * SLIVER * radius**2 / self._sample_area)
-        for place in np.argsort(-gains, kind="stable").tolist():
-            if gains[place] > least and wanted > 0:
-                chosen.append(places[place : place + 1])
-                wanted -= gains[place]
-                gains[tree.query_ball_point(places[place], radius)] = 0
-        self._keep(chosen)
-        return bool(chosen)
+    def _add_viewpoints(self, size: Access, least_gain: float) -> None:
+        driven = np.vstack([self._floor.starts, *self._rows])
+        places = viewpoints(self._floor, self._walls, size, self._unseen, driven, least_gain)
+        self._keep(list(places[:, None]))
 
 
-def _runs(flags: Bools) -> list[tuple[int, int]]:
-    """The first index of each run of true flags, and the index after its last."""
-    changes = np.flatnonzero(np.diff(np.r_[False, flags, False])).tolist()
-    return list(zip(changes[::2], changes[1::2], strict=True))
+def _split(flags: Bools, lines: list[Floats]) -> list[Bools]:
+    return np.split(flags, np.cumsum([len(line) for line in lines])[:-1])
+
+
+def _rows_of(lines: list[Floats], kept: Bools) -> list[Floats]:
+    """Each line is a chain of segments, and `kept` has a flag for every segment of them all."""
+    rows = []
+    for line, own in zip(lines, _split(kept, lines), strict=True):
+        changes = np.flatnonzero(np.diff(np.r_[False, own, False])).reshape(-1, 2)
+        rows += [np.vstack([line[first:last, 0], line[last - 1, 1:]]) for first, last in changes]
+    return rows

@@ -19,7 +19,7 @@ from pf_planner.model.mission import Mission, describe_place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
-from pf_planner.roadmap.build import roadmap_for, walls_for
+from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.problem import build_problem
 
 SMALLEST_NAMED = 0.25  # square metres
@@ -43,7 +43,7 @@ def build_cover_problem(mission: Mission) -> Problem:
     if not survey(mission, ()).area.any():
         raise InputError("cover: area holds no free place of the map")
     if isinstance(ground, Floor):
-        return _pose_sweeps(mission, ground)
+        return _with_sweeps(mission, ground)
     if not mission.sensor_radius:
         every = np.flatnonzero(np.diff(ground.sees.indptr)).tolist()
         return replace(problem, sweeps=tuple((vertex,) for vertex in every))
@@ -112,10 +112,9 @@ def out_of_reach(mission: Mission, found: Survey) -> str:
     return f"Out of reach: {round(whole, 1):g} {unit} of the area, {where}."
 
 
-def _pose_sweeps(mission: Mission, floor: Floor) -> Problem:
-    step, apart = roadmap_for(mission).network.spacing, mission.constraints.disjoint_paths
-    sweeps = Sweeps(floor, walls_for(mission), step, apart)
+def _with_sweeps(mission: Mission, floor: Floor) -> Problem:
+    sweeps = Sweeps(mission, floor, walls_for(mission), _area(mission).problem.cell)
     problem = build_problem(mission, sweeps.lines)
     within = reachable(problem)
     kept = (tuple(vertex for vertex in sweep if within[vertex]) for sweep in problem.sweeps)
-    return replace(problem, sweeps=tuple(filter(None, kept)), sweeps_in_order=sweeps.narrow)
+    return replace(problem, sweeps=tuple(filter(None, kept)), sweeps_in_order=sweeps.in_order)

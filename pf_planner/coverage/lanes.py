@@ -1,0 +1,185 @@
+"""The best parallel lanes over a region in one direction. Lengths are in pixels.
+
+The region is turned so that lanes run along the rows of a table. A lane is worth the floor that
+it newly sees, less a price for its length and for the turn onto it. Dynamic programming finds
+first the best stretches of each row, and then the best set of rows.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from pf_planner.coverage.floor import Access, Floor
+from pf_planner.coverage.sight import interpolate, look_up
+from pf_planner.model.arrays import Floats
+
+ROWS = 16  # to a lane's width: the steps in which a lane can be moved sideways
+CLOSEST = 4  # rows between two lanes, at least; nearer ones would see next to nothing new
+# These three are shares of a lane's width that it must newly see.
+PRICE = 0.06  # to be driven at all: low, as a strip left behind costs more to come back for
+END_PRICE = 0.1  # to go on at its ends, where the turn to the next lane sees the rest
+FAIR = 0.5  # with its turn counted, to speak for its direction
+EVENNESS = 1e-3  # of a lane's worth: only breaks ties, for even spacing and room to the walls
+BARRED = -1e9  # the worth of a stretch where the robot does not fit
+
+
+@dataclass(frozen=True)
+class Lane:
+    ends: Floats
+    gain: float  # the area that it newly sees
+
+    @property
+    def length(self) -> float:
+        return math.dist(*self.ends)
+
+
+@dataclass(frozen=True)
+class Swath:
+    width: float  # between the middles of two lanes, at most
+    turn: float  # the length that could be driven in the time of a turn onto a lane
+
+    def merit(self, lane: Lane) -> float:
+        """Ranks lanes and layouts: mostly by what they see beyond a fair return for the drive."""
+        fair = FAIR * self.width * (lane.length + self.turn)
+        return max(lane.gain - fair, 0) + PRICE * lane.gain
+
+
+class Lanes:
+    def __init__(
+        self, floor: Floor, size: Access, swath: Swath, points: Floats, area: float, angle: float
+    ) -> None:
+        """`points` are the region's samples, each of which stands for `area`."""
+        cos, sin = math.cos(angle), math.sin(angle)
+        self._rotation = np.array([[cos, sin], [-sin, cos]])
+        self._swath, self._area, self._radius = swath, area, floor.sight.radius
+        clearance = size.clearance / floor.pixel
+        self._cell = np.array([max(min(swath.width / 4, clearance / 2), 1), swath.width / ROWS])
+        turned = points @ self._rotation.T
+        border = np.array([swath.width / 2, swath.width])
+        self._origin = turned.min(axis=0) - border - 1e-6
+        self._points = turned - self._origin
+        columns, rows = ((self._points.max(axis=0) + border) / self._cell).astype(int) + 1
+        # Tables are indexed [column, row]. A lane runs along the lower border of its row.
+        grid = np.moveaxis(np.indices((columns, rows)), 0, -1) + np.array([0.5, 0])
+        places = self._to_map(grid.reshape(-1, 2) * self._cell)
+        room = interpolate(floor.room, places).reshape(columns, rows)
+        dip = self._cell[0] ** 2 / (8 * clearance)  # of the room, between two columns
+        fits = (room >= clearance + dip) & look_up(size.near, places).reshape(columns, rows)
+        depth = interpolate(floor.depth, places).reshape(columns, rows)
+        self._comfort = 1 + EVENNESS * np.minimum(depth / self._radius, 1)
+        self._cost = np.where(fits, PRICE * swath.width * self._cell[0], -BARRED)
+        self._entry = PRICE * swath.width * swath.turn
+        opaque = room if floor.room is floor.sight.room else interpolate(floor.sight.room, places)
+        self._tabulate(opaque.reshape(columns, rows) <= max(self._cell[1] / 2, 0.3))
+        self._rows = self._best_rows()
+
+    def lanes(self) -> list[Lane]:
+        found, taken = [], np.zeros(len(self._cost))
+        for row in self._rows:
+            gains = np.maximum(self._upper[:, row] - np.maximum(self._lower[:, row], taken), 0)
+            for first, last in _best_stretches((gains - self._cost[:, row]).tolist(), self._entry):
+                taken[first:last] = self._upper[first:last, row]
+                found.append((row, first, last, float(gains[first:last].sum())))
+        return self._trimmed(found)
+
+    def _to_map(self, points: Floats) -> Floats:
+        return (points + self._origin) @ self._rotation
+
+    def _tabulate(self, opaque: Floats) -> None:
+        """The unseen area in each column below either edge of what a lane sees to its sides."""
+        columns, rows = opaque.shape
+        column, row = (self._points / self._cell).astype(int).T
+        counts = np.bincount(column * rows + row, minlength=opaque.size).reshape(columns, rows)
+        below = np.zeros((columns, rows + 1))
+        np.cumsum(counts * self._area, axis=1, out=below[:, 1:])
+        index = np.arange(rows)
+        wall_below = np.maximum.accumulate(np.where(opaque, index, 0), axis=1)
+        wall_above = np.minimum.accumulate(np.where(opaque, index, rows)[:, ::-1], axis=1)[:, ::-1]
+        self._low = np.maximum(wall_below, index - ROWS // 2)
+        self._high = np.minimum(wall_above, index + ROWS // 2)
+        self._lower = np.take_along_axis(below, self._low, axis=1)
+        self._upper = np.take_along_axis(below, self._high, axis=1)
+
+    def _best_rows(self) -> list[int]:
+        rows, gaps = self._cost.shape[1], np.arange(ROWS, CLOSEST - 1, -1)
+        # [gap, row]: the worth of a row, if the lane before it lies that many rows below.
+        before = sliding_window_view(np.pad(self._upper, ((0, 0), (ROWS, 0))), rows, axis=1)
+        driving, resting = np.full((len(gaps), rows), BARRED), np.zeros((len(gaps), rows))
+        for column in range(len(self._cost)):
+            gain = self._upper[column] - np.maximum(
+                self._lower[column], before[column, : len(gaps)]
+            )
+            np.maximum(driving, resting - self._entry, out=driving)
+            driving += gain * self._comfort[column] - self._cost[column]
+            np.maximum(resting, driving, out=resting)
+        uneven = EVENNESS * resting.max() * (1 - gaps / ROWS) ** 2
+        worth = (resting - uneven[:, None]).T
+        # `ending[row]` is the best total whose last lane is that row; `within`, at or below it.
+        ending, within = np.zeros(rows + ROWS), np.zeros(rows + ROWS)
+        last, previous = np.full(rows + ROWS, -1), np.full(rows, -1)
+        for row in range(rows):
+            totals = ending[row : row + len(gaps)] + worth[row]
+            totals[0] = within[row] + worth[row, 0]
+            gap = int(totals.argmax())
+            ending[row + ROWS] = total = totals[gap]
+            previous[row] = row - gaps[gap] if gap else last[row]
+            better = total > within[row + ROWS - 1]
+            within[row + ROWS] = total if better else within[row + ROWS - 1]
+            last[row + ROWS] = row if better else last[row + ROWS - 1]
+        chosen, row = [], int(last[-1])
+        while row >= 0:
+            chosen.append(row)
+            row = int(previous[row])
+        return chosen[::-1]
+
+    def _trimmed(self, stretches: list[tuple[int, int, int, float]]) -> list[Lane]:
+        """The sensor sees ahead too, so each lane stops where going on would show too little."""
+        order = np.argsort(self._points[:, 1], kind="stable")
+        along, across = self._points[order].T
+        column, row_of = (self._points[order] / self._cell).astype(int).T
+        aside = np.full(len(order), np.inf)  # from the nearest lane
+        owner, spans = np.full(len(order), -1), []
+        for number, (row, first, last, _) in enumerate(stretches):
+            own = np.arange(*np.searchsorted(row_of, [row - ROWS // 2, row + ROWS // 2]))
+            beyond = np.maximum(first - column[own], column[own] + 1 - last) * self._cell[0]
+            at = np.clip(column[own], first, last - 1)
+            gap = np.abs(across[own] - row * self._cell[1])
+            mine = (beyond < self._radius) & (gap + np.maximum(beyond, 0) < aside[own])
+            mine &= (self._low[at, row] <= row_of[own]) & (row_of[own] < self._high[at, row])
+            owner[own[mine]], aside[own[mine]] = number, (gap + np.maximum(beyond, 0))[mine]
+            spans.append(own)
+        lanes, price = [], END_PRICE * self._swath.width / self._area
+        for number, ((row, first, last, gain), own) in enumerate(
+            zip(stretches, spans, strict=True)
+        ):
+            own, level = own[owner[own] == number], row * self._cell[1]
+            ahead = np.sqrt(np.maximum(self._radius**2 - (across[own] - level) ** 2, 0))
+            start, end = (np.array([first, last - 1]) + 0.5) * self._cell[0]
+            end = _far_enough(along[own] - ahead, start, end, price)
+            start = -_far_enough(-along[own] - ahead, -end, -start, price)
+            lanes.append(Lane(self._to_map(np.array([[start, level], [end, level]])), gain))
+        return lanes
+
+
+def _best_stretches(worths: list[float], entry: float) -> list[tuple[int, int]]:
+    """The ranges with the greatest total worth, if each costs `entry`."""
+    best, driving, first = 0.0, BARRED, 0
+    stretches: list[tuple[int, int]] = []
+    for column, worth in enumerate(worths):
+        if driving < best - entry:
+            driving, first = best - entry, column
+        driving += worth
+        if driving > best:
+            best = driving
+            if stretches and stretches[-1][0] == first:
+                stretches.pop()
+            stretches.append((first, column + 1))
+    return stretches
+
+
+def _far_enough(needs: Floats, least: float, most: float, price: float) -> float:
+    """Where to stop, if each sample is seen once its need is reached and length has a price."""
+    stops = np.r_[least, np.sort(needs[(needs > least) & (needs <= most)]) + 1e-3]
+    return min(float(stops[np.argmax(np.arange(len(stops)) - price * stops)]), most)

@@ -1,0 +1,72 @@
+"""What is left to see while sweeps are laid. Lengths are in pixels, and areas in square pixels."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import ndimage
+from scipy.spatial import cKDTree
+
+from pf_planner.coverage.floor import Floor
+from pf_planner.model.arrays import Bools, Floats, Ints
+
+SAMPLES_PER_RADIUS = 3  # at least, so that a strip between two lanes holds some
+ENOUGH_SAMPLES = 40_000  # a larger floor is sampled more thinly, to keep the layout quick
+
+
+class Unseen:
+    """The coverable floor as a square grid of samples, which are struck off as sweeps see them."""
+
+    def __init__(self, floor: Floor, share: float) -> None:
+        self._sight = floor.sight
+        thinning = math.sqrt(floor.coverable.sum() / ENOUGH_SAMPLES)
+        self.stride = max(int(min(floor.sight.radius / SAMPLES_PER_RADIUS, thinning + 0.5)), 1)
+        self.sample_area = float(self.stride**2)
+        # The sample's place in its square varies, or a strip along a wall would hold all or none.
+        coverable = np.pad(floor.coverable, (0, self.stride))
+        rows, columns = np.indices(np.array(coverable.shape) // self.stride)
+        y, x = (
+            rows * self.stride + columns % self.stride,
+            columns * self.stride + rows % self.stride,
+        )
+        taken = coverable[y, x]
+        self._cells = np.argwhere(taken)
+        self.points: Floats = np.column_stack([x[taken], y[taken]]) + 0.5
+        self.left = np.ones(len(self.points), bool)
+        self._spare = (1 - share) * len(self.points)
+
+    @property
+    def wanted(self) -> float:
+        """The area that must still be seen to reach the share."""
+        return float(self.left.sum() - self._spare) * self.sample_area
+
+    def look(self, sources: Floats) -> None:
+        if len(sources):
+            low, high = sources.min(axis=0), sources.max(axis=0)
+            rows = np.flatnonzero(self.left)
+            offsets = np.abs(self.points[rows] - (low + high) / 2)
+            rows = rows[(offsets <= (high - low) / 2 + self._sight.radius + 1).all(axis=1)]
+            self.left[rows] = self._sight.seer(self.points[rows], sources) < 0
+
+    def left_at(self, places: Floats) -> Bools:
+        """Whether the sample at each place is unseen."""
+        columns, rows = (places // self.stride).astype(int).T
+        code = np.array([2**24, 1])
+        return np.isin(rows * code[0] + columns, self._cells[self.left] @ code)
+
+    def near(self, places: Floats, distance: float) -> Bools:
+        """Which places have an unseen sample within that distance."""
+        tree = cKDTree(self.points[self.left], balanced_tree=False, compact_nodes=False)
+        return tree.query(places, distance_upper_bound=distance)[0] < distance
+
+    def regions(self, samples: Ints, least_area: float) -> Iterator[Ints]:
+        """The connected pieces that those of these samples make that are still unseen."""
+        samples = samples[self.left[samples]]
+        if not len(samples):
+            return
+        cells = self._cells[samples] - self._cells[samples].min(axis=0)
+        grid = np.zeros(cells.max(axis=0) + 1, bool)
+        grid[tuple(cells.T)] = True
+        piece = ndimage.label(grid, np.ones((3, 3)))[0][tuple(cells.T)]
+        for number in np.flatnonzero(np.bincount(piece) * self.sample_area >= least_area):
+            yield samples[piece == number]
