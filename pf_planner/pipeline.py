@@ -191,7 +191,8 @@ def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], resul
             replace(robot, trajectory=path.waypoints, lap_waypoint=path.lap_waypoint)
             for robot, path in zip(robots, paths, strict=True)
         )
-        result = replace(result, safety_margin=mission.roadmap.safety_margin)
+        duration = max(path.waypoints[-1].t for path in paths)
+        result = replace(result, duration=duration, safety_margin=mission.roadmap.safety_margin)
         if run.lap:
             result = replace(result, idleness_seconds=idleness_seconds(problem, robots))
     result = replace(result, robots=robots)

@@ -31,11 +31,12 @@ def read_plan(path: Path) -> Plan:
 
 def parse_plan(document: str) -> Plan:
     known = {
-        **dict.fromkeys(("version", "makespan", "sum_of_costs", "lower_bound"), integer),
+        **dict.fromkeys(("version", "makespan", "sum_of_costs"), integer),
+        "lower_bound": _steps_or_seconds,
         **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
         **dict.fromkeys(("safety_margin", "start_time"), number),
         **dict.fromkeys(("lap_start", "idleness"), integer),
-        **dict.fromkeys(("coverage", "idleness_seconds"), number),
+        **dict.fromkeys(("coverage", "in_reach", "duration", "idleness_seconds"), number),
         "robots": list_of(_robot),
         "stats": fields.mapping,
     }
@@ -47,10 +48,15 @@ def parse_plan(document: str) -> Plan:
     return Plan(**{"message": "", **keys})
 
 
+def _steps_or_seconds(value: Any) -> float:
+    return integer(value) if isinstance(value, int) else number(value)
+
+
 def _robot(value: Any) -> RobotPlan:
     known = {"name": text, "steps": list_of(_step), "trajectory": list_of(_waypoint)}
     keys = record(value, {**known, "lap_waypoint": integer}, ("name", "steps"), other_keys=True)
     limits = dict.fromkeys(("radius", "max_speed", "max_turn_rate"), number)
+    limits |= dict.fromkeys(("max_acceleration", "max_turn_acceleration"), number)
     drive = record(value, {**limits, "holonomic": flag}, other_keys=True)
     return RobotPlan(**keys, drive=Drive(**drive) if drive else None)
 
@@ -65,7 +71,7 @@ def _step(value: Any) -> Place:
 
 def _waypoint(value: Any) -> Waypoint:
     axes = ("t", "x", "y", "yaw")
-    known = {**dict.fromkeys(axes, number), "after": list_of(_wait)}
+    known = {**dict.fromkeys(axes, number), "v": number, "after": list_of(_wait)}
     return Waypoint(**record(value, known, required=axes, other_keys=True))
 
 

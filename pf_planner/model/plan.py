@@ -20,9 +20,12 @@ class Waypoint:
     y: float
     yaw: float
     after: tuple[Wait, ...] = ()
+    v: float | None = None  # m/s on passing it; plans of the first release have none
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"t": self.t, "x": self.x, "y": self.y, "yaw": self.yaw}
+        if self.v is not None:
+            data["v"] = self.v
         if self.after:
             data["after"] = [list(wait) for wait in self.after]
         return data
@@ -61,7 +64,7 @@ class Plan:
     objective: str | None = None
     makespan: int | None = None
     sum_of_costs: int | None = None
-    lower_bound: int | None = None
+    lower_bound: float | None = None  # in the unit of the objective: steps or seconds
     robots: tuple[RobotPlan, ...] = field(default=(), repr=False)
     stats: dict[str, Any] = field(default_factory=dict, repr=False)
     safety_margin: float | None = field(default=None, repr=False)
@@ -72,6 +75,9 @@ class Plan:
     lap_start: int | None = field(default=None, repr=False)
     idleness: int | None = field(default=None, repr=False)
     idleness_seconds: float | None = field(default=None, repr=False)
+    # Seconds until the last robot is done, or a patrol's last stamp; only if physical.
+    duration: float | None = field(default=None, repr=False)
+    in_reach: float | None = field(default=None, repr=False)  # of the area, what can be seen
 
     @property
     def solved(self) -> bool:
@@ -80,8 +86,8 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan as its JSON file holds it."""
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
-        tasks = ("coverage", "lap_start", "idleness", "idleness_seconds")
-        optional = (*tasks, "safety_margin", "id", "frame", "start_time")
+        tasks = ("coverage", "in_reach", "lap_start", "idleness", "idleness_seconds")
+        optional = ("duration", *tasks, "safety_margin", "id", "frame", "start_time")
         return {
             "version": PLAN_VERSION,
             **{key: getattr(self, key) for key in always},

@@ -1,67 +1,88 @@
 """Times a patrol: a lead-in, then a lap whose waits hold from each lap to the next."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 
-from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.arrays import Ints
+from pf_planner.model.mission import Mission
 from pf_planner.model.plan import RobotPlan
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.precedence import Waits, barriers, moves_of
-from pf_planner.trajectory.timing import Timeline, make_moves
+from pf_planner.trajectory.path import Path
+from pf_planner.trajectory.precedence import Waits, latest_waits, moves_of, without_implied
+from pf_planner.trajectory.profile import Profile
+from pf_planner.trajectory.timing import TICKS
+from pf_planner.trajectory.waypoints import Timeline, Trajectory, drive, timelines, write_waits
 
 
-def twice(paths: Floats, start: int) -> Floats:
+def unrolled(lead_ins: Sequence[Path], laps: Sequence[Path], period: float) -> list[Path]:
     """The lead-in and two laps, of which the second shows what every later one waits for."""
-    return np.concatenate([paths, paths[:, start + 1 :]], axis=1)
+    both = zip(lead_ins, laps, strict=True)
+    return [Path.joined([lead_in, lap, lap.later(period)]) for lead_in, lap in both]
 
 
-def spacing(problem: Problem, vertices: Ints, paths: Floats, start: int, beat: int) -> Ints:
-    """Waits by which robots that share patrol points begin each beat together, and stay spaced."""
-    robots, steps = np.nonzero(
-        np.isin(vertices[:, start:], [v for g in problem.watched for v in g])
-    )
-    shape = len(vertices), problem.graph.size
-    visits = csr_matrix((np.ones(len(robots)), (robots, vertices[robots, start + steps])), shape)
-    count, group = connected_components(visits @ visits.T)
-    if beat < vertices.shape[1] - 1 - start:
-        # Or a quick ring would do all its beats, then stand until the slowest has ended the lap.
-        count, group = 1, 0 * group
-    beats = range(start, paths.shape[1] - 1, beat)
-    return np.vstack(
-        [barriers(paths, np.flatnonzero(group == g).tolist(), beats) for g in range(count)]
-    )
+def groups_in_step(problem: Problem, laps: Ints, phase: int) -> list[list[int]]:
+    """The robots that begin each phase together, and so stay spaced: those that share points.
 
-
-def time_laps(lines: Sequence[Timeline], paths: Floats, start: int, waits: Waits) -> list[int]:
-    """Fill the timelines, and return each one's lap waypoint. All laps begin and end together.
-
-    `waits` are those of `twice(paths)`.
+    `laps[robot, step]` is a vertex.
     """
-    moves, period = moves_of(paths), paths.shape[1] - 1 - start
-    lap = [(robot, step) for robot, step in moves if step > start]
-    make_moves(lines, paths, moves[: len(moves) - len(lap)], waits)
-    for robot, step in dict(reversed(lap)).items():
-        lines[robot].face(*paths[robot, step].tolist())
+    if phase < laps.shape[1] - 1:
+        # Or a quick ring would do all its phases, then stand until the slowest has ended the lap.
+        return [list(range(len(laps)))]
+    robots, steps = np.nonzero(np.isin(laps, [v for group in problem.watched for v in group]))
+    shape = len(laps), problem.graph.size
+    visits = csr_matrix((np.ones(len(robots)), (robots, laps[robots, steps])), shape)
+    count, group = connected_components(visits @ visits.T)
+    return [np.flatnonzero(group == number).tolist() for number in range(count)]
+
+
+def time_laps(
+    mission: Mission, paths: Sequence[Path], firsts: Sequence[int], pairs: Ints
+) -> list[Trajectory]:
+    """All laps begin and end together. The paths are `unrolled`, with laps from these points."""
+    waits = without_implied(latest_waits(pairs), moves_of(paths), len(paths))
+    sizes = [(path.moves - first) // 2 for path, first in zip(paths, firsts, strict=True)]
+    lasts = [first + size for first, size in zip(firsts, sizes, strict=True)]
+    laps = [path.part(*ends) for path, *ends in zip(paths, firsts, lasts, strict=True)]
+    lines, origins = timelines(mission, paths), [0] * len(paths)
+    lead_ins = [path.part(0, first) for path, first in zip(paths, firsts, strict=True)]
+    drive(lines, lead_ins, _between(waits, origins, firsts), mission.timed)
+    for line, lap in zip(lines, laps, strict=True):
+        if lap.moves:
+            line.turn_to(float(Profile.of(lap, line.drive, line.points[-1].yaw, False).yaws[0]))
     _gather(lines)
-    firsts = [len(line.points) - 1 for line in lines]
-    make_moves(lines, paths, lap, waits)
-    for line, first in zip(lines, firsts, strict=True):
-        line.turn_to(line.points[first].yaw, smallest=1e-9)
+    lap_waypoints = [len(line.points) - 1 for line in lines]
+    drive(lines, laps, _between(waits, firsts, lasts), mission.timed)
+    for line, index in zip(lines, lap_waypoints, strict=True):
+        line.turn_to(line.points[index].yaw)
     _gather(lines)
-    for robot, step in lap:
-        points, index = lines[robot].points, lines[robot].waypoint_of[step]
-        before = [
-            (lines[other].name, lines[other].waypoint_of[its], -1)
-            for other, its in sorted(waits.get((robot, step + period), {}).items())
-            if start < its <= start + period
-        ]
-        points[index] = replace(points[index], after=(*points[index].after, *before))
-    return firsts
+    write_waits(lines, _between(waits, origins, lasts))
+    for (robot, move), awaited in waits.items():
+        if move > lasts[robot]:
+            lap_before = [
+                (lines[other].name, lines[other].waypoint_of[its], -1)
+                for other, its in sorted(awaited.items())
+                if firsts[other] < its <= lasts[other]
+            ]
+            lines[robot].add_waits(move - sizes[robot], lap_before)
+    return [
+        Trajectory(tuple(line.points), index)
+        for line, index in zip(lines, lap_waypoints, strict=True)
+    ]
+
+
+def _between(waits: Waits, firsts: Sequence[int], lasts: Sequence[int]) -> Waits:
+    """The waits among the moves between these points, with the moves numbered from there."""
+    return {
+        (robot, move - firsts[robot]): {
+            other: its - firsts[other] for other, its in awaited.items() if its > firsts[other]
+        }
+        for (robot, move), awaited in waits.items()
+        if firsts[robot] < move <= lasts[robot]
+    }
 
 
 def idleness_seconds(problem: Problem, robots: Sequence[RobotPlan]) -> float:
@@ -82,6 +103,6 @@ def idleness_seconds(problem: Problem, robots: Sequence[RobotPlan]) -> float:
 
 
 def _gather(lines: Sequence[Timeline]) -> None:
-    tick = max(line.ticks[-1] for line in lines) + 1
+    time = max(line.points[-1].t for line in lines) + 1 / TICKS
     for line in lines:
-        line.wait_until(tick)
+        line.wait_until(time)

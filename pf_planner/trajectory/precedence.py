@@ -1,46 +1,50 @@
-"""Who must wait for whom. A move is known by its robot and its step."""
+"""The action dependency graph: which moves must wait for which.
 
-from bisect import bisect_right
+A pair is a row (robot, its move, other robot, the move of the other that must be over first).
+"""
+
 from collections.abc import Iterable, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.geometry import EPSILON, SegmentIndex, segments
+from pf_planner.model.geometry import EPSILON, SegmentIndex
+from pf_planner.trajectory.path import Path
 
-Move: TypeAlias = tuple[int, int]
-Waits: TypeAlias = dict[Move, dict[int, int]]  # for a move, each other robot's step to wait for
-
-
-def moves_of(paths: Floats) -> list[Move]:
-    """All moves, step by step. `paths[robot, step]` is a point."""
-    moved = (paths[:, 1:] != paths[:, :-1]).any(axis=2)
-    return [(robot, earlier + 1) for earlier, robot in np.argwhere(moved.T).tolist()]
+Move: TypeAlias = tuple[int, int]  # a robot, and the point of its path at which the move ends
+Waits: TypeAlias = dict[Move, dict[int, int]]  # for a move, each other robot's move to wait for
 
 
-def near_pairs(paths: Floats, radii: Floats, margin: float) -> Ints:
-    """Rows of (robot, step, other robot, its earlier step) for moves that come too near."""
-    owner, step = np.array(moves_of(paths), int).reshape(-1, 2).T
-    index = SegmentIndex(segments(paths[owner, step - 1], paths[owner, step]))
+def moves_of(paths: Sequence[Path]) -> list[Move]:
+    """All moves, in the order in which they begin."""
+    robot, move, begins = _flat(paths)
+    order = np.argsort(begins, kind="stable")
+    return list(zip(robot[order].tolist(), move[order].tolist(), strict=True))
+
+
+def near_pairs(paths: Sequence[Path], radii: Floats, margin: float) -> Ints:
+    """The pairs of moves whose discs come within the margin."""
+    robot, move, begins = _flat(paths)
+    index = SegmentIndex(np.concatenate([path.lines for path in paths]))
     i, j, gap = index.near(
-        index, 2 * radii.max() + margin, lambda i, j: (step[i] > step[j]) & (owner[i] != owner[j])
+        index,
+        2 * radii.max() + margin,
+        lambda i, j: (begins[i] > begins[j]) & (robot[i] != robot[j]),
     )
-    near = gap < radii[owner[i]] + radii[owner[j]] + margin - EPSILON
-    return np.column_stack([owner[i], step[i], owner[j], step[j]])[near]
+    near = gap < radii[robot[i]] + radii[robot[j]] + margin - EPSILON
+    return np.column_stack([robot[i], move[i], robot[j], move[j]])[near]
 
 
-def barriers(paths: Floats, robots: Sequence[int], steps: Iterable[int]) -> Ints:
-    """Such rows, by which none of these robots gets past one of the steps before all are there."""
-    moved = (paths[:, 1:] != paths[:, :-1]).any(axis=2)
-    own = {robot: (np.flatnonzero(moved[robot]) + 1).tolist() for robot in robots}
+def barriers(paths: Sequence[Path], robots: Sequence[int], moments: Iterable[float]) -> Ints:
+    """Pairs by which these robots finish all moves begun by a moment before any begins a later."""
     rows = []
-    for step in steps:
-        done = {robot: bisect_right(own[robot], step) for robot in robots}
-        behind = [(robot, own[robot][count - 1]) for robot, count in done.items() if count]
+    for moment in moments:
+        done = {r: int(np.searchsorted(paths[r].begins, moment, side="right")) for r in robots}
+        behind = [(robot, count) for robot, count in done.items() if count]
         for robot, count in done.items():
-            if count < len(own[robot]):
-                rows += [(robot, own[robot][count], *move) for move in behind if move[0] != robot]
+            if count < paths[robot].moves:
+                rows += [(robot, count + 1, *move) for move in behind if move[0] != robot]
     return np.array(rows, int).reshape(-1, 4)
 
 
@@ -49,14 +53,14 @@ def latest_waits(pairs: Ints) -> Waits:
     pairs = pairs[np.lexsort(pairs.T[::-1])]
     last = np.r_[(pairs[1:, :3] != pairs[:-1, :3]).any(axis=1), True][: len(pairs)]
     waits: Waits = {}
-    for robot, step, other, awaited in pairs[last].tolist():
-        waits.setdefault((robot, step), {})[other] = awaited
+    for robot, move, other, awaited in pairs[last].tolist():
+        waits.setdefault((robot, move), {})[other] = awaited
     return waits
 
 
 def without_implied(waits: Waits, order: Sequence[Move], robots: int) -> Waits:
     """Leave out waits that follow from others. In `order`, no move waits for a later one."""
-    clocks = [np.zeros(robots, np.int32)] * robots  # the last step of each that is surely over
+    clocks = [np.zeros(robots, np.int32)] * robots  # the last move of each that is surely over
     known: dict[Move, Ints] = {}
     rank = {move: number for number, move in enumerate(order)}
     kept: Waits = {}
@@ -68,3 +72,12 @@ def without_implied(waits: Waits, order: Sequence[Move], robots: int) -> Waits:
                 clock[other[0]] = kept.setdefault(move, {})[other[0]] = other[1]
         known[move] = clocks[move[0]] = clock
     return kept
+
+
+def _flat(paths: Sequence[Path]) -> tuple[Ints, Ints, Floats]:
+    """For every move of the fleet: its robot, its number and when it begins."""
+    return (
+        np.repeat(np.arange(len(paths)), [path.moves for path in paths]),
+        np.concatenate([np.arange(1, path.moves + 1) for path in paths]),
+        np.concatenate([path.begins for path in paths]),
+    )

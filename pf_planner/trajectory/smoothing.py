@@ -37,7 +37,7 @@ class Room:
     clear: Callable[[int, Floats], Bools]  # whether a robot's disc clears the walls on each segment
     radii: Floats
     margin: float
-    lanes_apart: bool
+    disjoint: bool
 
 
 def straighten(paths: Floats, pinned: Sequence[Bools], room: Room, deadline: Deadline) -> Floats:
@@ -129,7 +129,7 @@ class _Straightener:
         self._others = np.stack([others[:, :-1], others[:, 1:]], axis=2)  # robot, step, end, axis
         self._apart = np.delete(room.radii, robot) + room.radii[robot] + room.margin
         self._longest = lengths(self._others.reshape(-1, 2, 2)).max(initial=0)
-        self._lanes = SegmentIndex(self._others.reshape(-1, 2, 2)) if room.lanes_apart else None
+        self._other_paths = SegmentIndex(self._others.reshape(-1, 2, 2)) if room.disjoint else None
         self._moved = np.r_[0, np.cumsum(lengths(segments(self._path[:-1], self._path[1:])) > 0)]
         # The step at which each point of the route is reached.
         self._arrival = np.flatnonzero(np.diff(self._moved, prepend=-1))
@@ -192,8 +192,8 @@ class _Straightener:
         moves = segments(points[:-1], points[1:])
         if not len(self._apart):
             return True
-        if self._lanes is not None:
-            rows, _, distance = self._lanes.near(SegmentIndex(moves), self._apart.max())
+        if self._other_paths is not None:
+            rows, _, distance = self._other_paths.near(SegmentIndex(moves), self._apart.max())
             return bool((distance >= self._apart[rows // self._others.shape[1]]).all())
         others = self._others[:, begin : begin + len(moves)]
         gaps = np.abs(others[:, :, 0] - points[:-1]).max(axis=2)

@@ -1,77 +1,143 @@
-"""Gives each move its time: as early as the robot's own limits and its waits allow."""
+"""Finds when each move is made, by driving the fleet as an executor does.
 
+A robot goes as fast as its profile allows, but never so fast that it could not stop before a move
+whose waits are not yet over. So these stamps are the ones that robots keep by honouring `after`.
+"""
+
+import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from pf_planner.model.arrays import Floats
-from pf_planner.model.mission import Drive, Robot, yaw_of
-from pf_planner.model.plan import Wait, Waypoint
 from pf_planner.trajectory.precedence import Move, Waits
+from pf_planner.trajectory.profile import (
+    STRAIGHT,
+    Profile,
+    move_seconds,
+    peak_speed,
+    turn_seconds,
+)
 
-SMALLEST_TURN = 1e-4  # radians
-TICKS = 1000  # times are whole milliseconds, rounded up so that no limit is passed
-
-
-class Timeline:
-    def __init__(self, robot: Robot, drive: Drive, start: Sequence[float]) -> None:
-        self.name, self._drive, self.ticks = robot.name, drive, [0]
-        self.points = [Waypoint(0.0, start[0], start[1], yaw_of(robot.start) or 0.0)]
-        self.waypoint_of: dict[int, int] = {}  # for each step with a move
-
-    def turn_to(self, yaw: float, smallest: float = SMALLEST_TURN) -> None:
-        here = self.points[-1]
-        if (angle := abs(math.remainder(yaw - here.yaw, math.tau))) > smallest:
-            self._add(angle / self._drive.max_turn_rate, here.x, here.y, yaw)
-
-    def face(self, x: float, y: float) -> None:
-        if not self._drive.holonomic:
-            self.turn_to(math.atan2(y - self.points[-1].y, x - self.points[-1].x))
-
-    def wait_until(self, tick: int) -> None:
-        """A wait has a waypoint of its own, or reading between the stamps would show a crawl."""
-        if tick > self.ticks[-1]:
-            here = self.points[-1]
-            self._add((tick - self.ticks[-1]) / TICKS, here.x, here.y, here.yaw)
-
-    def drive_to(self, x: float, y: float, after: tuple[Wait, ...], ready: int) -> None:
-        self.face(x, y)
-        self.wait_until(ready)
-        here = self.points[-1]
-        self._add(math.hypot(x - here.x, y - here.y) / self._drive.max_speed, x, y, here.yaw, after)
-
-    def _add(
-        self, seconds: float, x: float, y: float, yaw: float, after: tuple[Wait, ...] = ()
-    ) -> None:
-        self.ticks.append(self.ticks[-1] + max(math.ceil(seconds * TICKS - 1e-6), 1))
-        self.points.append(Waypoint(self.ticks[-1] / TICKS, x, y, yaw, after))
+REACTION_SECONDS = 0.15  # from one robot's arrival until another that waits for it has heard
+TICKS = 10_000  # to the second; times are rounded up to whole ticks, so that no limit is passed
 
 
-def make_moves(
-    lines: Sequence[Timeline], paths: Floats, order: Iterable[Move], waits: Waits
-) -> None:
-    """Add the moves to their robots' timelines. In `order`, no move waits for a later one."""
-    for robot, step in order:
-        wanted = sorted(waits.get((robot, step), {}).items())
-        awaited = [(lines[other], lines[other].waypoint_of[its]) for other, its in wanted]
-        after = tuple((line.name, index) for line, index in awaited)
-        ready = max((line.ticks[index] for line, index in awaited), default=0)
-        x, y = paths[robot, step].tolist()
-        lines[robot].drive_to(x, y, after, ready)
-        lines[robot].waypoint_of[step] = len(lines[robot].points) - 1
+@dataclass
+class Times:
+    """One robot's drive. `departures` begins with move 1, the others with its start."""
+
+    departures: list[float] = field(default_factory=list)
+    arrivals: list[float] = field(default_factory=lambda: [0.0])
+    speeds: list[float] = field(default_factory=lambda: [0.0])
 
 
-def durations(
-    robots: Sequence[Robot], drives: Sequence[Drive], paths: Floats
-) -> tuple[Floats, Floats]:
-    """`[robot, step]`: the seconds to turn before that step's move, and to make it."""
-    turns, rides = np.zeros(paths.shape[:2]), np.zeros(paths.shape[:2])
-    for row, (robot, drive) in enumerate(zip(robots, drives, strict=True)):
-        moves = np.diff(paths[row] @ np.array([1, 1j]))
-        steps = np.flatnonzero(moves)
-        rides[row, steps + 1] = np.abs(moves[steps]) / drive.max_speed
-        if not drive.holonomic:
-            change = np.diff(np.angle(moves[steps]), prepend=yaw_of(robot.start) or 0.0)
-            turns[row, steps + 1] = np.abs(np.angle(np.exp(1j * change))) / drive.max_turn_rate
-    return turns, rides
+def whole_ticks(seconds: float) -> float:
+    return math.ceil(seconds * TICKS - 1e-4) / TICKS
+
+
+def spot_turn(profile: Profile, yaw: float, move: int) -> float:
+    """The seconds for which a robot at rest with this yaw turns before a move."""
+    angle = math.remainder(profile.yaws[move - 1] - yaw, math.tau)
+    return whole_ticks(turn_seconds(profile.drive, angle)) if abs(angle) > STRAIGHT else 0.0
+
+
+def drive_fleet(profiles: Sequence[Profile], yaws: Sequence[float], waits: Waits) -> list[Times]:
+    """All start at rest at time 0, with these yaws. The waits must not form a cycle."""
+    robots = [_Robot(*each) for each in zip(profiles, yaws, strict=True)]
+    listeners: dict[Move, list[int]] = {}
+    # An event is (time, robot, number of its arrival), where 0 stands for news of a release.
+    events = [(0.0, number, 0) for number in range(len(robots))]
+
+    def release(number: int, now: float) -> None:
+        robot = robots[number]
+        while robot.released < robot.moves:
+            for other, move in waits.get((number, robot.released + 1), {}).items():
+                arrivals = robots[other].times.arrivals
+                if move >= len(arrivals):
+                    listeners.setdefault((other, move), []).append(number)
+                    return
+                if (heard := arrivals[move] + REACTION_SECONDS) > now:
+                    heapq.heappush(events, (heard, number, 0))
+                    return
+            robot.released += 1
+
+    while events:
+        now, number, serial = heapq.heappop(events)
+        robot = robots[number]
+        if not serial:
+            release(number, now)
+            changed = robot.go_further(now)
+        elif serial == robot.serial:
+            changed = robot.arrive()
+            for other in listeners.pop((number, len(robot.times.arrivals) - 1), ()):
+                heapq.heappush(events, (now + REACTION_SECONDS, other, 0))
+        else:
+            continue
+        if changed:
+            heapq.heappush(events, (robot.due, number, robot.serial))
+    assert not listeners, "the waits form a cycle"
+    return [robot.times for robot in robots]
+
+
+class _Robot:
+    """Its methods return whether there is a new arrival to expect."""
+
+    def __init__(self, profile: Profile, yaw: float) -> None:
+        self._profile, self._first_yaw, self._rate = profile, yaw, profile.drive.max_acceleration
+        self._lengths, self._tops = profile.lengths.tolist(), profile.top_speeds.tolist()
+        self._caps = profile.caps.tolist()
+        self._distances = np.r_[0, np.cumsum(profile.lengths)].tolist()
+        self.times, self.moves = Times(), profile.path.moves
+        self.released = 0  # the last move that it may make
+        # What is left of the present move: from when, at what speed, and how many metres.
+        self._rest: tuple[float, float, float] | None = None
+        self.due, self._final_speed, self.serial = 0.0, 0.0, 0
+
+    def arrive(self) -> bool:
+        self.times.arrivals.append(self.due)
+        self.times.speeds.append(self._final_speed)
+        self._rest = None
+        return self._set_off(self.due)
+
+    def go_further(self, now: float) -> bool:
+        if self._rest is None:
+            return self._set_off(now)
+        _, speed, metres = self._rest
+        if self._speed_at_end(speed, metres) <= self._final_speed:
+            return False
+        top, left = self._tops[len(self.times.departures) - 1], self.due - now
+        peak = peak_speed(metres, speed, self._final_speed, top, self._rate)
+        if (braked := self._final_speed + self._rate * left) < peak:
+            self._rest = now, braked, (braked + self._final_speed) / 2 * left
+        return self._expect()
+
+    def _set_off(self, now: float) -> bool:
+        times, made = self.times, len(self.times.departures)
+        if made >= self.released:
+            return False
+        if not times.speeds[-1]:
+            yaw = self._profile.yaws[made - 1] if made else self._first_yaw
+            now = whole_ticks(
+                max(now, times.arrivals[-1] + spot_turn(self._profile, yaw, made + 1))
+            )
+        times.departures.append(now)
+        self._rest = now, times.speeds[-1], self._lengths[made]
+        return self._expect()
+
+    def _speed_at_end(self, speed: float, metres: float) -> float:
+        move = len(self.times.departures)
+        room = self._distances[self.released] - self._distances[move]
+        square = min(speed * speed + 2 * self._rate * metres, 2 * self._rate * room)
+        return float(min(self._caps[move], math.sqrt(square)))
+
+    def _expect(self) -> bool:
+        assert self._rest is not None
+        since, speed, metres = self._rest
+        move = len(self.times.departures) - 1
+        self._final_speed = final = self._speed_at_end(speed, metres)
+        due = since + move_seconds(metres, speed, final, self._tops[move], self._rate)
+        self.due = whole_ticks(max(due, self.times.departures[-1] + 1 / TICKS))
+        self.serial += 1
+        return True

@@ -12,7 +12,7 @@ from pf_planner.validation.areas import check_area
 from pf_planner.validation.ordering import check_ordering
 from pf_planner.validation.patrols import check_lap, check_lap_trajectories, unrolled
 from pf_planner.validation.steps import check_steps
-from pf_planner.validation.trajectories import check_trajectories
+from pf_planner.validation.trajectories import check_duration, check_trajectories
 from pf_planner.validation.violation import Violation
 
 __all__ = ["Violation", "check_area", "check_plan"]
@@ -37,8 +37,10 @@ def check_plan(
     if patrols:
         found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
     if mission.physical:
-        for stage in (check_trajectories, *[check_lap_trajectories] * patrols):
-            found = found or list(islice(stage(mission, robots), MOST_REPORTED))
+        found = found or list(islice(check_trajectories(mission, robots), MOST_REPORTED))
+        if patrols:
+            found = found or list(islice(check_lap_trajectories(mission, robots), MOST_REPORTED))
+        found = found or list(check_duration(plan))
         if not found:
             ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
             found = list(islice(ordering, MOST_REPORTED))

@@ -24,13 +24,13 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
     paths = [np.repeat(path_of(robot), 2) for robot in robots]
     clocks, first_row = np.vstack(reached), np.cumsum([0, *map(len, reached)])
     rule, why = "after", "neither waits"
-    if lanes := mission.constraints.disjoint_paths:
-        rule, why = "disjoint_paths", "their lanes must stay apart"
+    if disjoint := mission.constraints.disjoint_paths:
+        rule, why = "disjoint_paths", "their paths must stay apart"
 
     def unordered(one: Ints, i: Ints, other: Ints, j: Ints) -> Bools:
         ours_first = clocks[first_row[other] + j // 2, one] >= (i + 1) // 2
         theirs_first = clocks[first_row[one] + i // 2, other] >= (j + 1) // 2
-        return ~(ours_first | theirs_first) | lanes
+        return ~(ours_first | theirs_first) | disjoint
 
     for one, i, other, j, gap in near_moves(mission, paths, unordered):
         detail = f"comes within {gap:.3f} m of {robots[other].name} (waypoint {j // 2}), and {why}"
@@ -40,7 +40,7 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
 
 
 def _check_waits(robots: Sequence[RobotPlan]) -> Iterator[Violation]:
-    """Each wait is for something due before the robot sets off, so waits cannot form a ring."""
+    """Each wait is for something due before the robot sets off, so waits cannot form a cycle."""
     others = {robot.name: robot.trajectory for robot in robots}
     for robot in robots:
         for index, point in enumerate(robot.trajectory):

@@ -7,8 +7,9 @@ from dataclasses import replace
 from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan, Wait
 from pf_planner.validation.discs import TOLERANCE
+from pf_planner.validation.motion import ANGLE_TOLERANCE, turn_between
 from pf_planner.validation.steps import canonical
-from pf_planner.validation.trajectories import ANGLE_TOLERANCE, check_passes, path_of
+from pf_planner.validation.trajectories import check_passes, path_of
 from pf_planner.validation.violation import Violation
 
 LAPS = 3  # every order between two laps shows in this many
@@ -52,9 +53,11 @@ def check_lap_trajectories(mission: Mission, robots: Sequence[RobotPlan]) -> Ite
             yield Violation("patrol", "needs a lap_waypoint on its trajectory", robot.name)
             return
         first, last = robot.trajectory[index], robot.trajectory[-1]
-        turn = abs(math.remainder(first.yaw - last.yaw, math.tau))
+        turn = turn_between(first.yaw, last.yaw)
         if math.dist((first.x, first.y), (last.x, last.y)) > TOLERANCE or turn > ANGLE_TOLERANCE:
             yield Violation("patrol", "its laps do not join", robot.name, waypoint=index)
+        if abs((first.v or 0.0) - (last.v or 0.0)) > TOLERANCE:
+            yield Violation("patrol", "its laps join at two speeds", robot.name, waypoint=index)
     laps = [path_of(robot)[robot.lap_waypoint :] for robot in robots]
     yield from check_passes(mission, "patrol", mission.patrol or (), laps)
 

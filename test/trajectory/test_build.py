@@ -109,7 +109,7 @@ def test_a_lone_robot_on_open_floor_turns_once_and_drives_straight_at_its_limits
     robots = fleet(([1, 1, 0], [5, 4]), max_speed=2, max_turn_rate=0.5)
     path = solved(floor_mission(floor(6, 5), robots)).robots[0].trajectory
     assert sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(path)) == pytest.approx(5)
-    assert path[-1].t == pytest.approx(math.atan2(3, 4) / 0.5 + 5 / 2, abs=0.02)
+    assert path[-1].t == pytest.approx(math.atan2(3, 4) / 0.5 + 0.5 / 3 + 5 / 2 + 2, abs=0.01)
 
 
 def test_a_holonomic_robot_keeps_its_yaw():
@@ -123,7 +123,7 @@ def test_a_holonomic_robot_keeps_its_yaw():
 
 def test_a_robot_on_its_goal_only_turns():
     (robot,) = solved(floor_mission(floor(3, 3), fleet(([1, 1, 0], [1, 1, 1.5])))).robots
-    assert [(point.t, point.yaw) for point in robot.trajectory] == [(0, 0), (1.5, 1.5)]
+    assert [(point.t, point.yaw) for point in robot.trajectory] == [(0, 0), (1.8334, 1.5)]
 
 
 @pytest.mark.parametrize("gap", [0.0, 0.02, 0.05])
@@ -145,7 +145,7 @@ def test_a_robot_that_starts_against_a_wall_moves_away_from_it():
     assert max(point.y for point in path) >= 3.22
 
 
-def test_disjoint_lanes_stay_apart_after_straightening():
+def test_disjoint_paths_stay_apart_after_straightening():
     robots = fleet(([1, 3], [7, 3]), ([4, 0.5], [4, 3.4]))
     plan = solved(
         floor_mission(floor(8, 6), robots, constraints={"disjoint_paths": True}, time_limit=60)
@@ -154,6 +154,7 @@ def test_disjoint_lanes_stay_apart_after_straightening():
     assert np.abs(a[:, None] - b).min() >= 0.49 - 1e-6
 
 
+@pytest.mark.slow
 def test_four_robots_get_a_plan_on_every_real_map():
     folder, points = data_folder() / "ros_maps", {}
     for row in csv.DictReader((folder / "missions.csv").read_text().splitlines()):

@@ -1,0 +1,100 @@
+"""Writes a fleet's paths, waits and times as the waypoints of a plan."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from pf_planner.model.mission import Drive, Mission, Robot, yaw_of
+from pf_planner.model.plan import Wait, Waypoint
+from pf_planner.trajectory.path import Path
+from pf_planner.trajectory.precedence import Waits
+from pf_planner.trajectory.profile import Profile, turn_seconds
+from pf_planner.trajectory.timing import TICKS, Times, drive_fleet, spot_turn, whole_ticks
+
+
+@dataclass(frozen=True)
+class Trajectory:
+    waypoints: tuple[Waypoint, ...]
+    lap_waypoint: int | None = None
+
+
+class Timeline:
+    """One robot's waypoints so far. It is at rest at the last of them."""
+
+    def __init__(self, robot: Robot, drive: Drive, start: complex) -> None:
+        self.name, self.drive = robot.name, drive
+        self.points = [Waypoint(0.0, start.real, start.imag, yaw_of(robot.start) or 0.0, v=0.0)]
+        self.waypoint_of = [0]  # for each point of its path
+
+    def turn_to(self, yaw: float) -> None:
+        here = self.points[-1]
+        if abs(angle := math.remainder(yaw - here.yaw, math.tau)) > 1e-9:
+            self._stand(here.t + whole_ticks(turn_seconds(self.drive, angle)), yaw)
+
+    def wait_until(self, time: float) -> None:
+        """A wait has a waypoint of its own, or reading between the stamps would show a crawl."""
+        if time > self.points[-1].t + 0.5 / TICKS:
+            self._stand(time, self.points[-1].yaw)
+
+    def follow(self, profile: Profile, times: Times) -> None:
+        """Add a drive whose times count from the last waypoint."""
+        began, yaws, points = self.points[-1].t, profile.yaws.tolist(), profile.path.points.tolist()
+        for move, departure in enumerate(times.departures, 1):
+            if not times.speeds[move - 1]:
+                if spot_turn(profile, yaws[move - 2] if move > 1 else self.points[-1].yaw, move):
+                    self.turn_to(yaws[move - 1])
+                self.wait_until(began + departure)
+            yaw, speed, point = yaws[move - 1], times.speeds[move], points[move]
+            if speed and (bend := math.remainder(yaws[move] - yaw, math.tau)):
+                yaw = math.remainder(yaw + bend / 2, math.tau)
+            time = _stamp(began + times.arrivals[move])
+            speed = math.floor(speed * 1e9) / 1e9
+            self.waypoint_of.append(len(self.points))
+            self.points.append(Waypoint(time, point.real, point.imag, yaw, v=speed))
+
+    def add_waits(self, move: int, waits: Sequence[Wait]) -> None:
+        point = self.points[index := self.waypoint_of[move]]
+        self.points[index] = replace(point, after=(*point.after, *waits))
+
+    def _stand(self, time: float, yaw: float) -> None:
+        here = self.points[-1]
+        self.points.append(Waypoint(_stamp(time), here.x, here.y, yaw, v=0.0))
+
+
+def timelines(mission: Mission, paths: Sequence[Path]) -> list[Timeline]:
+    fleet = zip(mission.robots, mission.drives, paths, strict=True)
+    return [Timeline(robot, drive, complex(path.points[0])) for robot, drive, path in fleet]
+
+
+def drive(lines: Sequence[Timeline], paths: Sequence[Path], waits: Waits, curves: bool) -> None:
+    """Add paths to timelines that all end at one time."""
+    yaws = [line.points[-1].yaw for line in lines]
+    profiles = [
+        Profile.of(path, line.drive, yaw, curves)
+        for line, path, yaw in zip(lines, paths, yaws, strict=True)
+    ]
+    for line, profile, times in zip(
+        lines, profiles, drive_fleet(profiles, yaws, waits), strict=True
+    ):
+        line.follow(profile, times)
+
+
+def write_waits(lines: Sequence[Timeline], waits: Waits) -> None:
+    for (robot, move), awaited in waits.items():
+        after = [(lines[r].name, lines[r].waypoint_of[its]) for r, its in sorted(awaited.items())]
+        lines[robot].add_waits(move, after)
+
+
+def time_paths(mission: Mission, paths: Sequence[Path], waits: Waits) -> list[Trajectory]:
+    """The trajectories of a mission that ends."""
+    lines = timelines(mission, paths)
+    drive(lines, paths, waits, mission.timed)
+    write_waits(lines, waits)
+    for robot, line in zip(mission.robots, lines, strict=True):
+        if (yaw := yaw_of(robot.goal)) is not None:
+            line.turn_to(yaw)
+    return [Trajectory(tuple(line.points)) for line in lines]
+
+
+def _stamp(time: float) -> float:
+    return round(time * TICKS) / TICKS
