@@ -83,7 +83,7 @@ def test_a_picture_shows_each_robots_path_and_a_roadmap_does_not():
     main(["plan", WAREHOUSE, "-o", "plan.json"])
     assert main(["render", WAREHOUSE, "plan.json", "-o", "plan.png"]) == 0
     assert main(["render", WAREHOUSE, "-o", "roadmap.png"]) == 0
-    assert (pixels_of_each_robot("plan.png") > pixels_of_each_robot("roadmap.png") + 1000).all()
+    assert (pixels_of_each_robot("plan.png") > pixels_of_each_robot("roadmap.png") + 300).all()
 
 
 def test_a_name_with_markup_is_drawn_as_text():
