@@ -23,17 +23,40 @@ _GRID = "nav_msgs/msg/OccupancyGrid"
 class Inputs:
     def __init__(self, node: Node, settings: Parameters, changed: Callable[[], None]) -> None:
         self.poses = Poses(node, settings, changed)
-        self._map, self._mask = (
+        self._logger = node.get_logger()
+        self._warned: set[Topic] = set()
+        # A namespaced Nav2 bringup serves its mask in the robot's namespace.
+        masks = [MASK, *(f"{robot}/{MASK}" for robot in settings["robots"])]
+        self._map, *self._masks = (
             Topic(node, name, {_GRID: OccupancyGrid}, convert.map_from_message, changed)
-            for name in (MAP, MASK)
+            for name in (MAP, *masks)
         )
-        for topic in (self._map, self._mask):
+        for topic in (self._map, *self._masks):
             # At once, so that a map sent only one time is not missed while we look for its sender.
             topic.subscribe(_GRID, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
 
     def discover(self) -> None:
-        for source in (self._map, self._mask, self.poses):
+        for source in (self._map, *self._masks):
             source.discover()
+        self.poses.discover()
+        self._warn_of_unused_masks()
+
+    @property
+    def _mask(self) -> Topic:
+        """The first that has been published. It applies to the whole fleet."""
+        heard = (mask for mask in self._masks if mask.value is not None or mask.fault)
+        return next(heard, self._masks[0])
+
+    def _warn_of_unused_masks(self) -> None:
+        if (used := self._mask).value is None:
+            return
+        for mask in set(self._masks) - self._warned:
+            if mask.value is not None and mask.value.fingerprint != used.value.fingerprint:
+                self._warned.add(mask)
+                self._logger.warning(
+                    f"the keep-out mask on {mask.full_name} is not used: it differs from the one "
+                    f"on {used.full_name}, which applies to the whole fleet"
+                )
 
     @property
     def frame(self) -> str:

@@ -170,7 +170,8 @@ def test_it_answers_while_it_solves_and_a_new_mission_pre_empts(probe, tmp_path)
     assert probe.next_plan("optimal")["robots"][0]["max_speed"] == 1
 
 
-def test_a_keep_out_mask_on_its_own_grid_is_obeyed(fleet):
+@pytest.mark.parametrize("topic", ["keepout_filter_mask", "amr2/keepout_filter_mask"])
+def test_a_keep_out_mask_on_its_own_grid_is_obeyed(fleet, topic):
     mask = floor_mission(
         floor(1, 1, (0, 0, 1, 1), resolution=0.2),
         [{"name": "a", "start": [3, 3]}],
@@ -178,10 +179,10 @@ def test_a_keep_out_mask_on_its_own_grid_is_obeyed(fleet):
         origin=(2.5, 2.5),
     )
     message = convert.map_message(mask.map, "map", 0)
-    fleet.latch("keepout_filter_mask", convert.map_message(mask.map, "elsewhere", 0))
+    fleet.latch(topic, convert.map_message(mask.map, "elsewhere", 0))
     fleet.until(lambda: "the keep-out mask" in fleet.status)
     fleet.order(robots=goals({"amr1": (3, 3)}))
-    fleet.latch("keepout_filter_mask", message)
+    fleet.latch(topic, message)
     assert "in a keep-out zone" in fleet.next_plan("invalid")["message"]
 
 
