@@ -28,7 +28,7 @@
     allow_unknown: false   # whether robots may enter unmapped space
 
     # The solver.
-    objective: makespan    # makespan, sum_of_costs or any
+    # objective: makespan  # or time, sum_of_costs, any; left out, a mission's keys may imply time
     engine: auto           # auto: search and clingo; asp: clingo alone
     time_limit: 10.0       # s of wall time for one mission
     circle_margin: 3.0     # cells; the circles widen by themselves when they cut off the answer

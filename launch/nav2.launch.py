@@ -1,14 +1,13 @@
 """Planner and executor for robots that each run Nav2 in a namespace of their own name."""
 
-from pathlib import Path
-
-from ament_index_python.packages import get_package_share_directory
+from ament_index_python.packages import get_package_share_path
 from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, IncludeLaunchDescription, OpaqueFunction
+from launch.actions import IncludeLaunchDescription, OpaqueFunction
 from launch.conditions import IfCondition
 from launch.launch_description_sources import PythonLaunchDescriptionSource
 from launch.substitutions import LaunchConfiguration
 
+from pf_planner.ros.launching import declare
 from pf_planner.ros.parameters import robot_names
 
 # The included files read these, and declare the rest.
@@ -24,8 +23,8 @@ ARGUMENTS = {
 }
 
 
-def settle_defaults(context: LaunchContext) -> None:
-    """Those that follow from the robots' names."""
+def fill_defaults(context: LaunchContext) -> None:
+    """Set the defaults that follow from the robots' names."""
     given = context.launch_configurations
     if not (robots := robot_names(given["robots"])):
         raise ValueError("robots: name at least one, as in robots:=amr1,amr2")
@@ -35,11 +34,7 @@ def settle_defaults(context: LaunchContext) -> None:
 
 
 def generate_launch_description() -> LaunchDescription:
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in ARGUMENTS.items()
-    ]
-    folder = Path(get_package_share_directory("pf_planner")) / "launch"
+    folder = get_package_share_path("pf_planner") / "launch"
     parts = [
         IncludeLaunchDescription(
             PythonLaunchDescriptionSource(str(folder / f"{part}.launch.py")),
@@ -47,4 +42,4 @@ def generate_launch_description() -> LaunchDescription:
         )
         for part in ("rviz", "planner", "executor")  # if RViz is missing, nothing has started yet
     ]
-    return LaunchDescription([*declared, OpaqueFunction(function=settle_defaults), *parts])
+    return LaunchDescription([*declare(ARGUMENTS), OpaqueFunction(function=fill_defaults), *parts])

@@ -1,60 +1,45 @@
 """The planner alone, for a fleet that publishes its own map and poses."""
 
-from pathlib import Path
+from ament_index_python.packages import get_package_share_path
+from launch import Action, LaunchContext, LaunchDescription
+from launch.actions import OpaqueFunction
 
-from ament_index_python.packages import get_package_share_directory
-from launch import LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
-from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
+from pf_planner.ros.launching import OBJECTIVE_HELP, declare, file_argument, our_node, overrides
 
-# Launch argument: the node's parameter that it sets, and its description.
-OVERRIDES = {
-    "robots": ("robots", "Robot names, separated by commas."),
-    "mission": ("mission_file", "A mission file to plan at start-up."),
-    "pose_topic": ("pose_topic", "Each robot's pose topic, such as {robot}/amcl_pose."),
-    "pose_source": ("pose_source", "topic or tf."),
-    "base_frame": ("base_frame", "A robot's frame in TF."),
+DEFAULTS = get_package_share_path("pf_planner") / "config" / "planner.yaml"
+ARGUMENTS = {
+    "robots": ("", "Robot names, separated by commas."),
+    "mission": ("", "A mission file to plan at start-up."),
+    "objective": ("", OBJECTIVE_HELP),
+    "pose_topic": ("", "Each robot's pose topic, such as {robot}/amcl_pose."),
+    "pose_source": ("", "topic or tf."),
+    "base_frame": ("", "A robot's frame in TF."),
+    "params_file": (str(DEFAULTS), "The planner's parameters."),
+    "map_topic": ("map", "The map's topic."),
+    "keepout_topic": ("keepout_filter_mask", "A keep-out mask's topic, besides the robots' own."),
+    "namespace": ("", "A namespace for the planner and the topics it uses."),
+    "use_sim_time": ("", "true to take the time from /clock."),
+}
+# The node's parameter that an argument sets.
+PARAMETERS = {
+    "mission": "mission_file",
+    **{name: name for name in ("robots", "objective", "pose_topic", "pose_source", "base_frame")},
 }
 
 
-def planner(context: LaunchContext) -> list[Node]:
+def start(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
-    params_file = Path(given["params_file"]).expanduser()
-    if not params_file.is_file():  # launch_ros would only warn, and plan for the default robot
-        raise FileNotFoundError(f"params_file: no such file: {params_file}")
-    # An argument that is left empty must not hide the value in the parameter file.
-    overrides = {
-        parameter: ParameterValue(given[argument], value_type=str)
-        for argument, (parameter, _) in OVERRIDES.items()
-        if given[argument]
-    }
-    if given["use_sim_time"]:
-        overrides["use_sim_time"] = given["use_sim_time"].lower() in ("true", "1")
-    return [
-        Node(
-            package="pf_planner",
-            executable="planner_node",
-            name="pf_planner",
-            namespace=given["namespace"] or "/",
-            parameters=[str(params_file), overrides],
-            remappings=[("map", given["map_topic"])],
-            output="screen",
-        )
-    ]
+    file_argument(context, "mission")
+    files = [str(path)] if (path := file_argument(context, "params_file")) else []
+    planner = our_node(
+        "planner_node",
+        name="pf_planner",
+        namespace=given["namespace"] or "/",
+        parameters=[*files, overrides(context, PARAMETERS)],
+        remappings=[("map", given["map_topic"]), ("keepout_filter_mask", given["keepout_topic"])],
+    )
+    return [planner]
 
 
 def generate_launch_description() -> LaunchDescription:
-    defaults = Path(get_package_share_directory("pf_planner")) / "config" / "planner.yaml"
-    arguments = {
-        **{argument: ("", text) for argument, (_, text) in OVERRIDES.items()},
-        "params_file": (str(defaults), "The planner's parameters."),
-        "map_topic": ("map", "The map's topic."),
-        "namespace": ("", "A namespace for the planner and the topics it uses."),
-        "use_sim_time": ("", "true to take the time from /clock."),
-    }
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in arguments.items()
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=planner)])
+    return LaunchDescription([*declare(ARGUMENTS), OpaqueFunction(function=start)])

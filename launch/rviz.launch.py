@@ -4,12 +4,13 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from ament_index_python.packages import get_package_share_directory, get_packages_with_prefixes
+from ament_index_python.packages import get_package_share_path, get_packages_with_prefixes
 from launch import Action, LaunchContext, LaunchDescription
-from launch.actions import DeclareLaunchArgument, OpaqueFunction, RegisterEventHandler
+from launch.actions import OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
+from pf_planner.ros.launching import declare, file_argument, overrides
 from pf_planner.ros.parameters import robot_names
 from pf_planner.ros.rviz_config import fitted
 
@@ -29,8 +30,8 @@ def start(context: LaunchContext) -> list[Action]:
         distro = context.environment.get("ROS_DISTRO", "$ROS_DISTRO")
         debs = " ".join(f"ros-{distro}-{name.replace('_', '-')}" for name in missing)
         raise RuntimeError(f"missing {', '.join(missing)}; install with: sudo apt install {debs}")
-    template = Path(get_package_share_directory("pf_planner")) / "config" / "fleet.rviz"
-    mission = Path(given["mission"]).expanduser() if given["mission"] else None
+    template = get_package_share_path("pf_planner") / "config" / "fleet.rviz"
+    mission = file_argument(context, "mission")
     robots, frame = robot_names(given["robots"]), given["frame"]
     config = fitted(template.read_text("utf-8"), robots, mission, frame)
     folder = Path(tempfile.mkdtemp(prefix="pf_planner_rviz_"))
@@ -38,7 +39,7 @@ def start(context: LaunchContext) -> list[Action]:
     tidy = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))
     common = {
         "namespace": given["namespace"] or "/",
-        "parameters": [{"use_sim_time": given["use_sim_time"].lower() in ("true", "1")}],
+        "parameters": [overrides(context, {})],
     }
     view = Node(
         package="rviz2",
@@ -58,8 +59,4 @@ def start(context: LaunchContext) -> list[Action]:
 
 
 def generate_launch_description() -> LaunchDescription:
-    declared = [
-        DeclareLaunchArgument(name, default_value=default, description=text)
-        for name, (default, text) in ARGUMENTS.items()
-    ]
-    return LaunchDescription([*declared, OpaqueFunction(function=start)])
+    return LaunchDescription([*declare(ARGUMENTS), OpaqueFunction(function=start)])

@@ -2,6 +2,10 @@
 
 import json
 import math
+import os
+import re
+import signal
+import subprocess
 from importlib.util import find_spec
 
 import pytest
@@ -18,13 +22,16 @@ from launch.launch_description_sources import PythonLaunchDescriptionSource  # n
 from std_msgs.msg import String  # noqa: E402
 
 from pf_planner.formats.maps import read_map  # noqa: E402
-from ros_support import Probe, assert_timed, convert  # noqa: E402
+from ros_support import PATIENCE_SECONDS, Probe, assert_timed, convert  # noqa: E402
 from support import EXAMPLES, ROOT  # noqa: E402
 
-pytestmark = pytest.mark.skipif(
-    "pf_planner" not in get_packages_with_prefixes(),
-    reason="needs pf_planner built with colcon and its workspace sourced",
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(
+        "pf_planner" not in get_packages_with_prefixes(),
+        reason="needs pf_planner built with colcon and its workspace sourced",
+    ),
+]
 POSES = {"amr1": (1.4, 2.0, 0.5), "amr2": (1.4, 12.0, 0.0)}
 
 
@@ -80,7 +87,7 @@ def test_the_simulated_fleet_gets_its_mission_and_then_takes_another():
     robots = yaml.safe_load((EXAMPLES / "warehouse.yaml").read_text())["robots"]
     probe = Probe(namespace="site")
     try:
-        plan = probe.next_plan("optimal")
+        plan = probe.next_plan()
         for robot in robots:
             assert_timed(probe.path(robot["name"], plan), robot["start"], robot["goal"])
         probe.order(robots=[{"name": "amr1", "goal": [3, 5]}])  # this one needs sim_node's topics
@@ -113,6 +120,85 @@ def test_a_nav2_fleet_is_located_by_tf_and_driven_through_its_collision_monitors
     probe.until(lambda: all(heard and heard[-1] != Twist() for heard in commands))
 
 
+@pytest.fixture
+def ros2_launch(domain):
+    """Starts the command itself, for its exit status and its output."""
+    processes = []
+
+    def start(name, **arguments):
+        command = ["ros2", "launch", "pf_planner", f"{name}.launch.py"]
+        command += [f"{key}:={value}" for key, value in arguments.items()]
+        output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+        processes.append(subprocess.Popen(command, **output))
+        return processes[-1]
+
+    yield start
+    for process in processes:
+        if process.poll() is None:
+            process.send_signal(signal.SIGINT)
+            output = process.communicate(timeout=PATIENCE_SECONDS)[0]
+            assert process.returncode == 0, output
+
+
+@pytest.mark.parametrize(
+    ("name", "arguments", "reason"),
+    [
+        ("sim", {"mission": "gone.yaml"}, "mission: no such file: gone.yaml"),
+        ("nav2", {"robots": "a", "mission": "gone.yaml"}, "mission: no such file: gone.yaml"),
+        ("sim", {"mission": ROOT / "package.xml"}, "sim_node failed"),
+        ("sim", {"driver": "wheels"}, "(?s)unknown value 'wheels'.*executor_node failed"),
+        ("nav2", {"robots": "a", "objective": "tim"}, "(?s)'tim'.*planner_node failed"),
+    ],
+)
+def test_a_launch_that_cannot_start_says_why_and_fails(ros2_launch, name, arguments, reason):
+    process = ros2_launch(name, **arguments)
+    assert re.search(reason, process.communicate(timeout=PATIENCE_SECONDS)[0])
+    assert process.returncode == 1
+
+
+def test_a_node_that_is_killed_at_start_fails_the_launch(ros2_launch):
+    process = ros2_launch("nav2", robots="a")
+    started = next(line for line in process.stdout if re.search("executor_node.*pid", line))
+    os.kill(int(re.search(r"pid \[(\d+)", started)[1]), signal.SIGKILL)
+    output = process.communicate(timeout=PATIENCE_SECONDS)[0]
+    assert "executor_node was killed by signal 9" in output
+    assert process.returncode == 1
+
+
+@pytest.mark.parametrize(
+    ("keys", "arguments", "objective"),
+    [
+        ({}, {}, "makespan"),
+        ({}, {"objective": "sum_of_costs"}, "sum_of_costs"),
+        ({"objective": "sum_of_costs"}, {}, "sum_of_costs"),
+    ],
+)
+def test_the_objective_is_the_missions_or_else_the_arguments(
+    ros2_launch, probe, tmp_path, keys, arguments, objective
+):
+    robots = [{"name": "a", "start": [1.4, 2.0], "goal": [2.4, 2.0]}]
+    mission = {"map": str(EXAMPLES / "maps" / "warehouse.yaml"), "robots": robots, **keys}
+    (tmp_path / "mission.yaml").write_text(json.dumps(mission))
+    ros2_launch("planner", mission=tmp_path / "mission.yaml", **arguments)
+    assert probe.next_plan("optimal")["objective"] == objective
+
+
+@pytest.mark.parametrize(
+    ("topic", "arguments"),
+    [
+        ("amr1/keepout_filter_mask", {}),
+        ("keepout_filter_mask", {}),
+        ("site/mask", {"keepout_topic": "site/mask"}),
+    ],
+)
+def test_a_nav2_fleets_keep_out_mask_is_found(ros2_launch, probe, topic, arguments):
+    grid = read_map(EXAMPLES / "maps" / "warehouse.yaml")
+    ros2_launch("nav2", robots="amr1", pose_source="topic", executor="false", **arguments)
+    probe.latch("amr1/map", convert.map_message(grid, "map", 0))
+    probe.latch(topic, convert.map_message(grid, "elsewhere", 0))
+    probe.until(lambda: f"the keep-out mask on /{topic} (it is in frame" in probe.status)
+
+
 @pytest.mark.parametrize(
     ("name", "arguments", "message"),
     [
@@ -124,6 +210,7 @@ def test_a_nav2_fleet_is_located_by_tf_and_driven_through_its_collision_monitors
         ("gazebo", {"classic": "true"}, "jazzy has no Gazebo Classic"),
         ("rviz", {}, "sudo apt install ros-jazzy-rviz2"),
         ("executor", {"params_file": "gone.yaml"}, "no such file: gone.yaml"),
+        ("planner", {"mission": "gone.yaml"}, "mission: no such file: gone.yaml"),
         ("nav2", {"robots": "my robot"}, "'my robot' cannot be part of a topic name"),
     ],
 )
