@@ -111,6 +111,8 @@ class Cells:
         pairs = ours.sparse_distance_matrix(theirs, radius + EPSILON, output_type="ndarray")
         if isinstance(self._world, GridMap):
             pairs = pairs[_in_sight(self._world, xy[pairs["i"]], self._spots[pairs["j"]])]
+        elif isinstance(self._world, Graph) and (levels := self._world.levels) is not None:
+            pairs = pairs[levels.level[pairs["i"]] == levels.level[pairs["j"]]]
         return pairs["i"], pairs["j"]
 
 

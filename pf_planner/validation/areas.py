@@ -151,6 +151,8 @@ class _Cells:
             self._xy = np.zeros((world.size, 2)) if world.xy is None else world.xy
             if mission.cover.area and world.lon_lat_centre is not None:
                 corners = local_metres(corners, world.lon_lat_centre)
+        levels = world.levels if isinstance(world, Graph) else None
+        self._level = np.zeros(len(self._xy), int) if levels is None else levels.level
         everywhere = np.ones(len(self._xy), bool)
         self._area = _enclosed(self._xy, corners) if mission.cover.area else everywhere
         self._visited = ~everywhere
@@ -170,7 +172,9 @@ class _Cells:
     def _seen_from(self, viewpoints: Bools, wanted: Bools) -> Bools:
         seen, rest = wanted & viewpoints, wanted & ~viewpoints
         if radius := self._mission.sensor_radius:
-            seen[rest] = seen_exactly(self._opaque, self._xy[rest], self._xy[viewpoints], radius)
+            for level in np.unique(self._level):  # no sensor sees through a floor
+                own, eyes = rest & (self._level == level), viewpoints & (self._level == level)
+                seen[own] = seen_exactly(self._opaque, self._xy[own], self._xy[eyes], radius)
         return seen
 
     def _reach(self, gaps_open: bool) -> Bools:

@@ -1,6 +1,7 @@
 """A still picture of a mission, with its plan or its roadmap."""
 
 import io
+import math
 import textwrap
 import warnings
 from collections.abc import Sequence
@@ -10,7 +11,7 @@ import numpy as np
 from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
+from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle as Disc
@@ -25,12 +26,19 @@ from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
+from pf_planner.views.playback import Playback
 from pf_planner.views.scene import Scene
 from pf_planner.views.shading import SHADES, kinds
-from pf_planner.views.summary import covered
+from pf_planner.views.summary import figures
 
-MOST_NAMED = 16
+MOST_NAMED = 16  # robots; a larger fleet gets no names, arrows or waits, which would hide the map
+TITLE_WIDTH = 90  # characters
+ARROWS_ACROSS = 9  # arrows on a path as long as the picture is wide
+ARROW_SIZE = 0.007  # of the picture's long side
+SHORTEST_WAIT = 0.5  # seconds or steps; shorter ones are not marked
+MOST_WAIT_LABELS = 12  # the longest waits say how long they are
 LONG_SIDE_INCHES = 10
+WAIT_MARKER = "8"  # matplotlib's octagon
 TO_COVER = (255, 246, 204)
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 _PLACES = (
@@ -50,22 +58,34 @@ def picture(
     survey: Survey | None = None,
 ) -> bytes:
     """The content of a .png or .svg file."""
+    figure, buffer = draw_plan(mission, plan, roadmap, circles, survey), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
+        figure.savefig(buffer, format=suffix[1:], dpi=130, bbox_inches="tight", facecolor="white")
+    return buffer.getvalue()
+
+
+def draw_plan(
+    mission: Mission,
+    plan: Plan | None,
+    roadmap: Graph | None = None,
+    circles: Sequence[Circle] = (),
+    survey: Survey | None = None,
+) -> Figure:
     scene = Scene(mission)
     figure, axes = draw_map(scene)
     if (graph := mission.map if isinstance(mission.map, Graph) else roadmap) is not None:
         _draw_graph(axes, scene.vertex_points(graph), graph, faint=bool(plan and plan.robots))
     handles: list[Artist] = [*_draw_robots(axes, scene, plan, circles), *_draw_key(axes, scene)]
+    if plan and plan.robots and len(plan.robots) <= MOST_NAMED:
+        handles += _draw_waits(axes, Playback(scene, plan))
     if survey is not None:
         handles += _draw_survey(axes, scene, survey)
     axes.legend(
         handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9
     )
     axes.set_title(_literal(_title(plan, graph)), loc="left", fontsize=11)
-    buffer = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
-        figure.savefig(buffer, format=suffix[1:], dpi=130, bbox_inches="tight", facecolor="white")
-    return buffer.getvalue()
+    return figure
 
 
 def draw_map(scene: Scene) -> tuple[Figure, Axes]:
@@ -84,6 +104,10 @@ def draw_map(scene: Scene) -> tuple[Figure, Axes]:
         aspect="equal",
     )
     axes.set(xlabel="column" if is_grid else "x (m)", ylabel="row" if is_grid else "y (m)")
+    for name, corner in scene.level_labels().items():
+        axes.annotate(
+            _literal(name), tuple(corner), (0, 10), textcoords="offset points", weight="bold"
+        )
     if not scene.unit:
         axes.set_axis_off()
     return figure, axes
@@ -120,7 +144,8 @@ def _draw_survey(axes: Axes, scene: Scene, survey: Survey) -> list[Artist]:
 
 def _literal(text: str) -> str:
     """matplotlib reads text between dollars as a formula, and hides labels that open with _."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    text = text.replace("$", r"\$")
+    return f" {text}" if text.startswith("_") else text
 
 
 def _title(plan: Plan | None, graph: Graph | None) -> str:
@@ -129,15 +154,8 @@ def _title(plan: Plan | None, graph: Graph | None) -> str:
             "" if graph is None else f"{graph.size:,} vertices, {len(graph.edges):,} directed edges"
         )
     if not plan.solved:
-        return textwrap.fill(f"{plan.status}: {plan.message}", 80)
-    title = f"{plan.status}: makespan {plan.makespan} steps, sum of costs {plan.sum_of_costs}"
-    if ends := [robot.trajectory[-1].t for robot in plan.robots if robot.trajectory]:
-        title += f", all done after {max(ends):.0f} s"
-    if plan.idleness_seconds is not None:
-        title = f"{plan.status}: idleness {plan.idleness_seconds:.0f} s ({plan.idleness} steps)"
-    elif plan.idleness is not None:
-        title = f"{plan.status}: idleness {plan.idleness} steps"
-    return title if plan.coverage is None else f"{title}, {covered(plan.coverage)}"
+        return textwrap.fill(f"{plan.status}: {plan.message}", TITLE_WIDTH)
+    return textwrap.fill(f"{plan.status}: {', '.join(figures(plan))}", TITLE_WIDTH)
 
 
 def _draw_graph(axes: Axes, xy: Floats, graph: Graph, faint: bool) -> None:
@@ -203,6 +221,8 @@ def _draw_path(
     path, dense = scene.path(robot), len(plan.robots) > MOST_NAMED or scene.mission.cover
     style: dict[str, Any] = {"color": colour, "linewidth": 1.1 if dense else 2}
     lap = robot.lap_waypoint if robot.trajectory else plan.lap_start
+    if len(plan.robots) <= MOST_NAMED:
+        _draw_arrows(axes, path, colour)
     if lap is None:
         axes.plot(*path.T, alpha=0.85, **style)
         return path[-1]
@@ -215,6 +235,51 @@ def _draw_path(
     if len(ring):
         axes.plot(*(np.interp(marks, driven, axis) for axis in ring.T), zorder=2.5, **style)
     return path[-1]
+
+
+def _draw_arrows(axes: Axes, path: Floats, colour: tuple[float, float, float]) -> None:
+    """Arrowheads at even distances along a path, which show the way it is driven."""
+    points, side = path @ np.array([1, 1j]), max(np.ptp(axes.get_xlim()), np.ptp(axes.get_ylim()))
+    driven = np.r_[0, np.cumsum(np.abs(np.diff(points)))]
+    if driven[-1] < 6 * ARROW_SIZE * side:
+        return
+    count = math.ceil(driven[-1] / side * ARROWS_ACROSS)
+    marks = (np.arange(count) + 0.5) * driven[-1] / count
+    move = np.searchsorted(driven, marks)
+    ahead = (points[move] - points[move - 1]) / (driven[move] - driven[move - 1])
+    outline = ARROW_SIZE * side * np.array([1, -1 + 0.7j, -0.6, -1 - 0.7j])
+    corners = np.interp(marks, driven, points)[:, None] + ahead[:, None] * outline
+    heads = list(np.stack([corners.real, corners.imag], axis=-1))
+    axes.add_collection(PolyCollection(heads, color=colour, linewidths=0, zorder=3), autolim=False)
+
+
+def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
+    """A ring where a robot waits, filled with the colour of the robot that it waits for."""
+    waits = [
+        (pause.end - pause.start, track.at(pause.start)[:2], index, pause.awaited)
+        for index, track in enumerate(playback.tracks)
+        for pause in track.pauses
+        if pause.end - pause.start >= SHORTEST_WAIT and pause.start < playback.end
+    ]
+    waits.sort(key=lambda wait: -wait[0])
+    labelled: list[Floats] = []
+    for duration, point, robot, awaited in waits:
+        inside = "white" if awaited is None else robot_colour(awaited)
+        axes.plot(
+            *point, WAIT_MARKER, ms=8, mew=1.6, mec=robot_colour(robot), mfc=inside, zorder=5.5
+        )
+        shown = axes.transLimits.transform(point)
+        if len(labelled) < MOST_WAIT_LABELS and all(math.dist(shown, at) > 0.05 for at in labelled):
+            labelled.append(shown)
+            unit = "s" if playback.in_seconds else "step" if duration == 1 else "steps"
+            label = f"{max(duration, 1):.0f} {unit}"
+            style: dict[str, Any] = {"fontsize": 7, "path_effects": _HALO, "zorder": 6}
+            axes.annotate(label, tuple(point), (6, -10), textcoords="offset points", **style)
+    label = "wait, filled with the\ncolour of the robot\nthat it waits for"
+    key = Line2D(
+        [], [], marker=WAIT_MARKER, ms=8, mew=1.6, color="#555555", mfc="white", ls="", label=label
+    )
+    return [key] if waits else []
 
 
 def _draw_key(axes: Axes, scene: Scene) -> list[Line2D]:

@@ -121,12 +121,11 @@ class Playback:
                     yield replace(point, t=point.t + lap * self._period), awaited
 
     def _last_to_clear(self, point: Waypoint, lap: int) -> int | None:
-        arrivals = [
-            (self._paths[other][index].t + self._period * (lap + back) * repeats, other)
-            for other, index, back in self._awaited(point)
-            for repeats in [index >= self._laps[other]]
-            if lap + back >= 0
-        ]
+        arrivals = []
+        for other, index, back in self._awaited(point):
+            if lap + back >= 0:
+                laps = lap + back if index >= self._laps[other] else 0
+                arrivals.append((self._paths[other][index].t + laps * self._period, other))
         return max(arrivals)[1] if arrivals else None
 
     def _track(self, index: int, robot: Robot) -> Track:

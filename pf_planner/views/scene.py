@@ -53,7 +53,15 @@ class Scene:
         return corners
 
     def vertex_points(self, graph: Graph) -> Floats:
-        return self._layout if graph.xy is None else graph.xy
+        return self._layout if graph.xy is None else graph.spread_xy
+
+    def level_labels(self) -> dict[str, Floats]:
+        """The top left corner of each level of a graph, as levels are drawn side by side."""
+        world = self.mission.map
+        if not isinstance(world, Graph) or world.levels is None or world.xy is None:
+            return {}
+        corner = np.array([world.xy[:, 0].min(), world.xy[:, 1].max()])
+        return dict(zip(world.levels.names, corner + world.level_offsets, strict=True))
 
     def images(self) -> list[tuple[Ints, OccupancyMap]]:
         """RGBA pixels of the map and its mask, each with the grid that places it."""

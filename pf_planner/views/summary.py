@@ -16,7 +16,7 @@ def summary(plan: Plan, mission: Mission | None = None) -> str:
     """With the mission, a graph's waypoints go by their names."""
     lines = [f"{plan.status}: {plan.message}"]
     if plan.solved:
-        lines.append(", ".join(_figures(plan)) + _who_did_what(plan))
+        lines.append(", ".join(figures(plan)) + _who_did_what(plan))
         width, names = max(len(robot.name) for robot in plan.robots), _vertex_names(mission)
         lines += [
             f"  {r.name:<{width}}  {_robot_line(r, names)}" for r in plan.robots[:MOST_ROBOTS]
@@ -26,7 +26,8 @@ def summary(plan: Plan, mission: Mission | None = None) -> str:
     return "\n".join(lines)
 
 
-def _figures(plan: Plan) -> Iterator[str]:
+def figures(plan: Plan) -> Iterator[str]:
+    """The main figures of a solved plan."""
     first = plan.robots[0]
     if plan.lap_start is not None or first.lap_waypoint is not None:
         yield from _patrol_figures(plan)
@@ -47,13 +48,13 @@ def covered(share: float) -> str:
 def _patrol_figures(plan: Plan) -> Iterator[str]:
     robot = plan.robots[0]
     lap = None if plan.lap_start is None else len(robot.steps) - 1 - plan.lap_start
-    figures = {"idleness": plan.idleness, "lead-in": plan.lap_start, "lap": lap}
+    counts = {"idleness": plan.idleness, "lead-in": plan.lap_start, "lap": lap}
     if not robot.trajectory:
-        yield from (f"{name} {steps} steps" for name, steps in figures.items())
+        yield from (f"{name} {steps} steps" for name, steps in counts.items())
         return
     begins = robot.trajectory[robot.lap_waypoint or 0].t
     times = plan.idleness_seconds or 0.0, begins, robot.trajectory[-1].t - begins
-    for (name, steps), seconds in zip(figures.items(), times, strict=True):
+    for (name, steps), seconds in zip(counts.items(), times, strict=True):
         in_steps = "" if steps is None else f" ({steps} steps)"
         yield f"{name} {seconds:.1f} s{in_steps}"
 

@@ -30,6 +30,7 @@ def seen_at(frame, mission, robot, rows_run_down=False):
     return low + (high - low) * (column / frame.shape[1], down if rows_run_down else 1 - down)
 
 
+@pytest.mark.slow
 def test_robots_are_where_the_plan_has_them_and_leave_no_smear():
     mission, plan = crossing()
     frames = frames_of(mission, plan)
@@ -45,6 +46,7 @@ def test_a_grids_rows_run_down():
     assert seen_at(last, mission, 1, rows_run_down=True) == pytest.approx((1, 3), abs=0.05)
 
 
+@pytest.mark.slow
 def test_a_patrol_loops_without_a_jump():
     mission, plan = shuttles()
     frames = frames_of(mission, plan)
@@ -69,5 +71,6 @@ def test_an_area_fills_in_with_the_colour_of_whoever_sees_it():
     assert colour(0, 0, 2) == list(SHADES["out of reach"])
 
 
+@pytest.mark.slow
 def test_names_that_look_like_formulas_are_drawn_and_the_file_stays_small():
     assert len(animation(*crossing(r"$\bad$", "_机器人"))) < 250_000

@@ -21,6 +21,8 @@ from selenium.webdriver.chrome.service import Service  # noqa: E402
 from selenium.webdriver.common.actions.wheel_input import ScrollOrigin  # noqa: E402
 from selenium.webdriver.support.ui import Select, WebDriverWait  # noqa: E402
 
+pytestmark = pytest.mark.slow
+
 FLAGS = (
     "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
     "--disable-component-update --disable-sync --window-size=1200,900"
@@ -142,7 +144,7 @@ def test_a_grid_plays_in_steps_with_its_rows_running_down(show):
     assert page["clock"].text == "step 3 of 4"
 
 
-def test_play_runs_to_the_end_and_pause_holds(show):
+def test_play_runs_to_the_end_and_pause_stops_the_clock(show):
     page = show(*crossing())
     Select(page["speed"]).select_by_value("0.25")
     page["play"].click()
@@ -174,6 +176,23 @@ def test_an_area_fills_in_and_empties_again_as_time_goes_to_and_fro(show):
             seen = page.colour(page.spot(column + 0.42, 0.42, down=1))
             assert seen == pytest.approx(list(colour), abs=2)
         assert page["clock"].text.endswith(f"{share} covered")
+
+
+def test_the_legend_names_the_colours_that_the_floor_has_at_each_time(show):
+    page = show(*sweep())
+    page.run(
+        "const plain = writeLabel; window.written = [];"
+        "writeLabel = (context, text, ...at) => { written.push(text); plain(context, text, ...at) }"
+    )
+
+    def legend(time):
+        page.seek(time)
+        page.settle()
+        return set(page.run("written.length = 0; player.draw(); return written"))
+
+    during, after = legend(1), legend(2)
+    assert during & after >= {"covered by a", "covered by b", "out of reach"}
+    assert (during - after, after - during) == ({"still to cover"}, {"not covered"})
 
 
 def test_a_patrol_goes_round_again(show):
@@ -214,7 +233,7 @@ def test_picking_a_robot_and_the_timeline_tell_whom_it_waits_for(show):
 
 
 @pytest.mark.parametrize(
-    "name", ["</script><script>x(", "<!--<script>", '<img src=x onerror="x()">', "&lt;\u2028'\\机"]
+    "name", ['</script><script>x(<img src=x onerror="x()">', "<!--<script>&lt;\u2028'\\机"]
 )
 def test_a_name_is_text(show, name):
     page = show(*crossing(name))

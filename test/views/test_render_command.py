@@ -9,9 +9,7 @@ import pytest
 from PIL import Image
 
 from pf_planner.cli.main import main
-from support import EXAMPLES
 
-WAREHOUSE = str(EXAMPLES / "warehouse.yaml")
 MISSIONS = {
     "grid": "map: row.map\nrobots: [{name: a, start: [0, 0], goal: [2, 0]}]",
     "bare graph": "map: bare.graphml\nrobots: [{name: a, start: p, goal: q}]",
@@ -24,6 +22,7 @@ MISSIONS = {
 def folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("row.map").write_text("type octile\nheight 1\nwidth 5\nmap\n...@.\n")
+    Path("m.yaml").write_text(MISSIONS["grid"])
     graph = networkx.Graph([("p", "q")])
     networkx.write_graphml(graph, "bare.graphml")
     networkx.set_node_attributes(graph, {"p": {"x": 0.0, "y": 0.0}, "q": {"x": 0.5, "y": 0.0}})
@@ -59,14 +58,14 @@ def test_with_no_paths_the_views_show_the_starts():
 
 def test_circles_are_drawn_on_request_two_for_each_leg():
     def dotted(*flags):
-        assert main(["render", WAREHOUSE, "plan.json", "-o", "plan.svg", *flags]) == 0
+        assert main(["render", "m.yaml", "plan.json", "-o", "plan.svg", *flags]) == 0
         return Path("plan.svg").read_text().count("stroke-dasharray")
 
-    main(["plan", WAREHOUSE, "-o", "plan.json"])
-    assert dotted("--circles") - dotted() >= 8
+    main(["plan", "m.yaml", "-o", "plan.json"])
+    assert dotted("--circles") - dotted() >= 2
 
 
 def test_circles_in_a_moving_picture_are_refused(capsys):
-    assert main(["render", WAREHOUSE, "-o", "plan.gif", "--circles"]) == 2
+    assert main(["render", "m.yaml", "-o", "plan.gif", "--circles"]) == 2
     assert "needs a still picture" in capsys.readouterr().err
     assert not Path("plan.gif").exists()

@@ -4,6 +4,7 @@ import base64
 import io
 import json
 import re
+from collections.abc import Iterator
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
@@ -20,12 +21,13 @@ from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.landmarks import landmarks
 from pf_planner.views.playback import Playback, Track
-from pf_planner.views.scene import Scene
+from pf_planner.views.scene import FLOOR, Scene
 from pf_planner.views.shading import SHADES, Shading, shading
 from pf_planner.views.summary import covered
 
 DECIMALS = 4
 STAGES = 201  # in which an area fills in
+MOST_IN_KEY = 6  # robots whose colour on the floor has a line of its own in the legend
 _LINKED = re.compile(r'<link rel="stylesheet" href="(.+?)">|<script src="(.+?)"></script>')
 _DATA = '<script id="data" type="application/json">'
 
@@ -63,8 +65,9 @@ def _data(
         "images": [_image(pixels, grid) for pixels, grid in scene.images()],
         "edges": _numbers(marks.edges.reshape(-1, 4)),
         "area": _numbers(marks.area),
-        "shading": shades and _shading(shades, playback.end),
+        "shading": shades and _shading(shades, playback),
         "places": {label: _numbers(points) for label, points in marks.places.items()},
+        "levels": {name: _numbers(corner) for name, corner in scene.level_labels().items()},
         "inSeconds": playback.in_seconds,
         "end": playback.end,
         "loopStart": playback.loop_start,
@@ -83,19 +86,37 @@ def _image(pixels: Ints, grid: OccupancyMap) -> dict[str, Any]:
     return {"source": source, "origin": grid.origin, "resolution": grid.resolution}
 
 
-def _shading(shades: Shading, end: float) -> dict[str, Any]:
-    times = np.linspace(0, end, STAGES)
+def _shading(shades: Shading, playback: Playback) -> dict[str, Any]:
+    times = np.linspace(0, playback.end, STAGES)
     stage = np.searchsorted(times + 1e-6, shades.when)  # STAGES where it never shows
     pixels = np.dstack([stage, shades.shade, 0 * stage]).astype(np.uint8)
-    shown = np.isfinite(shades.when)
     return {
         **_image(pixels, shades.grid),
         "palette": shades.palette.tolist(),
         "captions": [covered(shades.share_at(time)) for time in times],
-        "key": {
-            label: row for row, label in enumerate(SHADES) if (shades.shade[shown] == row).any()
-        },
+        "key": list(_key(shades, stage, playback)),
     }
+
+
+def _key(shades: Shading, stage: Ints, playback: Playback) -> Iterator[dict[str, Any]]:
+    """Each colour of the floor: its meaning, and the first and last stage at which it shows."""
+    shown = np.isfinite(shades.when)
+    if (filled := int(stage[shown].max(initial=0))) > 0:
+        yield {"label": "still to cover", "colours": [FLOOR[:3]], "stages": [0, filled - 1]}
+    rows = np.unique(shades.shade[shown]).tolist()
+    tints = [row for row in rows if row >= len(SHADES)]
+    for row, label in enumerate(SHADES):
+        if row in rows:
+            first = int(stage[shown & (shades.shade == row)].min())
+            colours = [shades.palette[row].tolist()]
+            yield {"label": label, "colours": colours, "stages": [first, STAGES]}
+    if len(playback.tracks) <= MOST_IN_KEY:
+        groups = {f"covered by {playback.tracks[row - len(SHADES)].name}": [row] for row in tints}
+    else:
+        groups = {"covered, in the colour of the first robot there": tints[:MOST_IN_KEY]}
+    for label, group in groups.items():
+        if group:
+            yield {"label": label, "colours": shades.palette[group].tolist(), "stages": [0, STAGES]}
 
 
 def _robot(index: int, track: Track) -> dict[str, Any]:

@@ -96,7 +96,7 @@ class MapView {
       this.drawImage(context, shades);
       context.globalCompositeOperation = "source-over";
     }
-    this.drawKey(context);
+    this.drawKey(context, time);
     const poses = data.robots.map((robot) => poseAt(robot, time));
     const points = poses.map(([x, y]) => camera.toScreen(x, y));
     data.robots.forEach((robot, index) => {
@@ -156,6 +156,10 @@ class MapView {
       const outline = [...data.area, data.area[0]].map((corner) => camera.toScreen(...corner));
       strokeLine(context, outline, "#c9a400", 1.5);
     }
+    for (const [name, corner] of Object.entries(data.levels)) {
+      const [x, y] = camera.toScreen(...corner);
+      writeLabel(context, name, x, y - 12, "left");
+    }
     this.drawRoutes(context, picked);
     for (const [label, places] of Object.entries(data.places)) {
       const size = places.length < 60 ? 6 : 3;
@@ -205,8 +209,8 @@ class MapView {
     context.stroke();
   }
 
-  /** The scale bar, and above it the marks in use. */
-  drawKey(context) {
+  /** The scale bar, and above it the marks in use and the colours that the floor has now. */
+  drawKey(context, time) {
     const { camera, data } = this;
     let y = camera.height - 14;
     if (data.unit) {
@@ -224,9 +228,19 @@ class MapView {
       writeLabel(context, label, 30, y, "left");
       y -= 18;
     }
-    for (const [label, row] of Object.entries(data.shading?.key ?? {})) {
-      context.fillStyle = `rgb(${data.shading.palette[row]})`;
-      context.fillRect(12, y - 10, 12, 12);
+    if (data.robots.some((robot) => robot.pauses.some((pause) => pause.awaited !== null))) {
+      strokeLine(context, [[11, y - 4], [26, y - 4]], INK, 1.5, [3, 3]);
+      writeLabel(context, "one robot waits for the other", 30, y, "left");
+      y -= 18;
+    }
+    for (const { label, colours } of this.shading?.keyAt(time) ?? []) {
+      colours.forEach((colour, index) => {
+        context.fillStyle = `rgb(${colour})`;
+        context.fillRect(12 + (12 * index) / colours.length, y - 10, 12 / colours.length, 12);
+      });
+      context.strokeStyle = "#868e96";
+      context.lineWidth = 1;
+      context.strokeRect(11.5, y - 10.5, 13, 13);
       writeLabel(context, label, 30, y, "left");
       y -= 18;
     }

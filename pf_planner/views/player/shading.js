@@ -26,6 +26,12 @@ class Shading {
     return time >= this.end ? last : Math.floor((time / this.end) * last);
   }
 
+  /** The lines of the legend for the colours that show at this time. */
+  keyAt(time) {
+    const stage = this.stageAt(time);
+    return this.key.filter(({ stages: [first, last] }) => first <= stage && stage <= last);
+  }
+
   /** A layer for MapView.drawImage, or null while the image is loading. */
   layerAt(time) {
     if (!this.cells) return null;
