@@ -71,7 +71,7 @@ def _step(value: Any) -> Place:
 
 def _waypoint(value: Any) -> Waypoint:
     axes = ("t", "x", "y", "yaw")
-    known = {**dict.fromkeys(axes, number), "v": number, "after": list_of(_wait)}
+    known = {**dict.fromkeys(axes, number), "v": number, "level": text, "after": list_of(_wait)}
     return Waypoint(**record(value, known, required=axes, other_keys=True))
 
 

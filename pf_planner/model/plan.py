@@ -21,11 +21,14 @@ class Waypoint:
     yaw: float
     after: tuple[Wait, ...] = ()
     v: float | None = None  # m/s on passing it; plans of the first release have none
+    level: str | None = None  # on a graph with several; a change of level is a ride in a lift
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"t": self.t, "x": self.x, "y": self.y, "yaw": self.yaw}
         if self.v is not None:
             data["v"] = self.v
+        if self.level is not None:
+            data["level"] = self.level
         if self.after:
             data["after"] = [list(wait) for wait in self.after]
         return data

@@ -10,7 +10,8 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import lengths
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
-from pf_planner.model.mission import Mission, Place, point_of, yaw_of
+from pf_planner.model.levels import NO_LIFT
+from pf_planner.model.mission import Mission, Place, RuleFile, point_of, yaw_of
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.advice import infeasible_note
 from pf_planner.roadmap.attach import Attachment
@@ -69,7 +70,7 @@ def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
         holdable=holdable,
         constraints=constraints,
         heuristics=mission.heuristics,
-        rules=mission.rules,
+        rules=mission.rules + _lift_rules(mission),
         objective="makespan" if mission.timed else mission.objective,
         timed=mission.timed,
         lift_time=mission.roadmap.lift_time,
@@ -99,6 +100,22 @@ def number_steps(
     walks = [[number.setdefault(point_of(p), len(number)) for p in route] for route in routes]
     wider = Graph(range(len(number)), graph.edges, np.array(list(number), float))
     return replace(problem, graph=wider), walks
+
+
+def _lift_rules(mission: Mission) -> tuple[RuleFile, ...]:
+    """A lift holds one robot. For discs, `DiscConflicts` sees to that."""
+    graph = mission.map
+    if (
+        not isinstance(graph, Graph)
+        or not graph.levels
+        or mission.physical
+        or not mission.robots[1:]
+    ):
+        return ()
+    lifts = zip(graph.ids, graph.levels.lift.tolist(), strict=True)
+    facts = "".join(f"lift_stop({vertex},{lift}). " for vertex, lift in lifts if lift != NO_LIFT)
+    rule = ":- lift_stop(U,L), lift_stop(V,L), U < V, at(_,U,T), at(_,V,T).\n"
+    return (RuleFile("the graph's lifts (one robot each)", facts + rule),) if facts else ()
 
 
 def _grid_layout(mission: Mission, grid: GridMap) -> _Layout:

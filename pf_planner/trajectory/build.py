@@ -6,6 +6,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline
+from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.model.problem import Problem
 from pf_planner.trajectory.laps import groups_in_step, time_laps, unrolled
@@ -49,6 +50,11 @@ def trajectories(
         elif shortcut:
             places = reroute(places, vertices, pinned, room, shortcut, deadline)
     paths = [Path.through(points) for points in as_points(places)]
+    if isinstance(mission.map, Graph):
+        paths = [
+            Path.on_graph(mission.map, walk, drive.max_speed, mission.roadmap.lift_time)
+            for walk, drive in zip(vertices, mission.drives, strict=True)
+        ]
     if lap is not None:
         start, phase = lap
         period = length - 1 - start
@@ -73,7 +79,8 @@ def _pairs(mission: Mission, paths: Sequence[Path], radii: Floats) -> Ints:
     if mission.rules:
         steps = np.unique(np.concatenate([path.begins for path in paths]))
         return barriers(paths, range(len(paths)), steps.tolist())
-    return near_pairs(paths, radii, mission.roadmap.safety_margin)
+    levels = mission.map.levels if isinstance(mission.map, Graph) else None
+    return near_pairs(paths, radii, mission.roadmap.safety_margin, levels)
 
 
 def _seconds_alone(

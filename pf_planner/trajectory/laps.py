@@ -87,15 +87,19 @@ def _between(waits: Waits, firsts: Sequence[int], lasts: Sequence[int]) -> Waits
 
 def idleness_seconds(problem: Problem, robots: Sequence[RobotPlan]) -> float:
     """The longest time for which nobody is at a point, if all robots keep to their stamps."""
-    stays: dict[tuple[float, float], list[tuple[float, float]]] = {}
+    stays: dict[tuple[float, float, str | None], list[tuple[float, float]]] = {}
     for robot in robots:
         for here, there in pairwise(robot.trajectory[robot.lap_waypoint :]):
-            still = (here.x, here.y) == (there.x, there.y)
-            stays.setdefault((here.x, here.y), []).append((here.t, there.t if still else here.t))
+            still = (spot := (here.x, here.y, here.level)) == (there.x, there.y, there.level)
+            stays.setdefault(spot, []).append((here.t, there.t if still else here.t))
     first = robots[0].trajectory[robots[0].lap_waypoint or 0]
     period, longest, xy = robots[0].trajectory[-1].t - first.t, 0.0, np.asarray(problem.graph.xy)
     for group in problem.watched:
-        spans = sorted(span for x, y in xy[list(group)].tolist() for span in stays.get((x, y), ()))
+        levels = problem.graph.levels
+        spots = (
+            (xy.item(v, 0), xy.item(v, 1), levels.name_at(v) if levels else None) for v in group
+        )
+        spans = sorted(span for spot in spots for span in stays.get(spot, ()))
         until = max((end for _, end in spans), default=0.0) - period
         for begin, end in spans:
             longest, until = max(longest, begin - until), max(until, end)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.geometry import EPSILON, SegmentIndex
+from pf_planner.model.levels import Levels
 from pf_planner.trajectory.path import Path
 
 Move: TypeAlias = tuple[int, int]  # a robot, and the point of its path at which the move ends
@@ -23,8 +24,10 @@ def moves_of(paths: Sequence[Path]) -> list[Move]:
     return list(zip(robot[order].tolist(), move[order].tolist(), strict=True))
 
 
-def near_pairs(paths: Sequence[Path], radii: Floats, margin: float) -> Ints:
-    """The pairs of moves whose discs come within the margin."""
+def near_pairs(
+    paths: Sequence[Path], radii: Floats, margin: float, levels: Levels | None = None
+) -> Ints:
+    """The pairs of moves whose discs come within the margin, or that use the same lift."""
     robot, move, begins = _flat(paths)
     index = SegmentIndex(np.concatenate([path.lines for path in paths]))
     i, j, gap = index.near(
@@ -33,7 +36,13 @@ def near_pairs(paths: Sequence[Path], radii: Floats, margin: float) -> Ints:
         lambda i, j: (begins[i] > begins[j]) & (robot[i] != robot[j]),
     )
     near = gap < radii[robot[i]] + radii[robot[j]] + margin - EPSILON
-    return np.column_stack([robot[i], move[i], robot[j], move[j]])[near]
+    i, j = i[near], j[near]
+    if levels is not None:
+        edges = np.concatenate([np.asarray(path.edges) for path in paths])
+        i, j = levels.conflicts(edges, edges, i, j)
+        later = (begins[i] > begins[j]) & (robot[i] != robot[j])
+        i, j = i[later], j[later]
+    return np.column_stack([robot[i], move[i], robot[j], move[j]])
 
 
 def barriers(paths: Sequence[Path], robots: Sequence[int], moments: Iterable[float]) -> Ints:

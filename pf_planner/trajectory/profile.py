@@ -22,23 +22,29 @@ class Profile:
 
     path: Path
     drive: Drive
-    yaws: Floats  # the yaw that each move needs; like the next two, it begins with move 1
+    yaws: Floats  # the yaw that each move needs; like the next three, it begins with move 1
     lengths: Floats
     top_speeds: Floats
+    ride_seconds: Floats  # the least time for each move, which is 0 but in a lift
     caps: Floats  # at each point, the speed from which all later limits can still be met
 
     @classmethod
     def of(cls, path: Path, drive: Drive, yaw: float, curves: bool) -> "Profile":
         """`yaw` is the robot's at the start. Without `curves` it stops at every bend."""
         moves = np.diff(path.points)
-        lengths = np.abs(moves)
+        lengths = np.maximum(np.abs(moves), 1e-9)  # a ride has none, and must not divide by 0
+        rides = np.zeros(len(moves)) if path.ride_seconds is None else path.ride_seconds
         top_speeds = np.minimum(path.speed_limits, drive.max_speed)
         keeps_yaw = drive.holonomic or lengths.sum() <= NUDGE
         yaws = np.full(len(moves), yaw) if keeps_yaw else np.angle(moves)
+        for move in np.flatnonzero(moves == 0).tolist():
+            yaws[move] = yaws[move - 1] if move else yaw
         caps = np.zeros(len(path.points))
         if len(moves) > 1:
             angles = np.abs(bends(path.points))
             at_speed = angles <= (SHARPEST_BEND if curves else STRAIGHT)
+            driven = (moves != 0) & (rides == 0)
+            at_speed &= driven[:-1] & driven[1:]
             if not drive.holonomic:
                 turns = np.r_[0, angles * at_speed, 0]
                 per_move = np.maximum((turns[:-1] + turns[1:]) / 2, 1e-12)
@@ -47,7 +53,7 @@ class Profile:
             in_bend = curve_speed(drive, spread / np.maximum(angles, 1e-12))
             caps[1:-1] = at_speed * np.min([in_bend, top_speeds[:-1], top_speeds[1:]], axis=0)
         caps = _reachable(caps[::-1], lengths[::-1], drive.max_acceleration)[::-1]
-        return cls(path, drive, yaws, lengths, top_speeds, caps)
+        return cls(path, drive, yaws, lengths, top_speeds, rides, caps)
 
     def alone(self, yaw: float) -> tuple[Floats, Floats, Floats]:
         """With no waits: the speed at each point, and the seconds before and for each move."""
@@ -60,7 +66,7 @@ class Profile:
         turning = np.zeros(len(driving))
         for move in np.flatnonzero((before == 0) & (angles > STRAIGHT)).tolist():
             turning[move] = turn_seconds(self.drive, float(angles[move]))
-        return speeds, turning, driving
+        return speeds, turning, np.maximum(driving, self.ride_seconds)
 
 
 def curve_speed(drive: Drive, radius: Floats) -> Floats:

@@ -138,6 +138,7 @@ class _Robot:
         move = len(self.times.departures) - 1
         self._final_speed = final = self._speed_at_end(speed, metres)
         due = since + move_seconds(metres, speed, final, self._tops[move], self._rate)
-        self.due = whole_ticks(max(due, self.times.departures[-1] + 1 / TICKS))
+        least = max(float(self._profile.ride_seconds[move]), 1 / TICKS)
+        self.due = whole_ticks(max(due, self.times.departures[-1] + least))
         self.serial += 1
         return True

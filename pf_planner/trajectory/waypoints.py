@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Drive, Mission, Robot, yaw_of
 from pf_planner.model.plan import Wait, Waypoint
 from pf_planner.trajectory.path import Path
@@ -21,9 +22,15 @@ class Trajectory:
 class Timeline:
     """One robot's waypoints so far. It is at rest at the last of them."""
 
-    def __init__(self, robot: Robot, drive: Drive, start: complex) -> None:
+    def __init__(
+        self, robot: Robot, drive: Drive, start: complex, graph: Graph | None = None
+    ) -> None:
         self.name, self.drive = robot.name, drive
-        self.points = [Waypoint(0.0, start.real, start.imag, yaw_of(robot.start) or 0.0, v=0.0)]
+        self._levels, level = graph.levels if graph else None, None
+        if graph and graph.levels:
+            level = graph.levels.name_at(graph.vertex_at(robot.start))
+        yaw = yaw_of(robot.start) or 0.0
+        self.points = [Waypoint(0.0, start.real, start.imag, yaw, v=0.0, level=level)]
         self.waypoint_of = [0]  # for each point of its path
 
     def turn_to(self, yaw: float) -> None:
@@ -50,7 +57,10 @@ class Timeline:
             time = _stamp(began + times.arrivals[move])
             speed = math.floor(speed * 1e9) / 1e9
             self.waypoint_of.append(len(self.points))
-            self.points.append(Waypoint(time, point.real, point.imag, yaw, v=speed))
+            level = self.points[-1].level
+            if self._levels and profile.path.edges is not None:
+                level = self._levels.name_at(profile.path.edges[move - 1, 1])
+            self.points.append(Waypoint(time, point.real, point.imag, yaw, v=speed, level=level))
 
     def add_waits(self, move: int, waits: Sequence[Wait]) -> None:
         point = self.points[index := self.waypoint_of[move]]
@@ -58,12 +68,13 @@ class Timeline:
 
     def _stand(self, time: float, yaw: float) -> None:
         here = self.points[-1]
-        self.points.append(Waypoint(_stamp(time), here.x, here.y, yaw, v=0.0))
+        self.points.append(Waypoint(_stamp(time), here.x, here.y, yaw, v=0.0, level=here.level))
 
 
 def timelines(mission: Mission, paths: Sequence[Path]) -> list[Timeline]:
     fleet = zip(mission.robots, mission.drives, paths, strict=True)
-    return [Timeline(robot, drive, complex(path.points[0])) for robot, drive, path in fleet]
+    graph = mission.map if isinstance(mission.map, Graph) else None
+    return [Timeline(robot, drive, complex(path.points[0]), graph) for robot, drive, path in fleet]
 
 
 def drive(lines: Sequence[Timeline], paths: Sequence[Path], waits: Waits, curves: bool) -> None:

@@ -8,6 +8,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import ObstacleLayer
+from pf_planner.model.levels import NO_LIFT
 from pf_planner.model.mission import Mission, Place, point_of
 
 TOLERANCE = 1e-4  # metres
@@ -100,13 +101,30 @@ def wall_hits(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
         best = max(best, along[-1])
 
 
+def _on_floors(floors: Sequence[Ints], i: Ints, j: Ints) -> tuple[Ints, Ints, Bools]:
+    """Of these pairs of moves those on one level, then all in one lift; and which are the last."""
+    before = np.vstack([np.vstack([own[:1], own]) for own in floors])
+    after = np.vstack([np.vstack([own, own[-1:]]) for own in floors])
+    same = np.any([a[i, 0] == b[j, 0] for a in (before, after) for b in (before, after)], axis=0)
+    pairs = [np.column_stack([i, j])[same]]
+    for lift in set(after[:, 1].tolist()) - {NO_LIFT}:
+        users = np.flatnonzero((before[:, 1] == lift) | (after[:, 1] == lift))
+        pairs.append(users[np.column_stack(np.triu_indices(len(users), 1))])
+    i, j = np.vstack(pairs).T
+    return i, j, np.arange(len(i)) >= len(pairs[0])
+
+
 def near_moves(
-    mission: Mission, paths: Sequence[Floats], unsafe: Callable[[Ints, Ints, Ints, Ints], Bools]
+    mission: Mission,
+    paths: Sequence[Floats],
+    unsafe: Callable[[Ints, Ints, Ints, Ints], Bools],
+    floors: Sequence[Ints] | None = None,
 ) -> Iterator[tuple[int, int, int, int, float]]:
     """For each two robots, their first `unsafe` moves that come too near, and the gap.
 
     Both take the form (robot, its move, other robot, its move). Move k ends at point k. Move 0
     is standing at the first point, and a move past the last point is standing there for ever.
+    On a graph with levels, `floors` has the level and the lift of each point.
     """
     starts = np.concatenate([np.r_[path[:1], path] for path in paths])
     ends = np.concatenate([np.r_[path, path[-1:]] for path in paths])
@@ -119,9 +137,13 @@ def near_moves(
     middle, longest = (starts + ends) / 2, np.abs(ends - starts).max()
     tree = cKDTree(np.column_stack([middle.real, middle.imag]))
     i, j = tree.query_pairs(2 * radius.max() + margin + longest, output_type="ndarray").T
-    i, j = i[robot[i] != robot[j]], j[robot[i] != robot[j]]
+    in_lift = np.zeros(len(i), bool)
+    if floors is not None:
+        i, j, in_lift = _on_floors(floors, i, j)
+    keep = robot[i] != robot[j]
+    i, j, in_lift = i[keep], j[keep], in_lift[keep]
     keep = unsafe(robot[i], move[i], robot[j], move[j])
-    i, j = i[keep], j[keep]
+    i, j, in_lift = i[keep], j[keep], in_lift[keep]
     touching = radius[robot[i]] + radius[robot[j]]
     limit = touching + margin
     for end in (0, -1):
@@ -130,7 +152,7 @@ def near_moves(
         away = np.maximum(point_gap(p, starts[i], ends[i]), point_gap(q, starts[j], ends[j]))
         parked = (np.abs(p - q) < touching + margin) & (away < touching + margin + longest)
         limit = np.where(parked, np.clip(np.abs(p - q) - PARKED_TOLERANCE, touching, limit), limit)
-    gap = segment_gap(starts[i], ends[i], starts[j], ends[j])
+    gap = np.where(in_lift, 0, segment_gap(starts[i], ends[i], starts[j], ends[j]))
     near = np.flatnonzero(gap < limit - TOLERANCE)
     near = near[np.lexsort((j[near], i[near]))]
     _, firsts = np.unique(robot[i[near]] * len(paths) + robot[j[near]], return_index=True)

@@ -8,6 +8,7 @@ from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import RobotPlan
 from pf_planner.validation.discs import TOLERANCE, near_moves, position
+from pf_planner.validation.graphs import waypoint_floors
 from pf_planner.validation.trajectories import path_of
 from pf_planner.validation.violation import Violation
 
@@ -32,7 +33,9 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
         theirs_first = clocks[first_row[one] + i // 2, other] >= (j + 1) // 2
         return ~(ours_first | theirs_first) | disjoint
 
-    for one, i, other, j, gap in near_moves(mission, paths, unordered):
+    if (floors := waypoint_floors(mission, robots)) is not None:
+        floors = [np.repeat(own, 2, axis=0) for own in floors]
+    for one, i, other, j, gap in near_moves(mission, paths, unordered, floors):
         detail = f"comes within {gap:.3f} m of {robots[other].name} (waypoint {j // 2}), and {why}"
         yield Violation(rule, detail, robots[one].name, waypoint=i // 2)
     if mission.rules:

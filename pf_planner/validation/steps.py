@@ -12,6 +12,7 @@ from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, point_of
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.validation.discs import TOLERANCE, near_moves, position, wall_hits
+from pf_planner.validation.graphs import check_lifts, spread_position, step_floors
 from pf_planner.validation.violation import Violation
 
 Walk = list[Place]
@@ -43,6 +44,7 @@ def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
     for wanted, walk in zip(mission.robots, walks, strict=True):
         yield from _check_walk(mission, wanted, walk, joined, blocked)
     yield from _check_meetings(mission, walks)
+    yield from check_lifts(mission, walks)
     if mission.physical:
         yield from _check_discs(mission, walks)
     yield from _check_tasks(mission, walks)
@@ -144,7 +146,7 @@ def _check_discs(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:
         step = np.maximum(i, j)
         return (np.minimum(step, counts[one]) == i) & (np.minimum(step, counts[other]) == j)
 
-    for one, i, other, j, gap in near_moves(mission, paths, at_once):
+    for one, i, other, j, gap in near_moves(mission, paths, at_once, step_floors(mission, walks)):
         detail = f"comes within {gap:.3f} m of {mission.robots[other].name}"
         yield Violation("clearance", detail, mission.robots[one].name, max(i, j))
 
@@ -172,8 +174,10 @@ def _can_hold(mission: Mission, targets: set[Place], count: int) -> bool:
     fleet = list(zip(mission.robots, mission.drives, strict=True))
     radius = max(drive.radius for robot, drive in fleet if robot.goal is None)
     reach = radius + mission.roadmap.safety_margin + TOLERANCE
-    goals = [(position(mission, r.goal), drive.radius) for r, drive in fleet if r.goal is not None]
-    points = [position(mission, target) for target in targets]
+    goals = [
+        (spread_position(mission, r.goal), drive.radius) for r, drive in fleet if r.goal is not None
+    ]
+    points = [spread_position(mission, target) for target in targets]
     points = [p for p in points if all(abs(p - goal) >= reach + size for goal, size in goals)]
     crowd = {p: {p} for p in points}
     for p, q in combinations(points, 2):

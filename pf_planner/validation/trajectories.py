@@ -8,6 +8,7 @@ from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, yaw_of
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.validation.discs import TOLERANCE, point_gap, position, wall_hits
+from pf_planner.validation.graphs import check_edge_times
 from pf_planner.validation.motion import ANGLE_TOLERANCE, check_motion, turn_between
 from pf_planner.validation.violation import Violation
 
@@ -28,6 +29,7 @@ def check_trajectories(mission: Mission, robots: Sequence[RobotPlan]) -> Iterato
             yield Violation("walls", "its disc overlaps an obstacle", robot.name, waypoint=index)
         if (mission.rules or not mission.obstacles) and not _follows_steps(mission, robot):
             yield Violation("route", "the trajectory leaves the route of its steps", robot.name)
+        yield from check_edge_times(mission, drive, robot)
     paths = [path_of(robot) for robot in robots]
     for rule in ("visit", "targets"):
         yield from check_passes(mission, rule, getattr(mission, rule), paths)
