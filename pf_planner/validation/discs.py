@@ -1,6 +1,7 @@
 """The checker's geometry. Points are complex numbers, and a path is an array of them."""
 
 from collections.abc import Callable, Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -9,7 +10,7 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import ObstacleLayer
 from pf_planner.model.levels import NO_LIFT
-from pf_planner.model.mission import Mission, Place, point_of
+from pf_planner.model.mission import ARRIVED, Mission, Place, Robot, point_of
 
 TOLERANCE = 1e-4  # metres
 PARKED_TOLERANCE = 1e-3  # how much nearer than they are parked two robots may pass
@@ -20,6 +21,13 @@ def position(mission: Mission, place: Place) -> complex:
     if isinstance(mission.map, Graph) and mission.map.xy is not None:
         return complex(*mission.map.xy[mission.map.vertex_at(place)])
     return complex(*point_of(place))
+
+
+def is_back(mission: Mission, robot: Robot, end: Place) -> bool:
+    """Whether a robot whose goal is its start ends so near it that no move is needed."""
+    if not mission.obstacles or not robot.has_stood_at(robot.goal):
+        return False
+    return abs(position(mission, end) - position(mission, robot.goal)) <= ARRIVED + TOLERANCE
 
 
 def point_gap(point: Floats | complex, start: Floats, end: Floats) -> Floats:
@@ -84,8 +92,26 @@ def _cell_gaps(layer: ObstacleLayer, a: Floats, b: Floats, reach: float) -> Floa
 def wall_hits(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
     """Indices of the points that the disc cannot reach from the one before.
 
-    A disc that starts on a wall may only get clearer until it is off it.
+    A disc may touch a wall where it starts or has its dock. On leaving it may only get clearer
+    until it is off the wall, and it may come back by any way that it could leave by.
     """
+    if not (hits := list(_hits_on_leaving(mission, path, radius))):
+        return
+    own = (r for r in mission.robots if abs(position(mission, r.start) - path[0]) <= TOLERANCE)
+    docks = np.array([path[0], *(position(mission, r.dock) for r in own if r.dock is not None)])
+    docked = (np.abs(path[:, None] - docks) <= TOLERANCE).any(axis=1)
+    if not docked[1:].any():
+        yield from hits
+        return
+    for first, last in pairwise(sorted({*np.flatnonzero(docked).tolist(), len(path) - 1})):
+        trip = path[first : last + 1]
+        found = {first + index for index in _hits_on_leaving(mission, trip, radius)}
+        if docked[last]:
+            found &= {last + 1 - index for index in _hits_on_leaving(mission, trip[::-1], radius)}
+        yield from sorted(found)
+
+
+def _hits_on_leaving(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
     gaps = wall_gaps(mission, path[:-1], path[1:], radius)
     best = float(wall_gaps(mission, path[:1], path[:1], radius)[0])
     for index, gap in enumerate(gaps):

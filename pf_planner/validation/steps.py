@@ -11,7 +11,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, point_of
 from pf_planner.model.plan import Plan, RobotPlan
-from pf_planner.validation.discs import TOLERANCE, near_moves, position, wall_hits
+from pf_planner.validation.discs import TOLERANCE, is_back, near_moves, position, wall_hits
 from pf_planner.validation.graphs import check_lifts, spread_position, step_floors
 from pf_planner.validation.violation import Violation
 
@@ -88,6 +88,8 @@ def _check_walk(
 ) -> Iterator[Violation]:
     name, cost = robot.name, len(walk) - 1
     for rule, wanted, step in (("start", robot.start, 0), ("goal", robot.goal, cost)):
+        if rule == "goal" and is_back(mission, robot, walk[step]):
+            continue
         if wanted is not None and walk[step] != canonical(mission, wanted):
             detail = f"is at {describe_place(walk[step])}, not {describe_place(wanted)}"
             yield Violation(rule, detail, name, step)

@@ -7,7 +7,7 @@ import numpy as np
 from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, yaw_of
 from pf_planner.model.plan import Plan, RobotPlan
-from pf_planner.validation.discs import TOLERANCE, point_gap, position, wall_hits
+from pf_planner.validation.discs import TOLERANCE, is_back, point_gap, position, wall_hits
 from pf_planner.validation.graphs import check_edge_times
 from pf_planner.validation.motion import ANGLE_TOLERANCE, check_motion, turn_between
 from pf_planner.validation.violation import Violation
@@ -58,7 +58,8 @@ def _check_ends(mission: Mission, wanted: Robot, robot: RobotPlan) -> Iterator[V
     end = robot.steps[-1] if wanted.goal is None else wanted.goal
     for rule, place, index in (("start", wanted.start, 0), ("goal", end, last)):
         point, yaw = robot.trajectory[index], yaw_of(place)
-        if abs(complex(point.x, point.y) - position(mission, place)) > TOLERANCE:
+        back = rule == "goal" and is_back(mission, wanted, (point.x, point.y))
+        if not back and abs(complex(point.x, point.y) - position(mission, place)) > TOLERANCE:
             yield Violation(rule, f"is not at {describe_place(place)}", robot.name, waypoint=index)
         if yaw is not None and turn_between(point.yaw, yaw) > ANGLE_TOLERANCE:
             yield Violation(rule, f"has yaw {point.yaw:g}, not {yaw:g}", robot.name, waypoint=index)
