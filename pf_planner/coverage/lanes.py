@@ -6,7 +6,9 @@ first the best stretches of each row, and then the best set of rows.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -17,22 +19,13 @@ from pf_planner.model.arrays import Floats
 
 ROWS = 16  # to a lane's width: the steps in which a lane can be moved sideways
 CLOSEST = 4  # rows between two lanes, at least; nearer ones would see next to nothing new
+SHORTEST = 1.4  # widths; viewpoints do the work of a shorter lane, and leave the route free
 # These three are shares of a lane's width that it must newly see.
 PRICE = 0.06  # to be driven at all: low, as a strip left behind costs more to come back for
-END_PRICE = 0.1  # to go on at its ends, where the turn to the next lane sees the rest
+END_PRICE = 0.05  # to go on at its ends, where the turn to the next lane sees the rest
 FAIR = 0.5  # with its turn counted, to speak for its direction
 EVENNESS = 1e-3  # of a lane's worth: only breaks ties, for even spacing and room to the walls
 BARRED = -1e9  # the worth of a stretch where the robot does not fit
-
-
-@dataclass(frozen=True)
-class Lane:
-    ends: Floats
-    gain: float  # the area that it newly sees
-
-    @property
-    def length(self) -> float:
-        return math.dist(*self.ends)
 
 
 @dataclass(frozen=True)
@@ -40,10 +33,26 @@ class Swath:
     width: float  # between the middles of two lanes, at most
     turn: float  # the length that could be driven in the time of a turn onto a lane
 
-    def merit(self, lane: Lane) -> float:
-        """Ranks lanes and layouts: mostly by what they see beyond a fair return for the drive."""
-        fair = FAIR * self.width * (lane.length + self.turn)
-        return max(lane.gain - fair, 0) + PRICE * lane.gain
+
+@dataclass(frozen=True)
+class Lane:
+    ends: Floats
+    gain: float  # the area that it newly sees
+    merit: float  # mostly that, less a fair return for the drive
+
+    @property
+    def length(self) -> float:
+        return math.dist(*self.ends)
+
+
+class _Stretch(NamedTuple):
+    """A lane in the table, before its ends are trimmed."""
+
+    row: int
+    first: int  # column
+    stop: int  # the column after its last
+    gain: float
+    merit: float
 
 
 class Lanes:
@@ -73,16 +82,21 @@ class Lanes:
         self._entry = PRICE * swath.width * swath.turn
         opaque = room if floor.room is floor.sight.room else interpolate(floor.sight.room, places)
         self._tabulate(opaque.reshape(columns, rows) <= max(self._cell[1] / 2, 0.3))
-        self._rows = self._best_rows()
+        self._stretches = list(self._stretches_of(self._best_rows()))
+        self.merit = sum(stretch.merit for stretch in self._stretches)
 
     def lanes(self) -> list[Lane]:
-        found, taken = [], np.zeros(len(self._cost))
-        for row in self._rows:
-            gains = np.maximum(self._upper[:, row] - np.maximum(self._lower[:, row], taken), 0)
-            for first, last in _best_stretches((gains - self._cost[:, row]).tolist(), self._entry):
-                taken[first:last] = self._upper[first:last, row]
-                found.append((row, first, last, float(gains[first:last].sum())))
-        return self._trimmed(found)
+        """The sensor sees ahead too, so each lane stops where going on would show too little."""
+        lanes, price = [], END_PRICE * self._swath.width / self._area
+        for stretch, own in zip(self._stretches, self._shared_out(), strict=True):
+            (along, across), level = own.T, stretch.row * self._cell[1]
+            ahead = np.sqrt(np.maximum(self._radius**2 - (across - level) ** 2, 0))
+            start, end = (np.array([stretch.first, stretch.stop - 1]) + 0.5) * self._cell[0]
+            end = _far_enough(along - ahead, start, end, price)
+            start = -_far_enough(-along - ahead, -end, -start, price)
+            ends = self._to_map(np.array([[start, level], [end, level]]))
+            lanes.append(Lane(ends, stretch.gain, stretch.merit))
+        return lanes
 
     def _to_map(self, points: Floats) -> Floats:
         return (points + self._origin) @ self._rotation
@@ -134,49 +148,50 @@ class Lanes:
             row = int(previous[row])
         return chosen[::-1]
 
-    def _trimmed(self, stretches: list[tuple[int, int, int, float]]) -> list[Lane]:
-        """The sensor sees ahead too, so each lane stops where going on would show too little."""
-        order = np.argsort(self._points[:, 1], kind="stable")
-        along, across = self._points[order].T
-        column, row_of = (self._points[order] / self._cell).astype(int).T
-        aside = np.full(len(order), np.inf)  # from the nearest lane
-        owner, spans = np.full(len(order), -1), []
-        for number, (row, first, last, _) in enumerate(stretches):
-            own = np.arange(*np.searchsorted(row_of, [row - ROWS // 2, row + ROWS // 2]))
-            beyond = np.maximum(first - column[own], column[own] + 1 - last) * self._cell[0]
-            at = np.clip(column[own], first, last - 1)
-            gap = np.abs(across[own] - row * self._cell[1])
-            mine = (beyond < self._radius) & (gap + np.maximum(beyond, 0) < aside[own])
-            mine &= (self._low[at, row] <= row_of[own]) & (row_of[own] < self._high[at, row])
-            owner[own[mine]], aside[own[mine]] = number, (gap + np.maximum(beyond, 0))[mine]
-            spans.append(own)
-        lanes, price = [], END_PRICE * self._swath.width / self._area
-        for number, ((row, first, last, gain), own) in enumerate(
-            zip(stretches, spans, strict=True)
-        ):
-            own, level = own[owner[own] == number], row * self._cell[1]
-            ahead = np.sqrt(np.maximum(self._radius**2 - (across[own] - level) ** 2, 0))
-            start, end = (np.array([first, last - 1]) + 0.5) * self._cell[0]
-            end = _far_enough(along[own] - ahead, start, end, price)
-            start = -_far_enough(-along[own] - ahead, -end, -start, price)
-            lanes.append(Lane(self._to_map(np.array([[start, level], [end, level]])), gain))
-        return lanes
+    def _stretches_of(self, rows: list[int]) -> Iterator[_Stretch]:
+        swath, taken = self._swath, np.zeros(len(self._cost))
+        for row in rows:
+            gains = np.maximum(self._upper[:, row] - np.maximum(self._lower[:, row], taken), 0)
+            for first, stop in best_ranges((gains - self._cost[:, row]).tolist(), self._entry):
+                if (length := (stop - first) * self._cell[0]) >= SHORTEST * swath.width:
+                    taken[first:stop] = self._upper[first:stop, row]
+                    gain = float(gains[first:stop].sum())
+                    beyond_fair = max(gain - FAIR * swath.width * (length + swath.turn), 0)
+                    yield _Stretch(row, first, stop, gain, beyond_fair + PRICE * gain)
+
+    def _shared_out(self) -> list[Floats]:
+        """For each stretch, the samples that it sees and is the nearest to."""
+        points = self._points[np.argsort(self._points[:, 1], kind="stable")]
+        columns, rows = (points / self._cell).astype(int).T
+        nearest, owner, strips = np.full(len(points), np.inf), np.full(len(points), -1), []
+        for number, (row, first, stop, _, _) in enumerate(self._stretches):
+            strip = slice(*np.searchsorted(rows, [row - ROWS // 2, row + ROWS // 2]))
+            column = np.clip(columns[strip], first, stop - 1)
+            beyond = np.abs(columns[strip] - column) * self._cell[0]
+            gap = np.abs(points[strip, 1] - row * self._cell[1]) + beyond
+            mine = (beyond < self._radius) & (gap < nearest[strip])
+            mine &= (self._low[column, row] <= rows[strip]) & (
+                rows[strip] < self._high[column, row]
+            )
+            owner[strip][mine], nearest[strip][mine] = number, gap[mine]
+            strips.append(strip)
+        return [points[strip][owner[strip] == number] for number, strip in enumerate(strips)]
 
 
-def _best_stretches(worths: list[float], entry: float) -> list[tuple[int, int]]:
+def best_ranges(worths: list[float], entry: float) -> list[tuple[int, int]]:
     """The ranges with the greatest total worth, if each costs `entry`."""
     best, driving, first = 0.0, BARRED, 0
-    stretches: list[tuple[int, int]] = []
+    ranges: list[tuple[int, int]] = []
     for column, worth in enumerate(worths):
         if driving < best - entry:
             driving, first = best - entry, column
         driving += worth
         if driving > best:
             best = driving
-            if stretches and stretches[-1][0] == first:
-                stretches.pop()
-            stretches.append((first, column + 1))
-    return stretches
+            if ranges and ranges[-1][0] == first:
+                ranges.pop()
+            ranges.append((first, column + 1))
+    return ranges
 
 
 def _far_enough(needs: Floats, least: float, most: float, price: float) -> float:

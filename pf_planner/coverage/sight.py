@@ -31,8 +31,9 @@ def one_in_each_square(points: Floats, side: float) -> Ints:
 
 def look_up(table: Floats, points: Floats) -> Floats:
     """The entry of the pixel under each point, or of the nearest pixel."""
-    x, y = (np.clip(points[:, axis].astype(int), 0, table.shape[1 - axis] - 1) for axis in (0, 1))
-    return table[y, x]
+    pixels = np.maximum(points.astype(int), 0)
+    height, width = table.shape
+    return table[np.minimum(pixels[:, 1], height - 1), np.minimum(pixels[:, 0], width - 1)]
 
 
 def interpolate(table: Floats, points: Floats) -> Floats:
@@ -58,16 +59,18 @@ class Sight:
         rows = np.flatnonzero(np.isfinite(distance))
         clear = self.clear(pixels[rows], sources[nearest[rows]])
         found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
-        for side in (self.radius / 8, self.radius / 2.5) if thorough else ():
+        for side in (self.radius / 8, self.radius / 2.5):
+            if not thorough or not len(rows):
+                break
             some = one_in_each_square(sources, max(side, 1))
             _, others = cKDTree(sources[some]).query(
                 pixels[rows], FURTHER_LOOKS, distance_upper_bound=limit
             )
-            for column in others.T:
-                open_ = (column < len(some)) & (found[rows] < 0)
-                hidden, source = rows[open_], some[column[open_]]
-                clear = self.clear(pixels[hidden], sources[source])
-                found[hidden[clear]] = source[clear]
+            index, rank = np.nonzero(others < len(some))
+            hidden, source = rows[index], some[others[index, rank]]
+            clear = self.clear(pixels[hidden], sources[source])
+            seen, first = np.unique(hidden[clear], return_index=True)
+            found[seen] = source[clear][first]
             rows = rows[found[rows] < 0]
         return found
 

@@ -3,13 +3,15 @@
 import heapq
 import math
 from itertools import count
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import ndimage
 
 from pf_planner.coverage.directions import Directions
 from pf_planner.coverage.floor import Access, Floor
-from pf_planner.coverage.lanes import Lanes, Swath
+from pf_planner.coverage.lanes import PRICE, Lanes, Swath, best_ranges
 from pf_planner.coverage.sight import look_up
 from pf_planner.coverage.unseen import Unseen
 from pf_planner.coverage.viewpoints import viewpoints
@@ -25,10 +27,10 @@ WALL_PASS = 1.5  # sensor radius, in clearances, below which lanes' ends miss th
 OVERLAP = 0.01  # of a lane's width, so that rounding opens no gap between two lanes
 TURN = 1.5  # metres that a robot could drive in the time of a turn from one lane to the next
 LONG = 0.5  # of the longest lane; shorter ones wait, as another direction may suit their floor
-SHORTEST = 1.0  # widths; viewpoints do the work of a shorter lane, and leave the way free
 SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
-SLIVER = 0.2  # square sensor radii; no detour is made for less...
-FAR_SHORT = 0.005  # ...unless slivers hold this much of the share that is still wanted
+# No detour is made for a sliver, unless the sweeps would fall far short of the share without.
+SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
+FAR_SHORT = 0.005  # of the share
 IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
 MOST_VIEWPOINTS = 500_000
 
@@ -62,9 +64,10 @@ class Sweeps:
             if self.in_order and mission.sensor_radius < WALL_PASS * size.clearance:
                 self._add_wall_passes(size, passed)
                 passed |= size.near
+        sliver = max(SLIVER_RADII * radius**2, SLIVER_METRES / floor.pixel**2)
         for size in floor.sizes:
             self._add_lanes(size)
-            self._add_viewpoints(size, SLIVER * radius**2)
+            self._add_viewpoints(size, sliver)
         for size in floor.sizes:
             if self._unseen.wanted > FAR_SHORT * floor.coverable.sum():
                 self._add_viewpoints(size, 0)
@@ -79,10 +82,21 @@ class Sweeps:
         return subdivide(segments(line[:-1], line[1:]), self._step)[0]
 
     def _add_wall_passes(self, size: Access, passed: Bools) -> None:
-        if lines := [self._pieces(line) for line in wall_passes(self._floor, self._walls, size)]:
-            middles = np.vstack(lines).mean(axis=1)
-            needed = self._unseen.near(middles, self._floor.sight.radius)
-            self._keep(_rows_of(lines, needed & ~look_up(passed, middles)))
+        """The stretches that are worth driving: on a replan, most may have been driven."""
+        lines = [self._pieces(line) for line in wall_passes(self._floor, self._walls, size)]
+        if not lines:
+            return
+        pieces, width = np.vstack(lines), self._swath.width
+        middles = pieces.mean(axis=1)
+        gains = self._unseen.gains(middles, self._floor.sight.radius) * ~look_up(passed, middles)
+        worths = _split(gains - PRICE * width * lengths(pieces), lines)
+        self._keep(
+            [
+                _row(line[first:stop])
+                for line, own in zip(lines, worths, strict=True)
+                for first, stop in best_ranges(own.tolist(), PRICE * width * self._swath.turn)
+            ]
+        )
 
     def _add_lanes(self, size: Access) -> None:
         """The largest region first. What its long lanes leave falls into smaller regions."""
@@ -103,18 +117,15 @@ class Sweeps:
     def _long_lanes(self, size: Access, points: Floats) -> list[Floats]:
         """In the direction that suits these samples best; each as a chain of segments."""
         swath, area = self._swath, self._unseen.sample_area
-        layouts = [
-            Lanes(self._floor, size, swath, points, area, angle + turn).lanes()
+        layouts = (
+            Lanes(self._floor, size, swath, points, area, angle + turn)
             for angle in self._directions.around(points)
             for turn in (0, math.pi / 2)
-        ]
-        layouts = [
-            [lane for lane in lanes if lane.length >= SHORTEST * swath.width] for lanes in layouts
-        ]
-        lanes = max(layouts, key=lambda lanes: sum(map(swath.merit, lanes)))
+        )
+        lanes = max(layouts, key=lambda layout: layout.merit).lanes()
         longest = max((lane.length for lane in lanes), default=0)
         chains, wanted = [], self._unseen.wanted
-        for lane in sorted(lanes, key=swath.merit, reverse=True):
+        for lane in sorted(lanes, key=lambda lane: -lane.merit):
             if wanted > 0 and lane.length >= LONG * longest:
                 chains.append(self._pieces(lane.ends))
                 wanted -= lane.gain
@@ -153,8 +164,14 @@ class Sweeps:
         self._keep(list(places[:, None]))
 
 
-def _split(flags: Bools, lines: list[Floats]) -> list[Bools]:
-    return np.split(flags, np.cumsum([len(line) for line in lines])[:-1])
+def _row(chain: Floats) -> Floats:
+    """A chain of segments as a row of points."""
+    return np.vstack([chain[:, 0], chain[-1, 1:]])
+
+
+def _split(values: NDArray[Any], lines: list[Floats]) -> list[NDArray[Any]]:
+    """A value for every segment of these chains, as an array for each chain."""
+    return np.split(values, np.cumsum([len(line) for line in lines])[:-1])
 
 
 def _rows_of(lines: list[Floats], kept: Bools) -> list[Floats]:
@@ -162,5 +179,5 @@ def _rows_of(lines: list[Floats], kept: Bools) -> list[Floats]:
     rows = []
     for line, own in zip(lines, _split(kept, lines), strict=True):
         changes = np.flatnonzero(np.diff(np.r_[False, own, False])).reshape(-1, 2)
-        rows += [np.vstack([line[first:last, 0], line[last - 1, 1:]]) for first, last in changes]
+        rows += [_row(line[first:stop]) for first, stop in changes]
     return rows

@@ -1,29 +1,32 @@
 """Adds a mission's area to its problem, and measures what a plan sees of it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import cKDTree
 
 from pf_planner.coverage.cells import Cells
 from pf_planner.coverage.floor import Floor
-from pf_planner.coverage.reach import reachable
+from pf_planner.coverage.reach import reach_by_robot, reachable
 from pf_planner.coverage.sweeps import Sweeps
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
-from pf_planner.model.mission import Mission, describe_place
+from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Problem
-from pf_planner.model.survey import Survey
+from pf_planner.model.survey import MOSTLY, Survey
 from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.problem import build_problem
 
-SMALLEST_NAMED = 0.25  # square metres
-STRIP = 0.2  # metres
+SMALLEST_NAMED = 0.25  # square metres out of reach; a message does not name less
+STRIP = 0.2  # metres; narrower floor that is out of reach is only the foot of a wall
+AT_VERTEX = 1e-4  # metres; a waypoint this near to a vertex is on it
+NOTABLY_SHORT = 0.005  # of the share asked for; a message mentions a greater shortfall
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,8 @@ def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None 
     """What these robots see of the area; on a patrol, in each lap."""
     ground = _area(mission).ground
     if isinstance(ground, Cells):
-        return ground.survey(place for robot in robots for place in robot.steps[lap_start:])
+        visits = (_visits(mission, robot, lap_start) for robot in robots)
+        return ground.survey(place for places in visits for place in places)
     paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
     return ground.survey([np.array(path) for path in paths if path])
 
@@ -67,8 +71,13 @@ def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None 
 def with_coverage(mission: Mission, plan: Plan) -> Plan:
     """Adds what the plan sees of the area to its figures, and what it cannot to its message."""
     found = survey(mission, plan.robots, plan.lap_start)
-    message = f"{plan.message} {out_of_reach(mission, found)}".strip()
-    return replace(plan, coverage=math.floor(found.share * 1e4) / 1e4, message=message)
+    notes = (plan.message, *_shortfalls(mission, found), _out_of_reach(mission, found))
+    return replace(
+        plan,
+        coverage=_rounded_down(found.share),
+        in_reach=_rounded_down(found.in_reach),
+        message=" ".join(filter(None, notes)),
+    )
 
 
 def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:
@@ -87,7 +96,36 @@ def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey)
     return replace(found, first_seen=when, seen_by=by)
 
 
-def out_of_reach(mission: Mission, found: Survey) -> str:
+def _visits(mission: Mission, robot: RobotPlan, lap_start: int | None) -> Sequence[Place]:
+    """The cells or vertices that a robot passes. A plan in seconds may have only a trajectory."""
+    graph = mission.map
+    if robot.steps or not robot.trajectory or not isinstance(graph, Graph):
+        return robot.steps[lap_start:]
+    path = cKDTree([(point.x, point.y) for point in robot.trajectory[robot.lap_waypoint :]])
+    return [graph.ids[v] for v in np.flatnonzero(path.query(graph.xy)[0] < AT_VERTEX).tolist()]
+
+
+def _rounded_down(share: float) -> float:
+    return math.floor(share * 1e4) / 1e4
+
+
+def _shortfalls(mission: Mission, found: Survey) -> Iterator[str]:
+    """Sentences on why a plan does less than the user may think."""
+    assert mission.cover is not None
+    problem = _area(mission).problem.around_parked()
+    if not np.array_equal(found.coverable, found.area) and all(
+        own.sum() == 1 for own in reach_by_robot(problem)
+    ):
+        yield "No robot can leave its start, so none can do any work."
+    if found.in_reach < MOSTLY:
+        yield f"Only {math.floor(100 * found.in_reach)}% of the area is in reach."
+    if found.share < mission.cover.share - NOTABLY_SHORT:
+        seams = mission.constraints.disjoint_paths
+        where = "on the seams between territories" if seams else "in slivers"
+        yield f"Less than the share of {mission.cover.share:g} is covered; the rest lies {where}."
+
+
+def _out_of_reach(mission: Mission, found: Survey) -> str:
     """A sentence on the parts of the area that no robot can see; empty if there are none."""
     world, lost = mission.map, found.area & ~found.coverable
     if isinstance(world, Graph):

@@ -8,6 +8,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from pf_planner.coverage.floor import Floor
+from pf_planner.coverage.sight import look_up
 from pf_planner.model.arrays import Bools, Floats, Ints
 
 SAMPLES_PER_RADIUS = 3  # at least, so that a strip between two lanes holds some
@@ -31,6 +32,7 @@ class Unseen:
         )
         taken = coverable[y, x]
         self._cells = np.argwhere(taken)
+        self._number = np.where(taken, np.cumsum(taken).reshape(taken.shape) - 1, -1)
         self.points: Floats = np.column_stack([x[taken], y[taken]]) + 0.5
         self.left = np.ones(len(self.points), bool)
         self._spare = (1 - share) * len(self.points)
@@ -43,21 +45,21 @@ class Unseen:
     def look(self, sources: Floats) -> None:
         if len(sources):
             low, high = sources.min(axis=0), sources.max(axis=0)
-            rows = np.flatnonzero(self.left)
-            offsets = np.abs(self.points[rows] - (low + high) / 2)
-            rows = rows[(offsets <= (high - low) / 2 + self._sight.radius + 1).all(axis=1)]
+            rows, reach = np.flatnonzero(self.left), self._sight.radius + 1
+            for axis, (least, most) in enumerate(zip(low, high, strict=True)):
+                along = self.points[rows, axis]
+                rows = rows[(along >= least - reach) & (along <= most + reach)]
             self.left[rows] = self._sight.seer(self.points[rows], sources) < 0
 
     def left_at(self, places: Floats) -> Bools:
         """Whether the sample at each place is unseen."""
-        columns, rows = (places // self.stride).astype(int).T
-        code = np.array([2**24, 1])
-        return np.isin(rows * code[0] + columns, self._cells[self.left] @ code)
+        sample = look_up(self._number, places / self.stride)
+        return np.where(sample >= 0, self.left[sample], False)
 
-    def near(self, places: Floats, distance: float) -> Bools:
-        """Which places have an unseen sample within that distance."""
-        tree = cKDTree(self.points[self.left], balanced_tree=False, compact_nodes=False)
-        return tree.query(places, distance_upper_bound=distance)[0] < distance
+    def gains(self, sources: Floats, reach: float) -> Floats:
+        """For each source, the unseen area within reach that it is the nearest to."""
+        _, nearest = cKDTree(sources).query(self.points[self.left], distance_upper_bound=reach)
+        return np.bincount(nearest, minlength=len(sources) + 1)[:-1] * self.sample_area
 
     def regions(self, samples: Ints, least_area: float) -> Iterator[Ints]:
         """The connected pieces that those of these samples make that are still unseen."""

@@ -1,37 +1,55 @@
 """Passes along the walls, for a sensor too narrow to see the foot of a wall from a lane's end."""
 
+from collections.abc import Callable
+from typing import TypeAlias
+
 import numpy as np
 
 from pf_planner.coverage.floor import Access, Floor
-from pf_planner.model.arrays import Floats
+from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.geometry import point_distances
 from pf_planner.roadmap.walls import Walls
 
 SLACK = 0.022  # metres further out than a robot must keep, so that chords can cut the curves
-SMOOTHING = 0.025  # metres by which a chord may stray from the curve
+SMOOTHING = 0.08  # metres by which a chord may stray from the curve, to bridge a dent in a wall
+MOST_LOST = 0.01  # square metres that a chord may leave between itself and the curve
 INSET = 0.8  # sensor radii from the area's edge, where that crosses open floor
+
+Span: TypeAlias = tuple[int, int]  # the first and last of the points that one chord stands for
+Test: TypeAlias = Callable[[list[Span]], Bools]
 
 
 def wall_passes(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
-    """Polylines in pixels, with few corners, as near to the walls as these robots go."""
-    level = (size.clearance + SLACK) / floor.pixel
+    """Polylines in pixels, with few corners, from which the sensor just reaches the walls."""
+    level = max(size.clearance + SLACK, floor.sight.radius * floor.pixel - SLACK) / floor.pixel
     room = np.minimum(floor.room, floor.inside + level - INSET * floor.sight.radius)
-    curves = contours(np.where(size.near, room, 0), level)
+    curves = _contours(np.where(size.near, room, 0), level)
     if not curves:
         return []
     points = np.vstack(curves)
     world = floor.to_world(points)
     ends = np.cumsum([len(curve) for curve in curves])
     spans = [(end - len(curve), end - 1) for end, curve in zip(ends, curves, strict=True)]
+
+    def acceptable(spans: list[Span]) -> Bools:
+        good = np.array([_follows(world[first : last + 1]) for first, last in spans], bool)
+        chords = world[np.array(spans, int).reshape(-1, 2)[good]]
+        good[good] = walls.clearance(chords, size.clearance) >= size.clearance
+        return good
+
+    return [points[line] for line in _merged(_split(world, spans, acceptable), acceptable)]
+
+
+def _split(points: Floats, spans: list[Span], acceptable: Test) -> list[list[int]]:
+    """Douglas and Peucker's method. The result has a gap where no chord is acceptable."""
     chords = []
-    while spans:  # Douglas and Peucker's method, which also splits a chord too near a wall
-        clear = walls.clearance(world[np.array(spans)], size.clearance) >= size.clearance
+    while spans:
         halves = []
-        for (first, last), fits in zip(spans, clear, strict=True):
-            stray = point_distances(world[first : last + 1], world[None, [first, last]])
-            if fits and stray.max() <= SMOOTHING:
+        for (first, last), good in zip(spans, acceptable(spans), strict=True):
+            if good:
                 chords.append((first, last))
             elif last - first > 1:
+                stray = point_distances(points[first : last + 1], points[None, [first, last]])
                 cut = first + int(stray.argmax()) if stray.max() > 1e-3 else (first + last) // 2
                 halves += [(first, cut), (cut, last)]
         spans = halves
@@ -40,19 +58,41 @@ def wall_passes(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
         if not lines or lines[-1][-1] != first:
             lines.append([first])
         lines[-1].append(last)
-    return [points[line] for line in lines]
+    return lines
 
 
-def contours(table: Floats, level: float) -> list[Floats]:
-    """The closed curves around the pixels above a positive level, by marching squares."""
+def _merged(lines: list[list[int]], acceptable: Test) -> list[list[int]]:
+    """Drops the corners that one chord can do without, every other one at a time."""
+    for parity in (1, 2, 1, 2):
+        corners = [(line, k) for line in lines for k in range(parity, len(line) - 1, 2)]
+        good = acceptable([(line[k - 1], line[k + 1]) for line, k in corners])
+        needless = {line[k] for (line, k), drop in zip(corners, good, strict=True) if drop}
+        lines = [[index for index in line if index not in needless] for line in lines]
+    return lines
+
+
+def _follows(curve: Floats) -> bool:
+    """Whether a curve's chord stays near it, and leaves little on its right, where the wall is."""
+    points = (curve - curve[0]) @ np.array([1, 1j])
+    if points[-1] == 0:
+        return False
+    points *= np.conj(points[-1]) / abs(points[-1])
+    stray = np.abs(points - np.clip(points.real, 0, points[-1].real)).max()
+    lost = np.abs(np.diff(points.real)) @ np.maximum(-points.imag[1:], 0)
+    return bool(stray <= SMOOTHING and lost <= MOST_LOST)
+
+
+def _contours(table: Floats, level: float) -> list[Floats]:
+    """The closed curves around the pixels above a positive level, with those on their left."""
     table = np.pad(table, 1)
     above, width = table > level, table.shape[1]
     corners = [above[:-1, :-1], above[:-1, 1:], above[1:, 1:], above[1:, :-1]]
     rows, columns = np.nonzero(np.any([corners[0] != other for other in corners[1:]], axis=0))
     pixels = (rows * width + columns)[:, None] + np.array([0, 1, width + 1, width])
     high = above.ravel()[pixels]
-    # A curve enters a square on a side that goes from a high corner to a low one, and leaves
-    # on the nearest side before it that goes from low to high. A side is named (high, low).
+    # Marching squares: a curve enters a square on a side that goes from a high corner to a low
+    # one, and leaves on the nearest side before it that goes from low to high. A side is named
+    # by its high pixel and its low one.
     square, side = np.nonzero(high & ~np.roll(high, -1, axis=1))
     low = side - 1
     for _ in range(2):

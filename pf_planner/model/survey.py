@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 
+MOSTLY = 0.8  # of an area; with less in reach, a coverage figure alone would mislead
+
 
 @dataclass(frozen=True, eq=False)
 class Survey:
@@ -15,6 +17,11 @@ class Survey:
     # For the covered cells, if asked for: the time (or step), and the index of the robot.
     first_seen: Floats | None = None
     seen_by: Ints | None = None
+
+    @property
+    def in_reach(self) -> float:
+        """The share of the area that can be seen."""
+        return int(self.coverable.sum()) / max(int(self.area.sum()), 1)
 
     @property
     def share(self) -> float:

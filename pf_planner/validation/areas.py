@@ -55,7 +55,7 @@ def _least_share(mission: Mission, plan: Plan) -> float:
         return wanted
     if plan.coverage is None:
         return wanted - PIXEL_TOLERANCE
-    return wanted - UNTIMED_SLIVERS
+    return wanted - (UNTIMED_SLIVERS if plan.duration is None else SLIVERS)
 
 
 class _Floor:

@@ -26,7 +26,6 @@ from pf_planner.views.picture import MOST_NAMED, draw_map
 from pf_planner.views.playback import Playback
 from pf_planner.views.scene import Scene
 from pf_planner.views.shading import Shading, shading
-from pf_planner.views.summary import covered
 
 LONG_SIDE_PIXELS, SHORT_SIDE_PIXELS, CAPTION_PIXELS, DPI = 800, 240, 26, 100
 SMALLEST_PIXELS, CROWDED_PIXELS = 6, 4  # a robot's radius; on a large map its own would be lost
@@ -158,7 +157,7 @@ class _Stage:
         if self._shades is not None:
             shown = (self._shows_from <= time + 1e-6)[..., None]
             np.copyto(np.asarray(self._canvas.buffer_rgba())[..., :3], self._shaded, where=shown)
-            clock += f", {covered(self._shades.share_at(time))}"
+            clock += f", {self._shades.caption_at(time)}"
         self._caption.set_text(self._verdict or clock)
         for artist in self._moving:
             self._figure.draw_artist(artist)

@@ -10,6 +10,7 @@ from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.scene import Scene
+from pf_planner.views.summary import covered
 
 SHADES = {
     "covered": (214, 240, 216),
@@ -32,24 +33,25 @@ class Shading:
     shade: Ints  # a row of the palette
     palette: Ints  # the SHADES, then the robots' tints
     sighted: Floats  # sorted: when each coverable cell is first seen, if ever
+    in_reach: float  # the share of the area that is coverable
 
-    def share_at(self, time: float) -> float:
-        seen = np.searchsorted(self.sighted, time + 1e-6, "right")
-        return float(seen / len(self.sighted)) if len(self.sighted) else 1.0
+    def caption_at(self, time: float) -> str:
+        seen = int(np.searchsorted(self.sighted, time + 1e-6, "right"))
+        return covered(seen / len(self.sighted) if len(self.sighted) else 1.0, self.in_reach)
 
 
 def shading(scene: Scene, survey: Survey | None, end: float) -> Shading | None:
     """What is missed shows at the end. With no times in the survey, all shows from the start."""
     if survey is None or isinstance(scene.mission.map, Graph):
         return None
-    covered, missed, lost = kinds(survey).values()
+    seen, missed, lost = kinds(survey).values()
     when, shade = np.where(survey.area, 0.0, np.inf), missed + 2 * lost
     if survey.first_seen is not None and survey.seen_by is not None:
-        when[covered], when[missed] = np.minimum(survey.first_seen[covered], end), end
-        shade[covered] = len(SHADES) + survey.seen_by[covered] % MOST_TINTS
-    if not covered.any():  # there is no plan, so nothing has been missed yet
+        when[seen], when[missed] = np.minimum(survey.first_seen[seen], end), end
+        shade[seen] = len(SHADES) + survey.seen_by[seen] % MOST_TINTS
+    if not seen.any():  # there is no plan, so nothing has been missed yet
         when[missed] = np.inf
     colours = np.array([robot_colour(r) for r in range(len(scene.mission.robots))][:MOST_TINTS])
     palette = np.vstack([[*SHADES.values()], 255 * (1 - TINT * (1 - colours))]).round().astype(int)
-    sighted = np.sort(np.where(covered, when, np.inf)[survey.coverable])
-    return Shading(scene.images()[0][1], when, shade, palette, sighted)
+    sighted = np.sort(np.where(seen, when, np.inf)[survey.coverable])
+    return Shading(scene.images()[0][1], when, shade, palette, sighted, survey.in_reach)

@@ -8,6 +8,7 @@ from pf_planner.model.errors import listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan
+from pf_planner.model.survey import MOSTLY
 
 MOST_ROBOTS = 20
 
@@ -37,12 +38,19 @@ def figures(plan: Plan) -> Iterator[str]:
         if plan.makespan is not None:
             yield f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
     if plan.coverage is not None:
-        yield covered(plan.coverage)
+        yield covered(plan.coverage, plan.in_reach)
 
 
-def covered(share: float) -> str:
+def covered(share: float, in_reach: float | None = None) -> str:
+    """`share` is of what is in reach. Where that is far from all, the whole area is the measure."""
+    if in_reach is None or in_reach >= MOSTLY:
+        return f"{_percent(share)} covered"
+    return f"only {_percent(share * in_reach)} of the area covered, as much is out of reach"
+
+
+def _percent(share: float) -> str:
     """Rounded down, so that 100% means all."""
-    return f"{math.floor(share * 1000 + 1e-9) / 10:g}% covered"
+    return f"{math.floor(share * 1000 + 1e-9) / 10:g}%"
 
 
 def _patrol_figures(plan: Plan) -> Iterator[str]:

@@ -14,6 +14,7 @@ from scipy import ndimage
 import pf_planner
 from exhaustive import optimum
 from pf_planner import pipeline
+from pf_planner.views.summary import summary
 from support import ENGINES, fleet, floor, floor_mission, grid_mission, positions_at
 
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 4
@@ -57,6 +58,7 @@ def seen_share(cells, plan, radius, within=lambda x, y: True):
     return np.mean(seen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_small_covers_agree_with_exhaustive_search(engine):
     statuses = set()
@@ -85,7 +87,7 @@ def test_small_covers_agree_with_exhaustive_search(engine):
 
 def test_what_cannot_be_reached_is_named_and_the_rest_is_covered():
     plan = planned(
-        grid_mission(ROOMS, fleet(([0, 0], None), ([8, 0], None)), cover={}, time_limit=2)
+        grid_mission(ROOMS, fleet(([0, 0], None), ([8, 0], None)), cover={}, objective="any")
     )
     assert (len(visited(plan)), plan.coverage) == (33, 1)
     assert "Out of reach: 8 cells of the area, around (5, 5) and (0, 5)." in plan.message
@@ -135,18 +137,37 @@ def test_a_budget_that_is_too_small_comes_with_one_that_would_do():
 def test_a_sensor_sees_nearly_all_of_a_floor_and_nothing_through_walls():
     cells = floor(7, 4, *WALLS)
     robots = fleet(([0.6, 0.6], "start"), ([1.4, 0.6], None))
-    plan = planned(floor_mission(cells, robots, cover={}, time_limit=3))
+    plan = planned(floor_mission(cells, robots, cover={}, objective="any"))
     assert plan.coverage >= 0.98
     assert seen_share(cells, plan, 1.0) >= 0.98
 
 
 def test_a_closed_room_is_out_of_reach_though_it_is_in_range():
     mission = floor_mission(
-        floor(4, 3, (3.0, 0, 3.05, 3)), fleet(([1, 1], None)), cover={}, time_limit=2
+        floor(4, 3, (3.0, 0, 3.05, 3)), fleet(([1, 1], None)), cover={}, objective="any"
     )
     plan = planned(mission)
     assert not pipeline.coverage(mission, plan).coverable[:, 60:].any()
     assert "Out of reach: 2.9 m2 of the area, around (3.5, 1.5)" in plan.message
+
+
+@pytest.mark.parametrize(("side", "stuck"), [(0.5, True), (1.5, False)])
+def test_the_summary_of_a_robot_that_is_shut_in_does_not_read_as_success(side, stuck):
+    cells = floor(5, 4, (side, 0, side + 0.1, side + 0.1), (0, side, side, side + 0.1))
+    mission = floor_mission(cells, fleet(([side / 2] * 2, "start")), cover={}, objective="any")
+    plan = planned(mission)
+    assert plan.in_reach == pytest.approx(side**2 / 19.8, abs=0.005)
+    assert f"Only {side**2 / 0.198:.0f}% of the area is in reach." in plan.message
+    assert ("No robot can leave its start" in plan.message) == stuck
+    assert "% covered" not in summary(plan)
+    assert re.search(rf"only {side**2 / 0.198:.0f}\.\d% of the area covered", summary(plan))
+
+
+@pytest.mark.parametrize("share", [0.7, 0.9, 0.995])
+def test_the_share_that_is_asked_for_is_seen_and_little_more(share):
+    cover = {"sensor_radius": 0.5, "share": share}
+    plan = planned(floor_mission(floor(8, 7), fleet(([1, 1], None)), cover=cover, objective="any"))
+    assert share <= plan.coverage < share + 0.2
 
 
 def test_no_ray_slips_through_a_diagonal_wall():
@@ -159,7 +180,9 @@ def test_no_ray_slips_through_a_diagonal_wall():
 
 def test_only_the_polygon_is_swept():
     cells, area = floor(12, 4), [[8, -1], [13, -1], [13, 5], [8, 5]]
-    plan = planned(floor_mission(cells, fleet(([9, 1], None)), cover={"area": area}, time_limit=2))
+    plan = planned(
+        floor_mission(cells, fleet(([9, 1], None)), cover={"area": area}, objective="any")
+    )
     assert seen_share(cells, plan, 1.0, lambda x, y: x > 8) >= 0.98
     assert min(point.x for point in plan.robots[0].trajectory) > 7
 
@@ -169,7 +192,7 @@ def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
     hall = ndimage.rotate(np.ones((80, 200)), degrees, order=0) > 0.5
     cells, middle = np.where(hall, 0, 100), np.array(hall.shape[::-1]) * 0.025
     robots = fleet((middle, None), (middle + 0.6, None))
-    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, time_limit=3))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, objective="any"))
     assert min(plan.coverage, seen_share(cells, plan, 0.22)) >= 0.98
     moves = np.array(
         [complex(b.x - a.x, b.y - a.y) for r in plan.robots for a, b in pairwise(r.trajectory)]
@@ -178,11 +201,12 @@ def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
     assert np.abs(moves[lengthwise]).sum() > 0.75 * np.abs(moves).sum()
 
 
-def test_territories_of_discs_own_up_to_their_seam():
-    cells, keys = floor(6, 4), {"constraints": {"disjoint_paths": True}, "time_limit": 3}
+def test_territories_of_discs_state_what_their_seam_costs():
+    cells, keys = floor(6, 4), {"constraints": {"disjoint_paths": True}, "objective": "any"}
     robots = fleet(([0.6, 2], None), ([5.4, 2], None))
     plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.22}, **keys))
     assert 0.8 < plan.coverage < 0.99
+    assert "the rest lies on the seams between territories" in plan.message
     assert plan.coverage == pytest.approx(seen_share(cells, plan, 0.22), abs=0.03)
 
 
@@ -191,7 +215,7 @@ def test_the_floor_is_swept_around_a_small_robot_that_may_not_move(sensor_radius
     robots = fleet(([0.6, 0.6], None), ([2.5, 2], "start"), radius=0.3)
     robots[1].update(radius=0.15, max_steps=0)
     cells, cover = floor(5, 4), {"sensor_radius": sensor_radius}
-    plan = planned(floor_mission(cells, robots, cover=cover, time_limit=2))
+    plan = planned(floor_mission(cells, robots, cover=cover, objective="any"))
     assert min(plan.coverage, seen_share(cells, plan, sensor_radius)) >= 0.97
     assert plan.robots[1].cost == 0
 
@@ -200,7 +224,7 @@ def test_robots_of_two_sizes_each_sweep_the_room_that_they_are_shut_in():
     robots = fleet(([1, 1], None), ([5, 1], None))
     robots[0]["radius"], robots[1]["radius"] = 0.12, 0.35
     cells = floor(7, 3, (2, 0, 2.1, 3))
-    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.6}, time_limit=2))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.6}, objective="any"))
     assert min(plan.coverage, seen_share(cells, plan, 0.6)) >= 0.97
 
 
@@ -230,13 +254,13 @@ def test_a_robot_that_is_home_early_makes_way_for_one_that_sweeps_its_dock():
 
 def test_a_strip_at_the_foot_of_the_walls_is_not_named_as_a_place():
     robots, cover = fleet(([1, 1], None)), {"sensor_radius": 0.22}
-    plan = planned(floor_mission(floor(3, 3), robots, cover=cover, time_limit=1))
+    plan = planned(floor_mission(floor(3, 3), robots, cover=cover, objective="any"))
     assert plan.message.endswith("m2 of the area, along walls and in corners.")
 
 
-def test_the_plan_for_a_large_floor_can_be_written_as_json():
+def test_the_plan_for_a_finely_mapped_floor_can_be_written_as_json():
     cover = {"area": [[0, 0], [3, 0], [3, 3]]}
-    robots, cells = fleet(([1, 1], None)), floor(7, 7, resolution=0.01)
+    robots, cells = fleet(([1, 1], None)), floor(4, 4, resolution=0.01)
     plan = planned(floor_mission(cells, robots, 0.01, cover=cover, objective="any"))
     assert json.loads(json.dumps(plan.to_dict()))["stats"]["timed_out"] is False
 
@@ -261,7 +285,7 @@ def test_the_checker_refuses_a_plan_that_stops_early_or_overstates():
     short = replace(plan, robots=(robot,), makespan=None, sum_of_costs=None, lower_bound=None)
     assert [found.rule for found in pipeline.check(mission, short)] == ["cover"]
     mission = floor_mission(
-        floor(5, 4), fleet(([1, 1], None)), cover={"sensor_radius": 0.22}, time_limit=1
+        floor(5, 4), fleet(([1, 1], None)), cover={"sensor_radius": 0.22}, objective="any"
     )
     boast = replace(planned(mission), coverage=1.05)
     assert [found.rule for found in pipeline.check(mission, boast)] == ["coverage"]

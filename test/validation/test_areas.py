@@ -53,6 +53,11 @@ def test_a_plan_that_states_no_coverage_must_see_the_missions_share(keys):
     assert broken(hall(cover={"share": 0.85}, **keys), None, path) == []
 
 
+def test_a_plan_with_a_duration_may_fall_short_of_the_share_only_by_slivers():
+    assert broken(hall(), swath(7), [(1, 1), (8, 1)], duration=14) == ["cover"]
+    assert broken(hall(), swath(8), [(1, 1), (9, 1)], duration=16) == []
+
+
 def test_only_territories_may_see_much_less_than_was_asked():
     assert broken(hall(), swath(3), [(1, 1), (4, 1)]) == ["cover"]
     assert broken(hall(**APART), swath(3), [(1, 1), (4, 1)]) == []

@@ -23,7 +23,6 @@ from pf_planner.views.landmarks import landmarks
 from pf_planner.views.playback import Playback, Track
 from pf_planner.views.scene import FLOOR, Scene
 from pf_planner.views.shading import SHADES, Shading, shading
-from pf_planner.views.summary import covered
 
 DECIMALS = 4
 STAGES = 201  # in which an area fills in
@@ -93,7 +92,7 @@ def _shading(shades: Shading, playback: Playback) -> dict[str, Any]:
     return {
         **_image(pixels, shades.grid),
         "palette": shades.palette.tolist(),
-        "captions": [covered(shades.share_at(time)) for time in times],
+        "captions": [shades.caption_at(time) for time in times],
         "key": list(_key(shades, stage, playback)),
     }
 
