@@ -10,9 +10,10 @@ from launch.actions import OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
+from pf_planner.fleet.requests import request_from_file
 from pf_planner.ros.launching import declare, file_argument, overrides
 from pf_planner.ros.parameters import robot_names
-from pf_planner.ros.rviz_config import fitted
+from pf_planner.views.rviz import fitted
 
 ARGUMENTS = {
     "robots": ("", "Robot names, separated by commas; by default the mission's."),
@@ -33,7 +34,8 @@ def start(context: LaunchContext) -> list[Action]:
     template = get_package_share_path("pf_planner") / "config" / "fleet.rviz"
     mission = file_argument(context, "mission")
     robots, frame = robot_names(given["robots"]), given["frame"]
-    config = fitted(template.read_text("utf-8"), robots, mission, frame)
+    keys = request_from_file(mission).keys if mission else {}
+    config = fitted(template.read_text("utf-8"), robots, keys, frame)
     folder = Path(tempfile.mkdtemp(prefix="pf_planner_rviz_"))
     (folder / template.name).write_text(config, "utf-8")
     tidy = OnShutdown(on_shutdown=lambda *_: shutil.rmtree(folder, ignore_errors=True))

@@ -17,7 +17,7 @@ from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.survey import Survey
-from pf_planner.roadmap.build import clears_walls
+from pf_planner.roadmap.build import clears_walls, walls_for
 from pf_planner.roadmap.cutout import build_cutout_problem
 from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Shortcuts
@@ -52,7 +52,14 @@ class Outcome:
 
 def plan(mission: Mission) -> Plan:
     """Plan a mission within its time limit. Raises InputError for places that cannot be used."""
+    warn_of(mission)
     return run_mission(mission).plan
+
+
+def warn_of(mission: Mission) -> None:
+    """Log what is doubtful about a mission. It often explains an error, so it comes first."""
+    for warning in mission.warnings:
+        log.warning(warning)
 
 
 def run_mission(
@@ -61,8 +68,6 @@ def run_mission(
     deadline = deadline or Deadline(mission.time_limit)
     try:
         problem = deadline.wait_for(lambda: graph_problem(mission, cutout=True))
-        for warning in mission.warnings:
-            log.warning(warning)
         with suppress(NeedsWholeMap):
             return _run_problem(mission, problem, deadline, listener)
         problem = deadline.wait_for(lambda: graph_problem(mission))
@@ -109,6 +114,16 @@ def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
         if mission.cover is not None:
             return build_cover_problem(mission)
         return (build_cutout_problem(mission) if cutout else None) or build_problem(mission)
+
+
+def validate(mission: Mission) -> None:
+    """Raise InputError for a place that no robot can use. Quick, as it needs no roadmap."""
+    validate_places(mission)
+
+
+def wall_clearance(mission: Mission) -> Callable[[Floats, float], Floats]:
+    """A function from segments, and a cap, to their distances from the mission's walls."""
+    return walls_for(mission).clearance
 
 
 def check(mission: Mission, stored: Plan) -> list[Violation]:

@@ -13,10 +13,11 @@ from pathlib import Path
 from pf_planner import pipeline
 from pf_planner.cli.drawing import draw, require_picture
 from pf_planner.cli.export import export
+from pf_planner.cli.missions import open_mission
 from pf_planner.cli.progress import live_progress
 from pf_planner.cli.simulate import simulate, simulate_mission, verdict
 from pf_planner.formats.files import require_writable, write_whole
-from pf_planner.formats.missions import load_mission, scenario_mission
+from pf_planner.formats.missions import scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
 from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.errors import InputError, suggestion, within
@@ -44,7 +45,7 @@ def plan(options: Namespace) -> int:
     elif options.output:
         write_whole(Path(options.output), plan_json(result).encode())
     try:
-        print(summary(result), file=sys.stderr if to_stdout else sys.stdout, flush=True)
+        print(summary(result, mission), file=sys.stderr if to_stdout else sys.stdout, flush=True)
     finally:  # a pipe that closes early must not cost the picture
         if options.plot:
             draw(mission, result, options.plot)
@@ -52,7 +53,7 @@ def plan(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    mission, stored = load_mission(options.mission), read_plan(options.plan)
+    mission, stored = open_mission(options.mission), read_plan(options.plan)
     try:
         violations = pipeline.check(mission, stored)
     except OutOfTime:
@@ -68,7 +69,7 @@ def check(options: Namespace) -> int:
 
 def render(options: Namespace) -> int:
     require_picture(options.output, options.circles)
-    mission = load_mission(options.mission)
+    mission = open_mission(options.mission)
     stored = read_plan(options.plan) if options.plan else None
     roadmap = None if stored else pipeline.graph_problem(mission).graph
     circles = _circles(mission) if options.circles else ()
@@ -87,7 +88,7 @@ def demo(options: Namespace) -> int:
         options.plot or Path(f"pf_planner_{options.example}.png"),
     )
     require_picture(plot)
-    mission = load_mission(path)
+    mission = open_mission(path)
     print(f"mission: {path}", flush=True)
     if options.ros and not (has_ros := find_spec("rclpy") is not None):
         print("ROS 2 is not available here, so the mission runs without ROS.")
@@ -102,10 +103,10 @@ def demo(options: Namespace) -> int:
         report, text = output.split("\n", 1)
         result = parse_plan(text)
     else:
-        result, report = pipeline.plan(mission), ""
+        result, report = pipeline.run_mission(mission).plan, ""
         if options.ros and result.solved and mission.physical:
             report = "; ".join(verdict(simulate_mission(mission, result, 0.0, 0), result))
-    print(f"{summary(result)}\n{report}".rstrip(), flush=True)
+    print(f"{summary(result, mission)}\n{report}".rstrip(), flush=True)
     draw(mission, result, plot)
     print(f"picture: {plot}")
     return EXIT_CODES[result.status]
@@ -118,7 +119,7 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 
 def _mission(options: Namespace) -> Mission:
     if options.mission and not (options.map or options.scen or options.agents is not None):
-        return load_mission(options.mission)
+        return open_mission(options.mission)
     if options.map and options.scen and not options.mission:
         return scenario_mission(options.map, options.scen, options.agents)
     raise InputError("give either a mission file, or --map and --scen (with --agents)")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from pf_planner import pipeline
 from pf_planner.cli.interrupts import undisturbed
+from pf_planner.cli.missions import open_mission
 from pf_planner.formats.files import require_writable, write_whole
-from pf_planner.formats.missions import load_mission
 from pf_planner.model.errors import InputError
 from pf_planner.roadmap.validate import validate_places
 
@@ -24,7 +24,7 @@ def export(options: Namespace) -> int:
 
 
 def _export_asp(mission_file: Path, folder: Path) -> None:
-    files = pipeline.asp_files(load_mission(mission_file))
+    files = pipeline.asp_files(open_mission(mission_file))
     if others := sorted(path.name for path in folder.glob("*.lp") if path.name not in files):
         raise InputError(
             f"{folder}: holds {others[0]}, which clingo would read too; use an empty folder"
@@ -36,7 +36,7 @@ def _export_asp(mission_file: Path, folder: Path) -> None:
 def _export_gazebo(mission_file: Path, folder: Path, classic: bool) -> None:
     from pf_planner.views.gazebo import gazebo_files  # no other command should wait for this
 
-    mission = load_mission(mission_file)
+    mission = open_mission(mission_file)
     validate_places(mission)
     files = gazebo_files(mission, classic)
     _write(folder, files)

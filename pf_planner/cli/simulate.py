@@ -4,12 +4,12 @@ import math
 from argparse import Namespace
 from dataclasses import replace
 
-from pf_planner.formats.missions import load_mission
+from pf_planner.cli.missions import open_mission
 from pf_planner.formats.plans import read_plan
 from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
-from pf_planner.roadmap.build import walls_for
+from pf_planner.pipeline import wall_clearance
 from pf_planner.sim.run import LAPS, SimulationRun, simulate_plan
 from pf_planner.sim.simulator import MOST_DELAY
 from pf_planner.views.summary import MOST_ROBOTS
@@ -17,7 +17,7 @@ from pf_planner.views.summary import MOST_ROBOTS
 
 def simulate(options: Namespace) -> int:
     require_range("--delay", options.delay, 0, MOST_DELAY)
-    mission, stored = load_mission(options.mission), read_plan(options.plan)
+    mission, stored = open_mission(options.mission), read_plan(options.plan)
     if not mission.physical:
         raise InputError(
             f"{options.mission}: only a physical mission can be simulated: one on an occupancy "
@@ -36,9 +36,7 @@ def simulate_mission(mission: Mission, plan: Plan, delay: float, seed: int) -> S
         raise InputError(f"only one of the plan and the mission has {listing(sorted(odd))}")
     robots = tuple(replace(robot, drive=drives.get(robot.name)) for robot in plan.robots)
     plan = replace(plan, robots=robots, safety_margin=mission.roadmap.safety_margin)
-    return simulate_plan(
-        plan, walls_for(mission).clearance if mission.obstacles else None, delay, seed
-    )
+    return simulate_plan(plan, wall_clearance(mission) if mission.obstacles else None, delay, seed)
 
 
 def verdict(result: SimulationRun, plan: Plan) -> list[str]:

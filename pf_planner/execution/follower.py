@@ -1,17 +1,31 @@
-"""The velocity that keeps a robot on its course and stops it where the release ends."""
+"""The velocity that keeps a robot on its path, at the plan's speeds, as far as it is released.
+
+A pose is always late, and so is the effect of a command. The follower therefore steers by where
+the commands already sent will have taken the robot.
+"""
 
 import cmath
 import math
-from dataclasses import dataclass
+from bisect import bisect_left
+from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
-from pf_planner.execution.progress import SHARP_CORNER, PathProgress, Pose
+from pf_planner.execution.path import SHARP_CORNER, RobotPath
+from pf_planner.execution.poses import Pose, angle_between
+from pf_planner.execution.progress import PathProgress
+from pf_planner.model.mission import Drive
 
-RESPONSE = 0.3  # seconds to close a small error; the loop's delay must stay below half of it
-BRAKING = 0.8  # the share of the stated acceleration that is counted on
-SHORTEST_AIM = 0.15  # metres ahead on the path
-ALIGNED = 0.05  # radians; a robot at rest sets off no more askew
-CRAWL = 0.02  # m/s; real wheels do not turn slower
+RESPONSE = 0.15  # seconds to close a small error; it also absorbs a delay that is not foreseen
+LATENCY = 1.5  # control periods before a command has its effect
+BRAKING = 0.9  # the share of the stated acceleration that is counted on
+SHORTEST_AIM, AIM_SECONDS = 0.15, 0.8  # how far ahead it rejoins its path: metres, or of driving
+STEEPEST_RETURN = 0.6  # radians to its path at which it does so
+CURVE_SECONDS = 0.2  # of driving, either side, over which a path's bends are evened out
+ALIGNED = 0.2  # radians; a robot sets off this askew, while it ends its turn
+CRAWL = 0.03  # m/s; real wheels do not turn slower
+SPEED_WINDOW = 0.2  # seconds over which the real speed is measured
+REMEMBERED_SECONDS = 2.0  # of commands; no older pose is driven on
 
 
 class Velocity(NamedTuple):
@@ -22,79 +36,207 @@ class Velocity(NamedTuple):
     turn: float = 0.0
 
 
-@dataclass(frozen=True)
-class Accelerations:
-    linear: float = 1.0
-    angular: float = 3.0
+class Accelerations(NamedTuple):
+    """Limits of the executor's own, in m/s² and rad/s². Where the plan's are lower, they hold."""
+
+    linear: float = math.inf
+    angular: float = math.inf
+
+    def applied_to(self, drive: Drive) -> Drive:
+        return replace(
+            drive,
+            max_acceleration=min(drive.max_acceleration, self.linear),
+            max_turn_acceleration=min(drive.max_turn_acceleration, self.angular),
+        )
 
 
 class Follower:
-    def __init__(self, accelerations: Accelerations, strafe: bool = True) -> None:
-        self._accelerations, self._strafe = accelerations, strafe
-        self._speed = 0.0
+    def __init__(self, period: float, limits: Accelerations, strafe: bool = True) -> None:
+        self._period, self._limits, self._strafe = period, limits, strafe
+        self._path: RobotPath | None = None
+        self._drive, self._clock = Drive(), 0.0
+        self._sent: deque[tuple[float, Velocity]] = deque()  # each with when
+        self._seen: deque[tuple[float, complex]] = deque()
 
     def stop(self) -> Velocity:
-        self._speed = 0.0
+        self._sent.clear()
+        self._seen.clear()
         return Velocity()
 
-    def steer(self, course: PathProgress, pose: Pose, seconds: float) -> Velocity:
-        """The command for the next `seconds`."""
-        # The older the pose, the gentler the approach, so no stop is overrun blind.
-        response = RESPONSE + 1.5 * pose.age
-        holonomic = course.drive.holonomic and self._strafe
-        target, heading = course.corner(course.reached)
-        if target == course.reached or target > course.limit:
-            self._speed = 0.0
-            yaw = course.waypoint(target).yaw if holonomic else heading
-            return Velocity(turn=self._turn(course, yaw - pose.yaw, response))
-        offset = (pose.point - course.point(target)) * cmath.rect(1, -heading)
-        speed = min(
-            self._top_speed(course, target, heading, -offset.real, response),
-            self._speed + self._accelerations.linear * seconds,
+    def steer(self, progress: PathProgress, pose: Pose, seconds: float) -> Velocity:
+        """The next command, `seconds` after the last."""
+        if progress.path is not self._path:
+            self._path, drive = progress.path, self._limits.applied_to(progress.path.drive)
+            self._drive = replace(drive, holonomic=drive.holonomic and self._strafe)
+        self._clock += seconds
+        drive, last = self._drive, self._sent[-1][1] if self._sent else Velocity()
+        speed, delay = math.hypot(last.forward, last.sideways), pose.age + LATENCY * self._period
+        # A robot that is held up must not be told to go on as if it were at speed.
+        fastest = min(
+            speed + drive.max_acceleration * seconds,
+            self._real_speed(pose) + drive.max_acceleration * (delay + SPEED_WINDOW + self._period),
         )
-        aim = heading - math.atan2(offset.imag, max(SHORTEST_AIM, 3 * response * self._speed))
-        if holonomic:
-            self._speed, local = speed, cmath.rect(speed, aim - pose.yaw)
-            turn = self._turn(course, course.waypoint(target).yaw - pose.yaw, response)
-            return Velocity(local.real, local.imag, turn)
-        askew = abs(math.remainder(aim - pose.yaw, math.tau))
-        lined_up = self._speed > 0 or askew < ALIGNED
-        self._speed = min(speed, _speed_askew(course, askew)) * lined_up
-        return Velocity(self._speed, 0.0, self._turn(course, aim - pose.yaw, response))
+        wanted = self._command(progress, self._predicted(pose, delay), speed, fastest)
+        change = drive.max_turn_acceleration * seconds
+        turn = min(max(wanted.turn, last.turn - change), last.turn + change)
+        self._sent.append((self._clock, command := wanted._replace(turn=turn)))
+        while self._sent[0][0] < self._clock - REMEMBERED_SECONDS:
+            self._sent.popleft()
+        return command
 
-    def _turn(self, course: PathProgress, angle: float, response: float) -> float:
-        angle = math.remainder(angle, math.tau)
-        if abs(angle) < 1e-3:
-            return 0.0
-        rate = _approach(abs(angle), 0.0, BRAKING * self._accelerations.angular, response)
-        return math.copysign(min(rate, course.drive.max_turn_rate), angle)
+    def _real_speed(self, pose: Pose) -> float:
+        seen = self._seen
+        seen.append((measured := self._clock - pose.age, pose.point))
+        while len(seen) > 1 and seen[1][0] <= measured - SPEED_WINDOW + 1e-6:
+            seen.popleft()
+        return abs(pose.point - seen[0][1]) / max(measured - seen[0][0], SPEED_WINDOW / 2)
 
-    def _top_speed(
-        self, course: PathProgress, number: int, heading: float, distance: float, response: float
-    ) -> float:
-        """The fastest from which every corner ahead, and the end of the release, can be met."""
-        speed, braking = course.drive.max_speed, BRAKING * self._accelerations.linear
-        while (to_stop := _approach(distance, 0.0, braking, response)) < speed:
-            later, onward = course.corner(number)
-            turn = abs(math.remainder(onward - heading, math.tau))
-            if later == number or later > course.limit or turn > SHARP_CORNER:
-                return min(max(to_stop, CRAWL), speed)
-            through = _speed_askew(course, turn)
-            speed = min(speed, max(through, _approach(distance, through, braking, response)))
-            distance += abs(course.point(later) - course.point(number))
-            number, heading = later, onward
-        return speed
+    def _predicted(self, pose: Pose, delay: float) -> Pose:
+        spans, end = [], self._clock
+        for sent, command in reversed(self._sent):
+            spans.append((end - max(sent, self._clock - delay), command))
+            if (end := sent) <= self._clock - delay:
+                break
+        point, yaw = pose.point, pose.yaw
+        for seconds, (forward, sideways, turn) in reversed(spans):
+            point += complex(forward, sideways) * cmath.rect(seconds, yaw + turn * seconds / 2)
+            yaw += turn * seconds
+        return Pose(point.real, point.imag, yaw)
+
+    def _command(
+        self, progress: PathProgress, pose: Pose, speed: float, fastest: float
+    ) -> Velocity:
+        path, drive = progress.path, self._drive
+        number, drives = _place_on_path(progress, pose.point)
+        target, heading = path.next_move(number)
+        yaw = path.waypoint(target).yaw if drive.holonomic else heading
+        if not drives:
+            return Velocity(turn=self._turn(yaw - pose.yaw))
+        offset = (pose.point - path.point(target)) * cmath.rect(1, -heading)
+        left, aim_distance = -offset.real, max(SHORTEST_AIM, AIM_SECONDS * speed)
+        if left < aim_distance and _misses(progress, target, offset):
+            aim, curve = heading - math.atan2(offset.imag, left), 0.0
+            top = min(_approach(abs(offset), drive.max_acceleration), drive.max_speed)
+        else:
+            top = self._top_speed(progress, target, left, min(speed, fastest))
+            along, curve = _direction(path, target, left, min(top, fastest), self._period)
+            back = math.atan2(offset.imag, aim_distance)
+            aim = along - min(max(back, -STEEPEST_RETURN), STEEPEST_RETURN)
+        top = min(max(top, min(CRAWL, drive.max_speed)), fastest)
+        if drive.holonomic:
+            local = cmath.rect(top, aim + curve * top * self._period / 2 - pose.yaw)
+            return Velocity(local.real, local.imag, self._turn(yaw - pose.yaw))
+        # While it turns towards its aim it drifts aside, by at most a third of its tolerance.
+        askew = angle_between(aim, pose.yaw)
+        drift = askew * (RESPONSE + askew / (2 * drive.max_turn_rate))
+        top = min(top, progress.tolerance(number) / 3 / max(drift, 1e-9))
+        if askew > (ALIGNED if speed == 0 else 2 * SHARP_CORNER):
+            top = 0.0
+        return Velocity(top, 0.0, self._turn(aim - pose.yaw, curve * top))
+
+    def _turn(self, angle: float, rate: float = 0.0) -> float:
+        """The turn rate that closes this angle, on top of the `rate` that a curve needs."""
+        angle, most = math.remainder(angle, math.tau), self._drive.max_turn_rate
+        if abs(angle) > 1e-3:
+            rate += math.copysign(_approach(abs(angle), self._drive.max_turn_acceleration), angle)
+        return min(max(rate, -most), most)
+
+    def _top_speed(self, progress: PathProgress, target: int, left: float, speed: float) -> float:
+        """The fastest from which each waypoint's speed, and the end of the release, can be met."""
+        path, drive = progress.path, self._drive
+        top = cruising_speed(path, target)
+        while _approach(left, drive.max_acceleration) < top:
+            later = path.next_move(target)[0]
+            if path.stops_at(target) or later > progress.limit:
+                return _approach(left, drive.max_acceleration)
+            through = passing_speed(path, target, drive)
+            braking = 2 * drive.max_acceleration * max(left - speed * self._period, 0.0)
+            top = min(top, math.sqrt(through * through + braking))
+            left += path.metres(later) - path.metres(target)
+            target = later
+        return top
 
 
-def _approach(distance: float, final: float, braking: float, response: float) -> float:
-    """The speed that falls to `final` within the distance, if braking begins `response` late."""
-    lost = braking * response
-    return math.sqrt(lost * lost + final * final + 2 * braking * max(distance, 0.0)) - lost
+def _place_on_path(progress: PathProgress, point: complex) -> tuple[int, bool]:
+    """The waypoint last passed by a robot at this point, and whether it may drive on from there."""
+    path, number = progress.path, progress.reached
+    while True:
+        target, heading = path.next_move(number)
+        if target == number or target > progress.limit:
+            return number, False
+        offset = (point - path.point(target)) * cmath.rect(1, -heading)
+        stops = path.stops_at(target) or target == progress.limit
+        short = progress.precision.short / 2 if stops else 0.0
+        if offset.real < -short or _misses(progress, target, offset):
+            return number, True
+        if path.stops_at(target):
+            return target, False  # it turns there, until a measured pose shows that it has arrived
+        number = target
 
 
-def _speed_askew(course: PathProgress, angle: float) -> float:
-    """The speed at which turning by this angle takes a robot no further aside than is tolerated."""
-    if angle > SHARP_CORNER:
-        return 0.0
-    seconds = 1.5 * RESPONSE + angle / (2 * course.drive.max_turn_rate)
-    return min(course.tolerance / max(angle * seconds, 1e-9), course.drive.max_speed)
+def _misses(progress: PathProgress, target: int, offset: complex) -> bool:
+    """Whether a robot this far from a waypoint, along its move and across it, would miss it."""
+    overrun = max(offset.real, 0.0) if progress.path.stops_at(target) else 0.0
+    return math.hypot(overrun, offset.imag) > 0.8 * progress.acceptance(target)
+
+
+def _direction(
+    path: RobotPath, target: int, left: float, speed: float, period: float
+) -> tuple[float, float]:
+    """The path's heading and curvature, this far before a waypoint, with its bends evened out."""
+    here, window = path.metres(target) - left, max(CURVE_SECONDS * speed, 0.05)
+    step = max(speed * period, 0.01)
+    first, last = target - 1, target
+    while first > 0 and path.metres(first) > here - window:
+        if path.point(first) == path.point(first - 1) or path.stops_at(first):
+            break
+        first -= 1
+    while path.metres(last) < here + window + step and not path.stops_at(last):
+        last = path.next_move(last)[0]
+    numbers = [
+        first,
+        *(n for n in range(first + 1, last + 1) if path.point(n) != path.point(n - 1)),
+    ]
+    marks = [path.metres(number) for number in numbers]
+
+    def point_at(metres: float) -> complex:
+        """Beyond either end, the path is taken to run straight on."""
+        row = min(max(bisect_left(marks, metres), 1), len(marks) - 1)
+        start, end = path.point(numbers[row - 1]), path.point(numbers[row])
+        return start + (end - start) * (metres - marks[row - 1]) / abs(end - start)
+
+    now, soon = (point_at(at + window) - point_at(at - window) for at in (here, here + step))
+    return cmath.phase(now), cmath.phase(soon / now) / step
+
+
+def passing_speed(path: RobotPath, number: int, drive: Drive) -> float:
+    """The plan's speed at a waypoint, or less if the bend there is too much for these limits."""
+    later, onward = path.next_move(number)
+    before, after = (path.point(n) - path.point(n - 1) for n in (number, later))
+    speed = min(path.waypoint(number).v or math.inf, cruising_speed(path, later))
+    if bend := angle_between(onward, cmath.phase(before)):
+        radius = min(abs(before), abs(after), 0.25) / bend
+        turning = math.inf if drive.holonomic else drive.max_turn_rate * radius
+        speed = min(speed, math.sqrt(drive.max_acceleration * radius), turning)
+    return speed
+
+
+def cruising_speed(path: RobotPath, target: int) -> float:
+    """The top speed of the move to this waypoint. A speed limit shows only in its stamps."""
+    index, drive = path.index(target), path.drive
+    start, end = path.waypoint(index - 1), path.waypoint(index)
+    if start.v is None or end.v is None:
+        return drive.max_speed
+    rate, metres = drive.max_acceleration, path.metres(index) - path.metres(index - 1)
+    # It speeds up from start.v, cruises, and slows to end.v, in the time between the stamps.
+    half = (rate * (end.t - start.t) + start.v + end.v) / 2
+    spare = half * half - rate * metres - (start.v**2 + end.v**2) / 2
+    cruise = half - math.sqrt(max(spare, 0.0))
+    return min(max(cruise, start.v, end.v), drive.max_speed)
+
+
+def _approach(distance: float, acceleration: float) -> float:
+    """The speed from which it stops within the distance, if braking begins a moment late."""
+    braking = BRAKING * acceleration
+    lost = braking * RESPONSE
+    return math.sqrt(lost * lost + 2 * braking * max(distance, 0.0)) - lost

@@ -1,73 +1,106 @@
 """Decides, tick by tick, which robots may drive their plan and why the others must stand."""
 
 import math
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
-from pf_planner.execution.progress import PathProgress, Pose, Tolerances
+from pf_planner.execution.path import RobotPath
+from pf_planner.execution.poses import SPEED_ALLOWANCE, Pose, PoseFilter, angle_between
+from pf_planner.execution.progress import PathProgress, Precision
 from pf_planner.execution.release import bar, release
+from pf_planner.execution.tolerance import robot_gaps, tolerances
 from pf_planner.model.errors import InputError, listing
+from pf_planner.model.mission import RoadmapOptions
 from pf_planner.model.plan import Plan
 
-UNSEEN_SECONDS = 2.0  # by which a record of progress may lag
-NO_POSE, STALE = "it has no pose", "its pose is stale"
+UNSEEN_SECONDS = 2.0  # for which a robot may drive unseen, as when the record of its progress lags
+LARGEST_CORRECTION = 0.5  # metres along its path by which localisation may move a robot
+RELOCALISED_SECONDS = 5.0  # after a larger jump, for the pose to come back before a replan
 
 
 @dataclass(frozen=True)
-class Timeouts:
-    """In seconds."""
+class Settings:
+    """Timeouts are in seconds."""
 
-    pose: float = 0.5
-    peer: float = 1.0
-    stuck: float = 20.0
+    pose_timeout: float = 0.5
+    peer_timeout: float = 1.0
+    stuck_timeout: float = 20.0
+    path_tolerance: float = 0.0  # metres; 0 is what is safe at each place
+    coarse: bool = False  # another's controller drives, which stops once it is near its goal
+
+
+class Fault(Enum):
+    """Why a robot must stand."""
+
+    NO_POSE = auto()
+    STALE_POSE = auto()
+    OFF_PATH = auto()
+    JUMPED = auto()
+    BARRED = auto()
+    PEER_LOST = auto()
+    FLEET_NOT_LOCATED = auto()
 
 
 @dataclass
-class Driven:
+class DrivenRobot:
     """The state of a robot that this execution drives."""
 
-    course: PathProgress
-    fault: str = ""  # why it must stand
+    progress: PathProgress
+    pose: Pose | None = None  # the last that can be believed
+    fault: Fault | None = None
+    reason: str = ""  # the fault in words
     awaited: str = ""  # the robot that it is waiting for, in the ordinary way
-    astray: bool = False
     stuck: bool = False
-    seen: float | None = None
+    relocalised: bool = False
+    filter: PoseFilter = field(default_factory=PoseFilter)
+    seen: float | None = None  # when its last usable pose was measured
     unseen: float = UNSEEN_SECONDS  # how long it may have driven since it was last on its path
+    jumped: float = math.inf  # when its pose left its progress behind
     anchor: Pose | None = None  # where it last got somewhere
     stalled: float = 0.0
+
+    def stand(self, fault: Fault, reason: str) -> None:
+        """The first fault of a tick is the one that is told."""
+        if self.fault is None:
+            self.fault, self.reason = fault, reason
 
 
 class Execution:
     """One plan. Robots other than `own` are peers, which others drive and report on."""
 
-    def __init__(
-        self, plan: Plan, own: Collection[str], tolerances: Tolerances, timeouts: Timeouts
-    ) -> None:
+    def __init__(self, plan: Plan, own: Collection[str], settings: Settings) -> None:
         _require_drivable(plan)
-        self.plan, self._timeouts = plan, timeouts
-        self.courses = {robot.name: PathProgress(robot, tolerances) for robot in plan.robots}
-        self.robots = {name: Driven(c) for name, c in self.courses.items() if name in own}
-        self._peers = [c for name, c in self.courses.items() if name not in own and c.moves]
+        self.plan, self._settings = plan, settings
+        margin = RoadmapOptions.safety_margin if plan.safety_margin is None else plan.safety_margin
+        precision, self._margin = Precision.of_margin(margin, settings.coarse), margin
+        self.fleet = {r.name: PathProgress(RobotPath(r), precision) for r in plan.robots}
+        self.robots = {name: DrivenRobot(p) for name, p in self.fleet.items() if name in own}
+        self.strays: dict[str, tuple[complex, float]] = {}  # centre and radius, with room to brake
+        self._peers = [p for name, p in self.fleet.items() if name not in own and p.path.moves]
         self._heard: dict[str, float] = {}
-        self._strays: dict[str, tuple[complex, float]] = {}
         self._now: float | None = None
+        self._robot_gaps = {} if settings.path_tolerance else robot_gaps(self.fleet, own, margin)
+        self.set_wall_gaps({})
 
     @property
     def done(self) -> bool:
-        courses = [robot.course for robot in self.robots.values()] + self._peers
-        return self.plan.lap_start is None and all(course.done for course in courses)
+        everyone = [robot.progress for robot in self.robots.values()] + self._peers
+        return self.plan.lap_start is None and all(progress.done for progress in everyone)
 
-    def resume(self, name: str, reached: int, done: bool) -> None:
-        """Take a robot's progress from a record. Progress never falls."""
-        if (course := self.courses.get(name)) is not None:
-            reached = reached if course.period else min(reached, course.horizon)
-            course.reached = max(course.reached, reached)
-            course.released, course.done = max(course.released, reached), course.done or done
+    def set_wall_gaps(self, gaps: Mapping[str, Sequence[float]]) -> None:
+        """Until the planner has told these, a wall may be anywhere beyond the margin."""
+        for name, robot in self.robots.items():
+            if fixed := self._settings.path_tolerance:
+                robot.progress.tolerances = [fixed] * len(robot.progress.tolerances)
+            else:
+                found = tolerances(self._robot_gaps[name], gaps.get(name), self._margin)
+                robot.progress.tolerances = found
 
     def hear(self, name: str, reached: int, done: bool, stray: complex | None, now: float) -> None:
         """A peer's report on this plan; `stray` is where it is, if that is off its path."""
-        if name in self.courses and name not in self.robots:
-            self.resume(name, reached, done)
+        if name in self.fleet and name not in self.robots:
+            self.fleet[name].take(reached, done)
             self._heard[name] = now
             self._note_stray(name, stray)
 
@@ -76,74 +109,123 @@ class Execution:
         seconds = 0.0 if self._now is None else min(now - self._now, 1.0)
         self._now = now
         for name, robot in self.robots.items():
+            robot.fault, robot.reason = None, ""
             self._locate(robot, poses.get(name), now)
         common = self._common_fault(now)
         in_the_way = set()
         for robot in self.robots.values():
-            course = robot.course
-            awaited, stray = release(course, self.courses), bar(course, self._strays)
-            waiting = course.reached >= course.limit
+            progress = robot.progress
+            awaited, stray = release(progress, self.fleet), bar(progress, self.strays)
+            waiting = progress.reached >= progress.limit
             robot.awaited = awaited if waiting else ""
             if stray and waiting:
                 in_the_way.add(stray)
-                robot.fault = robot.fault or f"{stray} is off its path and in the way"
-            if not course.done:
-                robot.fault = robot.fault or common
+                robot.stand(Fault.BARRED, f"{stray} is off its path and in the way")
+            if common and not progress.done:
+                robot.stand(*common)
         for name, robot in self.robots.items():
-            trying = not (robot.fault or robot.awaited) or robot.astray
-            needed = not robot.course.done or name in in_the_way
-            self._watch(robot, poses.get(name), seconds, trying and needed and not halted)
+            trying = not (robot.fault or robot.awaited) or name in self.strays
+            needed = not robot.progress.done or name in in_the_way
+            self._watch(robot, seconds, trying and needed and not halted)
 
-    def _locate(self, robot: Driven, pose: Pose | None, now: float) -> None:
-        course = robot.course
-        if pose is None or pose.age > self._timeouts.pose:
-            robot.fault = "" if course.done else NO_POSE if pose is None else STALE
+    def _locate(self, robot: DrivenRobot, pose: Pose | None, now: float) -> None:
+        progress, path = robot.progress, robot.progress.path
+        robot.pose = pose = pose and robot.filter.update(pose, now, path.drive.max_speed)
+        if pose is None or pose.age > self._settings.pose_timeout:
+            if not progress.done and pose is None:
+                robot.stand(Fault.NO_POSE, "it has no pose")
+            elif not progress.done and robot.filter.in_doubt:
+                robot.stand(Fault.JUMPED, "its pose jumps about")
+            elif not progress.done:
+                robot.stand(Fault.STALE_POSE, "its pose is stale")
             return
         if robot.seen is not None:
-            robot.unseen = max(robot.unseen, min(now - robot.seen, UNSEEN_SECONDS))
+            robot.unseen = max(robot.unseen, min(now - pose.age - robot.seen, UNSEEN_SECONDS))
         robot.seen = now - pose.age
-        release(course, self.courses)
-        course.advance(pose)
-        if gap := course.off_path(pose):
-            course.catch_up(pose, 1.5 * course.drive.max_speed * robot.unseen)
-            gap = course.off_path(pose)
-        robot.astray, robot.unseen = bool(gap), robot.unseen if gap else 0.0
-        robot.fault = f"it is {gap:.2f} m off its path" if gap else ""
-        self._note_stray(course.name, pose.point if gap else None)
+        release(progress, self.fleet)
+        reach = LARGEST_CORRECTION + SPEED_ALLOWANCE * path.drive.max_speed * robot.unseen
+        if progress.follow(pose, reach) or self._rewind(progress, pose.point):
+            robot.unseen, robot.jumped, robot.relocalised = 0.0, math.inf, False
+            self._note_stray(path.name, None)
+            return
+        self._note_stray(path.name, pose.point)
+        elsewhere = range(
+            max(progress.reached - path.period, 0) if path.period else 0, progress.horizon
+        )
+        if progress.find(pose.point, elsewhere) is None or progress.done:
+            robot.jumped = math.inf
+            robot.stand(
+                Fault.OFF_PATH, f"it is {progress.deviation(pose.point):.2f} m off its path"
+            )
+        else:
+            robot.jumped = min(robot.jumped, now)
+            robot.stand(Fault.JUMPED, "its pose has jumped to another part of its path")
+        robot.relocalised = now - robot.jumped > RELOCALISED_SECONDS
+
+    def _rewind(self, progress: PathProgress, point: complex) -> bool:
+        """Put a robot back to where it is found behind, unless another relies on its progress."""
+        path, first = progress.path, progress.reached
+        while first > 0 and path.metres(first) > progress.metres - 2 * LARGEST_CORRECTION:
+            first -= 1
+        if (number := progress.find(point, range(progress.reached - 1, first - 1, -1))) is None:
+            return False
+        undone = {path.index(each) for each in range(number + 1, progress.reached + 1)}
+        waits = [
+            (self.fleet[robot.name], index)
+            for robot in self.plan.robots
+            for index, waypoint in enumerate(robot.trajectory)
+            if any(name == path.name and theirs in undone for name, theirs, *_ in waypoint.after)
+        ]
+        for other, index in waits:
+            drive = other.path.drive
+            braking = drive.max_speed * (1.0 + drive.max_speed / drive.max_acceleration)
+            can_stop = (
+                other.released < index or other.path.metres(index - 1) > other.metres + braking
+            )
+            if other.path.name not in self.robots or other.path.period or not can_stop:
+                return False
+        for other, index in waits:
+            other.released = min(other.released, index - 1)
+        progress.rewind(number, point)
+        return True
 
     def _note_stray(self, name: str, point: complex | None) -> None:
         if point is None:
-            self._strays.pop(name, None)
+            self.strays.pop(name, None)
         else:
-            reach = self.courses[name].drive.radius + (self.plan.safety_margin or 0.0)
-            self._strays[name] = point, reach
+            self.strays[name] = point, self.fleet[name].path.drive.radius + self._margin / 2
 
-    def _common_fault(self, now: float) -> str:
+    def _common_fault(self, now: float) -> tuple[Fault, str] | None:
         """A robot that is cut off may have missed a newer plan, so none goes on without it."""
         if lost := [
-            course.name
-            for course in self._peers
-            if not course.done
-            and now - self._heard.get(course.name, -math.inf) > self._timeouts.peer
+            peer.path.name
+            for peer in self._peers
+            if not peer.done
+            and now - self._heard.get(peer.path.name, -math.inf) > self._settings.peer_timeout
         ]:
-            return f"there is no word from the executor of {listing(lost)}"
-        unseen = [n for n, robot in self.robots.items() if robot.seen is None and robot.fault]
-        if unseen := [name for name in unseen if self.courses[name].moves]:
-            return f"{listing(unseen)} must be located before the fleet sets off"
-        return ""
+            return Fault.PEER_LOST, f"there is no word from the executor of {listing(lost)}"
+        if unseen := [
+            name
+            for name, robot in self.robots.items()
+            if robot.seen is None and robot.fault and robot.progress.path.moves
+        ]:
+            why = f"{listing(unseen)} must be located before the fleet sets off"
+            return Fault.FLEET_NOT_LOCATED, why
+        return None
 
-    def _watch(self, robot: Driven, pose: Pose | None, seconds: float, trying: bool) -> None:
-        drive, patience = robot.course.drive, self._timeouts.stuck
-        if not trying or pose is None or robot.anchor is None:
-            moved = True
+    def _watch(self, robot: DrivenRobot, seconds: float, trying: bool) -> None:
+        drive, patience = robot.progress.path.drive, self._settings.stuck_timeout
+        pose, anchor = robot.pose, robot.anchor
+        if (
+            not trying
+            or pose is None
+            or anchor is None
+            or abs(pose.point - anchor.point) > min(0.1, drive.max_speed * patience / 4)
+            or angle_between(pose.yaw, anchor.yaw) > min(0.3, drive.max_turn_rate * patience / 4)
+        ):
+            robot.anchor, robot.stalled = pose, 0.0
         else:
-            turned = abs(math.remainder(pose.yaw - robot.anchor.yaw, math.tau))
-            moved = abs(pose.point - robot.anchor.point) > min(
-                0.1, drive.max_speed * patience / 4
-            ) or turned > min(0.3, drive.max_turn_rate * patience / 4)
-        robot.anchor, robot.stalled = (
-            (pose, 0.0) if moved else (robot.anchor, robot.stalled + seconds)
-        )
+            robot.stalled += seconds
         robot.stuck = robot.stalled > patience
 
 

@@ -1,153 +1,131 @@
-"""How far along its trajectory one robot is, judged from its measured poses.
+"""How far along its path one robot is, judged from its measured poses.
 
-Waypoints are counted on through the laps of a patrol, so progress is one rising number. A disc
-takes the same room whichever way it faces, so turns and waits count as passed at once.
+A disc takes the same room whichever way it faces, so turns and waits count as passed at once.
 """
 
-import cmath
-import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from pf_planner.model.mission import Drive
-from pf_planner.model.plan import RobotPlan, Waypoint
-
-SHARP_CORNER = 0.3  # radians; a robot stops to turn by more
-
-
-class Pose(NamedTuple):
-    x: float
-    y: float
-    yaw: float
-    age: float = 0.0  # seconds since it was measured
-
-    @property
-    def point(self) -> complex:
-        return complex(self.x, self.y)
+from pf_planner.execution.path import RobotPath, gap_to, share_along
+from pf_planner.execution.poses import Pose, angle_between
 
 
 @dataclass(frozen=True)
-class Tolerances:
-    """In metres and radians."""
+class Precision:
+    """How exactly a robot must arrive, in metres and radians."""
 
-    arrival: float  # how far short of a waypoint counts as there
-    path: float  # beyond this a robot is off its path
+    short: float  # how far short of a waypoint counts as there
+    beside: float  # how far from a waypoint at which it stops
     yaw: float
 
     @classmethod
-    def of_margin(cls, margin: float, path: float = 0.0, coarse: bool = False) -> "Tolerances":
+    def of_margin(cls, margin: float, coarse: bool = False) -> "Precision":
         """`coarse` is for another's controller, which stops once it is merely near its goal."""
-        arrival = margin / 2 if coarse else min(margin / 5, 0.01)
-        return cls(max(arrival, 0.003), path or max(margin, 0.02), 0.26 if coarse else 0.02)
+        short, yaw = (margin / 2, 0.26) if coarse else (min(margin / 5, 0.01), 0.02)
+        return cls(max(short, 0.003), max(margin, 0.02), yaw)
 
 
 class PathProgress:
-    def __init__(self, robot: RobotPlan, tolerances: Tolerances) -> None:
-        self.name, self.drive = robot.name, robot.drive or Drive()
-        self.tolerance, self._tolerances = tolerances.arrival, tolerances
-        self._waypoints = robot.trajectory
-        self._points = [complex(each.x, each.y) for each in robot.trajectory]
-        self.last = len(self._points) - 1
-        self._first = self.last if robot.lap_waypoint is None else robot.lap_waypoint
-        # A guard's lap goes nowhere, so its course ends with the lead-in.
-        self.period = (self.last - self._first) * (len(set(self._points[self._first :])) > 1)
-        self.moves = len(set(self._points)) > 1
+    def __init__(self, path: RobotPath, precision: Precision) -> None:
+        self.path, self.precision = path, precision
+        # By index: how far the robot may be from its path, from that waypoint to the next.
+        self.tolerances: Sequence[float] = [precision.beside] * (path.last + 1)
         self.reached = self.released = 0
+        self.metres = 0.0  # along the path, where it was last found
         self.barrier: int | None = None  # the last waypoint before something in the way
         self.done = False
-
-    def index(self, number: int) -> int:
-        """Where in the trajectory the waypoint of this count is."""
-        if number <= self.last:
-            return number
-        return self._first + 1 + (number - self._first - 1) % self.period
-
-    def waypoint(self, number: int) -> Waypoint:
-        return self._waypoints[self.index(number)]
-
-    def point(self, number: int) -> complex:
-        return self._points[self.index(number)]
-
-    def lap_of(self, number: int) -> int:
-        return (number - self._first - 1) // self.period if number > self.last else 0
-
-    def number(self, index: int, lap: int) -> int:
-        return index + lap * self.period * (index >= self._first)
 
     @property
     def laps(self) -> int:
         """How many are finished."""
-        return max(self.reached - self._first, 0) // self.period if self.period else 0
-
-    @property
-    def returns(self) -> bool:
-        """Whether it ends where it began."""
-        return abs(self._points[-1] - self._points[0]) <= self._tolerances.path
+        path = self.path
+        return max(self.reached - path.lap_start, 0) // path.period if path.period else 0
 
     @property
     def horizon(self) -> int:
         """The last waypoint to think of now: the end, or that of a patrol's next lap."""
-        return self.last + (self.laps + 1) * self.period
+        return self.path.last + (self.laps + 1) * self.path.period
 
     @property
     def limit(self) -> int:
         """The last waypoint that the robot may drive to."""
         return self.released if self.barrier is None else min(self.released, self.barrier)
 
-    def corner(self, number: int) -> tuple[int, float]:
-        """The next waypoint that lies elsewhere, and the heading to it. At the end, its own."""
-        for later in range(number + 1, max(self.last, number + self.period) + 1):
-            if move := self.point(later) - self.point(number):
-                return later, cmath.phase(move)
-        return number, self.waypoint(self.last).yaw
+    def tolerance(self, number: int) -> float:
+        return self.tolerances[self.path.index(number)]
 
-    def leg(self) -> list[Waypoint]:
-        """From the waypoint last reached, as far as the robot may drive with no sharp turn."""
-        number, numbers = self.reached, [self.reached]
-        first_heading = self.corner(number)[1]
-        while True:
-            later, heading = self.corner(number)
-            turn = abs(math.remainder(heading - first_heading, math.tau))
-            if later == number or later > self.limit or turn > SHARP_CORNER:
-                return [self.waypoint(each) for each in numbers]
-            numbers.append(number := later)
+    def acceptance(self, number: int) -> float:
+        """How near a robot must come to the end of a move, for that to count as reached."""
+        later = max(self.path.next_move(number)[0], number + 1)
+        nearest = min(self.tolerance(each) for each in range(number, later))
+        return min(nearest, self.precision.beside) if self.path.stops_at(number) else nearest
 
-    def off_path(self, pose: Pose) -> float:
-        """Metres from the stretch that the robot should be on, or 0 if it is near enough."""
-        gap = self.deviation(pose)
-        return gap if gap > self._tolerances.path else 0.0
+    def deviation(self, point: complex) -> float:
+        """Metres from the move that the robot should be on."""
+        return gap_to(point, *self._move(self.reached))
 
-    def deviation(self, pose: Pose) -> float:
-        return self._gap(self.reached, pose.point)
+    def on_path(self, point: complex) -> bool:
+        return self.deviation(point) <= self.tolerance(self.reached)
 
-    def advance(self, pose: Pose) -> None:
+    def take(self, reached: int, done: bool) -> None:
+        """Progress that another has seen. It may be old, so it takes none away."""
+        if not self.path.period:
+            reached = min(reached, self.path.last)
+        if reached > self.reached:
+            self.reached, self.metres = reached, self.path.metres(reached)
+        self.released, self.done = max(self.released, reached), self.done or done
+
+    def follow(self, pose: Pose, reach: float) -> bool:
+        """Move on to the pose, if it is on the released path and at most `reach` metres further."""
+        before, point, farthest = self.reached, pose.point, self.metres + reach
+        self._pass_waypoints(point)
+        if not self.on_path(point) or self.deviation(point) > self.precision.beside:
+            self._catch_up(point, farthest)
+        if not self.on_path(point) or (metres := self._along(self.reached, point)) > farthest:
+            self.reached = before
+            return False
+        self.metres = metres
+        path = self.path
+        if not (self.done or path.period) and self.reached == path.last:
+            turn = angle_between(pose.yaw, path.waypoint(path.last).yaw)
+            self.done = turn <= self.precision.yaw or not path.last
+        return True
+
+    def find(self, point: complex, numbers: Iterable[int]) -> int | None:
+        """The first of these waypoints that has the point on the move after it."""
+        moves = ((n, self.path.point(n), self.path.point(n + 1)) for n in numbers)
+        return next((n for n, a, b in moves if gap_to(point, a, b) <= self.tolerance(n)), None)
+
+    def rewind(self, number: int, point: complex) -> None:
+        self.reached, self.metres, self.done = number, self._along(number, point), False
+
+    def _pass_waypoints(self, point: complex) -> None:
         while self.reached < self.released:
-            start, end = self.point(self.reached), self.point(self.reached + 1)
+            start, end = self._move(self.reached)
             if move := end - start:
-                beyond = (pose.point - end) * abs(move) / move
-                if beyond.real < -self.tolerance or abs(beyond.imag) > self._tolerances.path:
-                    break
+                beyond = (point - end) * abs(move) / move
+                if beyond.real < -self.precision.short:
+                    return
+                stops = self.path.stops_at(self.reached + 1)
+                if abs(beyond if stops else beyond.imag) > self.acceptance(self.reached + 1):
+                    return
             self.reached += 1
-        if not (self.done or self.period) and self.reached == self.last:
-            turn = abs(math.remainder(pose.yaw - self._waypoints[-1].yaw, math.tau))
-            facing = turn <= self._tolerances.yaw or not self.last
-            self.done = facing and not self.off_path(pose)
 
-    def catch_up(self, pose: Pose, metres: float) -> None:
-        """Find a robot that may have gone this far along its released path unseen."""
+    def _catch_up(self, point: complex, farthest: float) -> None:
+        """Find a robot that has gone round a corner, or through a stop, between two poses."""
+        gap = self.deviation(point)
         for number in range(self.reached + 1, self.released):
-            if self._gap(number, pose.point) <= self._tolerances.path:
+            if self.path.metres(number) > farthest:
+                return
+            later = gap_to(point, *self._move(number))
+            if later < gap / 2 and later <= self.tolerance(number):
                 self.reached = number
+                self._pass_waypoints(point)
                 return
-            if (metres := metres - abs(self.point(number + 1) - self.point(number))) < 0:
-                return
 
-    def _gap(self, number: int, point: complex) -> float:
-        end = self.point(min(number + 1, self.released))
-        return gap_to(point, self.point(number), end)
+    def _move(self, number: int) -> tuple[complex, complex]:
+        return self.path.point(number), self.path.point(min(number + 1, self.released))
 
-
-def gap_to(point: complex, start: complex, end: complex) -> float:
-    """The distance from a point to a segment."""
-    share = min(max(((point - start) / (end - start)).real, 0), 1) if start != end else 0
-    return abs(point - start - share * (end - start))
+    def _along(self, number: int, point: complex) -> float:
+        start, end = self._move(number)
+        return self.path.metres(number) + share_along(point, start, end) * abs(end - start)

@@ -1,31 +1,41 @@
 """How far each robot may go: as far as `after` allows, and not into a robot that has strayed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
-from pf_planner.execution.progress import PathProgress, gap_to
+from pf_planner.execution.path import RobotPath, gap_to
+from pf_planner.execution.progress import PathProgress
 
 
-def release(course: PathProgress, fleet: Mapping[str, PathProgress]) -> str:
-    """Move `course.released` on, and return the robot that holds it there, if one does."""
-    horizon = course.horizon
-    while (number := course.released + 1) <= horizon:
-        for name, index, *before in course.waypoint(number).after:
-            other, lap = fleet[name], course.lap_of(number) + sum(before)
-            if lap >= 0 and other.reached < other.number(index, lap):
+def awaited(
+    path: RobotPath, number: int, fleet: Mapping[str, PathProgress]
+) -> Iterator[tuple[str, int]]:
+    """The robots, and the numbers of their waypoints, that the move to this waypoint waits for."""
+    for name, index, *laps_before in path.waypoint(number).after:
+        if (lap := path.lap_of(number) + sum(laps_before)) >= 0:
+            yield name, fleet[name].path.number(index, lap)
+
+
+def release(progress: PathProgress, fleet: Mapping[str, PathProgress]) -> str:
+    """Move `progress.released` on, and return the robot that it waits for there, if any."""
+    horizon = progress.horizon
+    while (number := progress.released + 1) <= horizon:
+        for name, theirs in awaited(progress.path, number, fleet):
+            if fleet[name].reached < theirs:
                 return name
-        course.released = number
+        progress.released = number
     return ""
 
 
-def bar(course: PathProgress, strays: Mapping[str, tuple[complex, float]]) -> str:
-    """End the course short of these discs (centre, reach), and return the first in its way."""
-    course.barrier = None
-    for number in range(course.reached, course.released if strays else 0):
-        start, end = course.point(number), course.point(number + 1)
-        for name, (centre, reach) in strays.items():
-            if name != course.name and start != end:
-                gap = gap_to(centre, start, end)
-                if gap < min(reach + course.drive.radius, abs(centre - start) - 1e-9):
-                    course.barrier = number
-                    return name
+def bar(progress: PathProgress, strays: Mapping[str, tuple[complex, float]]) -> str:
+    """End the path short of these discs (centre, radius), and return the first in its way."""
+    path, progress.barrier = progress.path, None
+    for number in range(progress.reached, progress.released if strays else 0):
+        start, end = path.point(number), path.point(number + 1)
+        room = path.drive.radius + progress.tolerance(number)
+        for name, (centre, radius) in strays.items():
+            # A robot that is near already may drive away.
+            nearest = min(radius + room, abs(centre - start) - 1e-9)
+            if name != path.name and start != end and gap_to(centre, start, end) < nearest:
+                progress.barrier = number
+                return name
     return ""

@@ -1,5 +1,6 @@
 """Solves on a thread of its own, so that the node keeps answering."""
 
+import logging
 import queue
 import threading
 import traceback
@@ -17,7 +18,7 @@ from pf_planner.ros.markers import plan_markers
 
 
 @dataclass(eq=False)
-class Job:
+class Computation:
     mission: Mission
     frame: str
     deadline: Deadline
@@ -30,24 +31,21 @@ class Background:
     """Runs one job at a time. A new job cancels the one before, which then gives no result."""
 
     def __init__(self, finished: Callable[[], None]) -> None:
-        self.job: Job | None = None
+        self.job: Computation | None = None
         self._finished = finished
-        self._queue: queue.Queue[Job | None] = queue.Queue()
+        self._queue: queue.Queue[Computation | None] = queue.Queue()
         self._thread = threading.Thread(target=self._work, daemon=True)
         self._thread.start()
 
-    def start(self, mission: Mission, frame: str) -> None:
-        self.cancel()
-        self.job = Job(mission, frame, Deadline(mission.time_limit))
-        self._queue.put(self.job)
-
-    def cancel(self) -> None:
+    def solve(self, mission: Mission | None, frame: str = "") -> None:
         if self.job is not None:
             self.job.deadline.cancel()
-        self.job = None
+        self.job = Computation(mission, frame, Deadline(mission.time_limit)) if mission else None
+        if self.job is not None:
+            self._queue.put(self.job)
 
     def close(self) -> None:
-        self.cancel()
+        self.solve(None)
         self._queue.put(None)
         self._thread.join(timeout=0.5)
 
@@ -59,18 +57,21 @@ class Background:
                 self._finished()
 
 
-def _solve(job: Job) -> Plan:
+def _solve(job: Computation) -> Plan:
     try:
         outcome = run_mission(
             job.mission,
             job.deadline,
             lambda best, bound: job.progress.update(best=best, lower_bound=bound),
         )
-        if not job.deadline.cancelled:
-            job.markers = plan_markers(job.mission, outcome, job.frame)
-        return outcome.plan
     except InputError as error:
         return Plan("invalid", str(error))
     except Exception as error:  # a fault of ours must not cost the fleet its planner
         traceback.print_exc()
         return Plan("unknown", f"Internal error, please report it: {error!r}.")
+    try:
+        if not job.deadline.cancelled:
+            job.markers = plan_markers(job.mission, outcome, job.frame)
+    except Exception as error:  # nor may a fault in drawing cost it a plan
+        logging.getLogger("pf_planner").warning(f"the plan could not be drawn: {error!r}")
+    return outcome.plan

@@ -19,7 +19,7 @@ from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
 from pf_planner.formats.documents import read_document
-from pf_planner.formats.missions import FILE_KEYS
+from pf_planner.formats.missions import named_files, parse_mission
 from pf_planner.ros.topics import LATCHED
 from pf_planner.sim.run import LAPS
 
@@ -90,7 +90,8 @@ class _Demo:
             lambda: publisher.get_subscription_count() and node.count_publishers(PLAN),
             "the planner",
         )
-        keys = {key: value for key, value in document.items() if key not in FILE_KEYS}
+        files = named_files(parse_mission(document))
+        keys = {key: value for key, value in document.items() if key not in files}
         keys["robots"] = [
             {k: v for k, v in entry.items() if k != "start"} for entry in keys["robots"]
         ]

@@ -1,5 +1,6 @@
 """A node's state on /diagnostics."""
 
+import re
 from collections.abc import Mapping
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -12,8 +13,19 @@ class Diagnostics:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._gist: object = None
 
-    def report(self, level: bytes, message: str, values: Mapping[str, object]) -> None:
+    def report(
+        self, level: bytes, message: str, values: Mapping[str, object], repeat: bool
+    ) -> bool:
+        """Publish it if it is news or `repeat` is set. It is no news if only figures changed."""
+        gist = level, re.sub(r"\b\d+\b", "", message), values.get("plan_id")
+        news, self._gist = gist != self._gist, gist
+        if news or repeat:
+            self._publish(level, message, values)
+        return news
+
+    def _publish(self, level: bytes, message: str, values: Mapping[str, object]) -> None:
         name = self._node.get_fully_qualified_name()
         status = DiagnosticStatus(
             level=level, name=name.lstrip("/"), message=message, hardware_id=name

@@ -6,19 +6,22 @@ from typing import Any, Protocol
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
-from pf_planner.execution.follower import Accelerations, Follower, Velocity
-from pf_planner.execution.progress import PathProgress, Pose
+from pf_planner.execution.follower import Follower, Velocity
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.progress import PathProgress
+from pf_planner.ros.executor_settings import accelerations
 from pf_planner.ros.parameters import Parameters
 
 TWISTS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
+TICK_SECONDS = 0.05  # of ROS time
 ZEROS = 40  # ticks for which a stop is repeated; after that the topic is free for teleoperation
 
 
 class Driver(Protocol):
     fault: str  # why it cannot drive the robot, or ""
 
-    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
-        """Called at each tick while the robot may move, as far as `course.limit`."""
+    def drive(self, progress: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
+        """Called at each tick while the robot may move, as far as `progress.limit`."""
 
     def stop(self) -> None:
         """Called at each tick while it must stand, and at shutdown."""
@@ -36,16 +39,15 @@ class VelocityDriver:
     def __init__(self, node: Node, robot: str, settings: Parameters, topic: str) -> None:
         self._node, self._topic, self._choice = node, topic, settings["cmd_vel_type"]
         self._frame = settings["base_frame"].replace("{robot}", robot)
-        limits = Accelerations(settings["max_acceleration"], settings["max_turn_acceleration"])
-        self._follower = Follower(limits, settings["strafe"])
+        self._follower = Follower(TICK_SECONDS, accelerations(settings), settings["strafe"])
         self._kind = TwistStamped if self._choice == "stamped" else Twist
         self._publisher = node.create_publisher(self._kind, topic, 1)
-        # A robot may still be obeying an executor that crashed, so the first word is a stop.
+        # A robot may still be obeying an executor that crashed, so the first command is a stop.
         self._zeros, self._ticks, self.fault = ZEROS, 0, ""
 
-    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
+    def drive(self, progress: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         self._zeros = ZEROS
-        self._send(self._follower.steer(course, pose, seconds))
+        self._send(self._follower.steer(progress, pose, seconds))
 
     def stop(self) -> None:
         if self._zeros:

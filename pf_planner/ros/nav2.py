@@ -1,5 +1,6 @@
 """Drives a robot through the FollowPath action of its own Nav2 controller server."""
 
+import math
 import time
 from collections.abc import Sequence
 from functools import partial
@@ -12,10 +13,11 @@ from nav_msgs.msg import Path
 from rclpy.action import ActionClient
 from rclpy.node import Node
 
-from pf_planner.execution.progress import PathProgress, Pose
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.progress import PathProgress
+from pf_planner.execution.segments import GoalSender, speed_limit
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
-from pf_planner.ros.errands import Pilot
 from pf_planner.ros.parameters import Parameters
 
 # Of wall time, on which Nav2's control loop runs. It sends feedback in every cycle.
@@ -26,16 +28,30 @@ class FollowPathDriver:
     def __init__(self, node: Node, robot: str, settings: Parameters) -> None:
         ids = {name: settings[name] for name in ("controller_id", "goal_checker_id")}
         self._server = _ControllerServer(node, f"{robot}/follow_path", ids)
-        self._pilot, self.fault = Pilot(self._server, settings["strafe"]), ""
+        self._sender, self.fault = GoalSender(self._server, settings["strafe"]), ""
+        from nav2_msgs.msg import SpeedLimit
 
-    def drive(self, course: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
+        self._message, self._limit = SpeedLimit, 0.0  # 0 is Nav2's word for no limit
+        self._limits = node.create_publisher(SpeedLimit, f"{robot}/speed_limit", 10)
+        self._listeners = 0
+
+    def drive(self, progress: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         absent = self._server.watch()
-        self._pilot.drive(course, pose, frame, seconds)
-        self.fault = absent or self._pilot.fault
+        self._send_limit(math.ceil(speed_limit(progress) * 100 - 1e-6) / 100)
+        self._sender.drive(progress, pose, frame, seconds)
+        self.fault = absent or self._sender.fault
 
     def stop(self) -> None:
-        self._pilot.stop()
+        self._sender.stop()
         self.fault = self._server.watch()
+        self._send_limit(0.0)  # or it would bind whatever drives the robot next
+
+    def _send_limit(self, limit: float) -> None:
+        """The topic is volatile, so a controller that starts late is told again."""
+        listeners = self._limits.get_subscription_count()
+        if limit != self._limit or (limit and listeners != self._listeners):
+            self._limits.publish(self._message(percentage=False, speed_limit=limit))
+        self._limit, self._listeners = limit, listeners
 
 
 class _ControllerServer:

@@ -14,6 +14,7 @@ from rcl_interfaces.msg import (
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 
+from pf_planner.fleet.requests import require_robot_name
 from pf_planner.formats import fields
 from pf_planner.model.errors import InputError, require_range, suggestion, within
 
@@ -52,14 +53,6 @@ def robot_names(value: Any) -> list[str]:
     return names
 
 
-def require_robot_name(name: str) -> None:
-    if name.startswith("~") or not _TOPIC.fullmatch(name):
-        raise InputError(
-            f"'{name}' cannot be part of a topic name; a robot's name must start with a letter "
-            "and hold only letters, digits and underscores"
-        )
-
-
 def topic_pattern(value: Any) -> str:
     if not _TOPIC.fullmatch((pattern := fields.text(value)).replace("{robot}", "robot")):
         raise InputError(f"'{pattern}' is not a topic name, even with {{robot}} filled in")
@@ -91,6 +84,8 @@ POSES = {
 class Parameters:
     def __init__(self, node: Node, specs: Mapping[str, Spec]) -> None:
         self._node, self._specs = node, specs
+        # rclpy has no public way to tell a default from the same value given by the user.
+        self._set = set(node._parameter_overrides)
         for name, spec in specs.items():
             try:
                 node.declare_parameter(name, spec.default, _descriptor(spec))
@@ -102,6 +97,9 @@ class Parameters:
     def __getitem__(self, name: str) -> Any:
         with within(f"parameter {name}"):
             return self._specs[name].read(self._node.get_parameter(name).value)
+
+    def is_set(self, name: str) -> bool:
+        return name in self._set
 
     def topic(self, name: str, robot: str, fleet: Collection[str]) -> str:
         """The topic that this parameter gives one robot of a fleet."""
@@ -115,6 +113,7 @@ class Parameters:
                 self._specs[change.name].read(change.value)
             except InputError as error:
                 return SetParametersResult(successful=False, reason=f"{change.name}: {error}")
+        self._set.update(change.name for change in changes)
         return SetParametersResult(successful=True)
 
 

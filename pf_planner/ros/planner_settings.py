@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
     ENGINES,
     MAX_SECONDS,
@@ -10,7 +9,6 @@ from pf_planner.model.mission import (
     CircleRule,
     Drive,
     Heuristics,
-    Map,
     RoadmapOptions,
 )
 from pf_planner.ros.parameters import POSES, ROBOTS, Parameters, Spec
@@ -40,16 +38,14 @@ PARAMETERS = {
 }
 
 
-def mission_defaults(
-    value: Parameters, world: Map | None, keepout: OccupancyMap | None
-) -> dict[str, Any]:
+def mission_defaults(value: Parameters) -> dict[str, Any]:
+    """With no `objective` set, a mission's own keys may imply one."""
     limits = {key: value[key] for key in ("max_speed", "max_turn_rate", "holonomic")}
     roadmap = {key: value[key] for key in ("safety_margin", "allow_unknown")}
     return {
-        "map": world,
-        "keepout": keepout if isinstance(world, OccupancyMap) else None,
         "robot_defaults": {"radius": value["robot_radius"], **limits},
         "roadmap": {"cell_size": value["cell_size"] or None, **roadmap},
         "heuristics": Heuristics(CircleRule(value["circle_margin"])),
-        **{key: value[key] for key in ("objective", "engine", "time_limit", "seed")},
+        **{key: value[key] for key in ("engine", "time_limit", "seed")},
+        **({"objective": value["objective"]} if value.is_set("objective") else {}),
     }

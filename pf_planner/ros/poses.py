@@ -1,6 +1,7 @@
 """Where each robot is in a given frame, from its topic or from TF, and how long ago that was."""
 
 import cmath
+from collections import defaultdict
 from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any
@@ -9,7 +10,7 @@ from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
-from pf_planner.execution.progress import Pose
+from pf_planner.execution.poses import Pose, PoseClock
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch
@@ -25,8 +26,6 @@ _TYPES = {
 
 
 class Poses:
-    """Age counts from when a new stamp arrived, so that the robots' clocks need not match ours."""
-
     def __init__(
         self, node: Node, settings: Parameters, changed: Callable[[], None] = lambda: None
     ) -> None:
@@ -35,7 +34,8 @@ class Poses:
         self._base_frame: str = settings["base_frame"]
         self._transforms, self._stopwatch = Transforms(node), Stopwatch(node)
         self._topics: dict[str, Topic] = {}
-        self._news: dict[str, tuple[int, float]] = {}  # the last stamp, and when it came
+        self._clocks: dict[str, PoseClock] = defaultdict(PoseClock)
+        self._warned: set[str] = set()
 
     def follow(self, robots: Collection[str]) -> None:
         fleet = {*self._topics, *robots}
@@ -55,6 +55,14 @@ class Poses:
         source = "in TF" if self.from_tf else f"on {self._topics[robot].full_name}"
         return f"the pose of {robot} {source}"
 
+    def describe_stale(self, robot: str, timeout: float) -> str:
+        """What to tell the user, should this robot's pose be too old."""
+        if (latency := self._clocks[robot].latency) > timeout / 2:
+            advice = f"; it came {latency:.1f} s after its stamp, so check the clocks and the link"
+        else:
+            advice = "" if self.from_tf else "; with AMCL, set pose_source to tf"
+        return f"{self.describe(robot)} is stale{advice}"
+
     def latest(self, robot: str, frame: str | None) -> Pose:
         """With no frame, in any. Raises InputError with the reason, empty if nothing has come."""
         if self.from_tf:
@@ -69,7 +77,7 @@ class Poses:
             x, y, yaw = topic.value
             if frame is not None and topic.frame not in ("", frame):
                 x, y, yaw = self.transformed(robot, topic.value, topic.frame, frame)
-        return Pose(x, y, yaw, self._stopwatch.now() - self._news[robot][1])
+        return Pose(x, y, yaw, self._stopwatch.now() - self._clocks[robot].measured)
 
     def transformed(
         self, robot: str, place: tuple[float, ...], source: str, target: str
@@ -91,5 +99,13 @@ class Poses:
         return (*place, 0.0)[:3]
 
     def _note(self, robot: str, stamp: int) -> None:
-        if not stamp or stamp != self._news.get(robot, (0,))[0]:
-            self._news[robot] = stamp, self._stopwatch.now()
+        clock, ros_time = self._clocks[robot], self._node.get_clock().now().nanoseconds
+        clock.note(
+            stamp / convert.NANOSECONDS, ros_time / convert.NANOSECONDS, self._stopwatch.now()
+        )
+        if clock.warning and robot not in self._warned:
+            self._warned.add(robot)
+            self._node.get_logger().warning(
+                f"{self.describe(robot)}: {clock.warning}, so its age counts from its arrival, "
+                "and latency cannot be seen"
+            )

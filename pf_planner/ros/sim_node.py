@@ -3,7 +3,6 @@
 import json
 import math
 import time
-from contextlib import suppress
 from dataclasses import fields as fields_of
 from functools import partial
 from pathlib import Path
@@ -17,19 +16,21 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
 from pf_planner.execution.follower import Velocity
-from pf_planner.execution.progress import Pose
+from pf_planner.execution.poses import Pose
+from pf_planner.fleet.requests import request_from_file
+from pf_planner.fleet.world import DEFAULT_FRAME
 from pf_planner.formats import fields
 from pf_planner.formats.maps import read_occupancy_map
+from pf_planner.formats.messages import parse_details
 from pf_planner.formats.plans import parse_plan
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer, OccupancyMap
 from pf_planner.model.mission import Drive
+from pf_planner.model.plan import Plan
 from pf_planner.roadmap.walls import Walls
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch, every
 from pf_planner.ros.drivers import TWISTS
-from pf_planner.ros.inputs import DEFAULT_FRAME, MAP, MASK
-from pf_planner.ros.orders import order_from_file
 from pf_planner.ros.parameters import (
     CMD_VEL_TOPIC,
     POSE_TOPIC,
@@ -38,8 +39,16 @@ from pf_planner.ros.parameters import (
     Spec,
     robot_names,
 )
-from pf_planner.ros.progress import PLAN_TOPIC, STANDING_TOPIC
-from pf_planner.ros.topics import LATCHED, LATCHED_QUEUE, Topic
+from pf_planner.ros.topics import (
+    DETAILS_TOPIC,
+    LATCHED,
+    LATCHED_QUEUE,
+    MAP_TOPIC,
+    MASK_TOPIC,
+    PLAN_TOPIC,
+    Topic,
+    listen_for_json,
+)
 from pf_planner.sim.simulator import MOST_DELAY, Simulator
 
 COMMAND_SECONDS = 0.5  # a robot that hears nothing for this long stops
@@ -84,14 +93,14 @@ class SimNode(Node):  # type: ignore[misc]
         super().__init__("pf_sim")
         self._settings = settings = Parameters(self, PARAMETERS)
         mission = settings["mission_file"]
-        keys = order_from_file(Path(mission).expanduser()).keys if mission else {}
+        keys = request_from_file(Path(mission).expanduser()).keys if mission else {}
         if settings["map_file"]:
             keys["map"] = read_occupancy_map(Path(settings["map_file"]).expanduser())
         if not isinstance(world := keys.get("map"), OccupancyMap):
             raise InputError("give map_file, or a mission_file whose map is a map_server map")
         robots = {} if settings["map_only"] else _robots(settings, keys)
         now = self.get_clock().now().nanoseconds
-        for topic, grid in ((MAP, world), (MASK, keys.get("keepout"))):
+        for topic, grid in ((MAP_TOPIC, world), (MASK_TOPIC, keys.get("keepout"))):
             if grid is not None:
                 publisher = self.create_publisher(OccupancyGrid, topic, LATCHED)
                 publisher.publish(convert.map_message(grid, DEFAULT_FRAME, now))
@@ -115,8 +124,10 @@ class SimNode(Node):  # type: ignore[misc]
             inlet.subscribe(kind, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
         self._status = self.create_publisher(String, "~/status", LATCHED)
         self._contacts, self._stepped = 0, 0.0
-        for topic in (PLAN_TOPIC, STANDING_TOPIC):
-            self.create_subscription(String, topic, self._on_plan, LATCHED_QUEUE)
+        listen_for_json(self, PLAN_TOPIC, parse_plan, self._on_plan, LATCHED_QUEUE)
+        listen_for_json(
+            self, DETAILS_TOPIC, parse_details, lambda d: self._on_plan(d.plan), LATCHED
+        )
         every(self, REPORT_SECONDS, self._report)
         if settings["speed"]:
             self._clock_outlet = self.create_publisher(Clock, "/clock", 10)
@@ -132,10 +143,10 @@ class SimNode(Node):  # type: ignore[misc]
         self._told[robot] = self._world.time
         return usable
 
-    def _on_plan(self, message: String) -> None:
+    def _on_plan(self, plan: Plan | None) -> None:
         """A plan holds each robot's size and limits, which may come from the planner's defaults."""
-        with suppress(InputError):
-            self._world.refit({r.name: r.drive for r in parse_plan(message.data).robots if r.drive})
+        if plan is not None:
+            self._world.refit({robot.name: robot.drive for robot in plan.robots if robot.drive})
 
     def _on_ros_time(self) -> None:
         now = self._stopwatch.now()

@@ -1,16 +1,36 @@
-"""Subscriptions that match whoever publishes."""
+"""Topics that the nodes share, and subscriptions that match whoever publishes."""
 
 from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 
 from pf_planner.model.errors import InputError
 from pf_planner.ros.convert import frame_of
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED_QUEUE = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+MAP_TOPIC, MASK_TOPIC = "map", "keepout_filter_mask"
+PLAN_TOPIC, RECORD_TOPIC = "pf_planner/plan", "pf_planner/execution"
+DETAILS_TOPIC = "pf_planner/standing_plan"
+
+
+def report_topic(robot: str) -> str:
+    return f"{robot}/fleet_progress"
+
+
+def listen_for_json(
+    node: Node, topic: str, parse: Callable[[str], Any], heard: Callable[[Any], None], qos: Any = 1
+) -> None:
+    def receive(message: String) -> None:
+        try:
+            heard(parse(message.data))
+        except InputError as error:
+            node.get_logger().warning(f"{topic}: {error}", throttle_duration_sec=10)
+
+    node.create_subscription(String, topic, receive, qos)
 
 
 class Topic:

@@ -1,11 +1,13 @@
 """Drives a plan in the simulator, with the release logic and the follower that real fleets get."""
 
 import math
+from collections import deque
 from dataclasses import dataclass
 
 from pf_planner.execution.follower import Accelerations, Follower, Velocity
-from pf_planner.execution.plan_execution import Execution, Timeouts
-from pf_planner.execution.progress import Pose, Tolerances
+from pf_planner.execution.plan_execution import Execution, Settings
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.tolerance import gaps_to_walls
 from pf_planner.model.plan import Plan
 from pf_planner.sim.simulator import Contact, Simulator, WallGaps
 
@@ -33,37 +35,48 @@ class SimulationRun:
 
 
 def simulate_plan(
-    plan: Plan, wall_gaps: WallGaps | None = None, delay: float = 0.0, seed: int = 0
+    plan: Plan,
+    wall_gaps: WallGaps | None = None,
+    delay: float = 0.0,
+    seed: int = 0,
+    pose_age: float = 0.0,
 ) -> SimulationRun:
     """It ends when all are done or have driven their laps, at a contact, or in a deadlock."""
-    tolerances = Tolerances.of_margin(plan.safety_margin or 0.0)
     names = [robot.name for robot in plan.robots]
-    execution = Execution(plan, names, tolerances, Timeouts(stuck=math.inf))
-    starts = {name: (c.drive, c.waypoint(0)) for name, c in execution.courses.items()}
+    execution = Execution(plan, names, Settings(stuck_timeout=math.inf))
+    if wall_gaps is not None:
+        execution.set_wall_gaps(gaps_to_walls(plan, wall_gaps))
+    starts = {name: (p.path.drive, p.path.waypoint(0)) for name, p in execution.fleet.items()}
     robots = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
     world = Simulator(robots, wall_gaps, delay, seed)
-    followers = {name: Follower(Accelerations()) for name in names}
+    followers = {name: Follower(TICK, Accelerations()) for name in names}
+    in_transit: deque[dict[str, Pose]] = deque(maxlen=1 + round(pose_age / TICK))
     finished: dict[str, float] = {}
     ticks, deviation, last_driven = 0, 0.0, 0.0
     while len(finished) < len(names) and world.time - last_driven < DEADLOCK_SECONDS:
-        poses = {name: body.pose for name, body in world.bodies.items()}
+        in_transit.append({name: body.pose for name, body in world.bodies.items()})
+        poses, age = in_transit[0], (len(in_transit) - 1) * TICK
+        if age:
+            poses = {name: pose._replace(age=age) for name, pose in poses.items()}
         execution.step(poses, world.time)
         world.step(TICK)
         for name, robot in execution.robots.items():
-            course, follower = robot.course, followers[name]
-            if course.done or course.laps >= LAPS:
+            progress, follower = robot.progress, followers[name]
+            if progress.done or progress.laps >= LAPS:
                 finished.setdefault(name, world.time - TICK)
-            halt = robot.fault or course.done
-            command = follower.stop() if halt else follower.steer(course, poses[name], TICK)
+            if robot.fault or progress.done or robot.pose is None:
+                command = follower.stop()
+            else:
+                command = follower.steer(progress, robot.pose, TICK)
             world.bodies[name].command = command
             if command != Velocity():
-                deviation = max(deviation, course.deviation(poses[name]))
-                if course.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
+                deviation = max(deviation, progress.deviation(poses[name].point))
+                if progress.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
                     last_driven = world.time
         if (ticks := ticks + 1) % TICKS_BETWEEN_CHECKS == 0 and world.contacts():
             break
     unfinished = {
-        name: robot.fault or (f"it waits for {robot.awaited}" if robot.awaited else "on its way")
+        name: robot.reason or (f"it waits for {robot.awaited}" if robot.awaited else "on its way")
         for name, robot in execution.robots.items()
         if name not in finished
     }

@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from pf_planner.execution.follower import Accelerations, Velocity
-from pf_planner.execution.progress import Pose
+from pf_planner.execution.follower import Velocity
+from pf_planner.execution.poses import Pose
 from pf_planner.model.arrays import Floats
 from pf_planner.model.errors import require_range
 from pf_planner.model.mission import Drive
@@ -44,7 +44,7 @@ class Body:
     turn: float = 0.0
     held: bool = False
     until: float = 0.0  # when `held` next changes
-    trail: list[tuple[float, complex]] = field(default_factory=list)  # not yet held against walls
+    trail: list[tuple[float, complex]] = field(default_factory=list)  # not yet tested against walls
     wall_gap: float = 0.0  # the most it has had, up to its radius: it may start on a wall
 
     @property
@@ -61,7 +61,6 @@ class Simulator:
         wall_gaps: WallGaps | None = None,
         delay: float = 0.0,
         seed: int = 0,
-        accelerations: Accelerations | None = None,
     ) -> None:
         require_range("delay", delay, 0, MOST_DELAY)
         self.bodies = {
@@ -70,7 +69,6 @@ class Simulator:
         }
         self.time, self.least_gap, self.least_distance = 0.0, math.inf, math.inf
         self._wall_gaps, self._delay, self._random = wall_gaps, delay, random.Random(seed)
-        self._accelerations = accelerations or Accelerations()
         self._contacts: dict[tuple[str, str | None], Contact] = {}
         self._pairs = np.triu_indices(len(robots), 1)
         self._touching = np.zeros(0)
@@ -114,11 +112,11 @@ class Simulator:
         forward, sideways, turn = (0.0, 0.0, 0.0) if still else body.command
         if not (forward or sideways or turn or body.velocity or body.turn):
             return False
-        drive, limits, before = body.drive, self._accelerations, (body.velocity, body.turn)
-        wanted = _capped(complex(forward, sideways * drive.holonomic), drive.max_speed)
-        body.velocity += _capped(wanted - body.velocity, limits.linear * seconds)
+        drive, before = body.drive, (body.velocity, body.turn)
+        wanted = _capped(complex(forward, sideways if drive.holonomic else 0.0), drive.max_speed)
+        body.velocity += _capped(wanted - body.velocity, drive.max_acceleration * seconds)
         turn = _capped(turn, drive.max_turn_rate).real
-        body.turn += _capped(turn - body.turn, limits.angular * seconds).real
+        body.turn += _capped(turn - body.turn, drive.max_turn_acceleration * seconds).real
         angle = (before[1] + body.turn) / 2 * seconds
         move = (before[0] + body.velocity) / 2 * cmath.rect(seconds, body.yaw + angle / 2)
         body.yaw = math.remainder(body.yaw + angle, math.tau)

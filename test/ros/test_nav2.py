@@ -13,7 +13,7 @@ from geometry_msgs.msg import PoseStamped, Twist
 from rclpy.action import ActionServer, CancelResponse, GoalResponse
 from rclpy.task import Future
 
-from pf_planner.execution.progress import Pose
+from pf_planner.execution.poses import Pose
 from pf_planner.ros import convert
 from ros_support import stamped
 

@@ -7,7 +7,7 @@ from scipy.spatial import cKDTree
 
 from pf_planner.model.mission import Mission, point_of
 
-ROUNDS = 100
+ROUNDS = 100  # of pushing apart; a cluster of three or more settles in far fewer
 SPARE = 1e-4  # metres
 
 

@@ -1,4 +1,4 @@
-"""The Nav2 driver's choice of goals, with a model of the controller. It needs no ROS."""
+"""The Nav2 driver's choice of goals, with a model of the controller."""
 
 import cmath
 import math
@@ -9,16 +9,18 @@ import pytest
 from pursuit import Pursuit
 
 import pf_planner
-from pf_planner.execution.plan_execution import Execution, Timeouts
-from pf_planner.execution.progress import PathProgress, Pose, Tolerances
+from pf_planner.execution.path import RobotPath
+from pf_planner.execution.plan_execution import Execution, Settings
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.progress import PathProgress, Precision
+from pf_planner.execution.segments import GoalSender, next_goal, speed_limit
 from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
-from pf_planner.ros.errands import Pilot, next_errand
 from pf_planner.sim.simulator import Simulator
 from support import EXAMPLES
 
 TICK, MARGIN = 0.05, 0.05
-COARSE = Tolerances.of_margin(MARGIN, coarse=True)
+COARSE = Precision.of_margin(MARGIN, coarse=True)
 
 
 def robot(*places, name="a", **drive):
@@ -29,13 +31,13 @@ def robot(*places, name="a", **drive):
 class Fleet:
     def __init__(self, *robots, plan=None, delay=0.0, lag=0, **changes):
         plan = plan or Plan("feasible", "", robots=robots, safety_margin=MARGIN)
-        self.execution = Execution(plan, [r.name for r in plan.robots], COARSE, Timeouts())
-        self.courses = self.execution.courses
+        self.execution = Execution(plan, [r.name for r in plan.robots], Settings(path_tolerance=MARGIN, coarse=True))
+        self.progress = self.execution.fleet
         starts = {r.name: (r.drive, r.trajectory[0]) for r in plan.robots}
         bodies = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
         self.world = Simulator(bodies, None, delay)
         self.servers = {name: Pursuit(**changes) for name in starts}
-        self.pilots = {name: Pilot(server, True) for name, server in self.servers.items()}
+        self.senders = {name: GoalSender(server, True) for name, server in self.servers.items()}
         self.deviation, self._seen = 0.0, deque(maxlen=1 + lag)  # the controllers see poses late
 
     def run(self, seconds, until=None):
@@ -43,21 +45,22 @@ class Fleet:
         for _ in range(round(seconds / TICK)):
             poses = {name: body.pose for name, body in self.world.bodies.items()}
             self.execution.step(poses, self.world.time)
-            if until() if until else all(c.done or c.laps for c in self.courses.values()):
+            if until() if until else all(c.done or c.laps for c in self.progress.values()):
                 return True
             self._seen.append(poses)
             self.world.step(TICK)  # on the commands of the tick before
             for name, each in self.execution.robots.items():
                 assert not each.fault
-                self.deviation = max(self.deviation, each.course.deviation(poses[name]))
-                if each.course.done:
-                    self.pilots[name].stop()
+                self.deviation = max(self.deviation, each.progress.deviation(poses[name].point))
+                if each.progress.done:
+                    self.senders[name].stop()
                 else:
-                    self.pilots[name].drive(each.course, poses[name], "map", TICK)
+                    self.senders[name].drive(each.progress, poses[name], "map", TICK)
                 self.world.bodies[name].command = self.servers[name].command(self._seen[0][name])
         return False
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("example", ["warehouse", "targets", "patrol"])
 def test_late_robots_finish_within_the_margin_and_touch_no_other(example):
     plan = pf_planner.plan(pf_planner.load_mission(EXAMPLES / f"{example}.yaml"))
@@ -65,7 +68,7 @@ def test_late_robots_finish_within_the_margin_and_touch_no_other(example):
     assert fleet.run(900)
     assert fleet.world.contacts() == []
     assert fleet.deviation < MARGIN
-    assert not any(pilot.fault for pilot in fleet.pilots.values())
+    assert not any(sender.fault for sender in fleet.senders.values())
 
 
 def test_a_path_that_comes_back_is_driven_whole_in_dense_legs_that_never_do():
@@ -101,22 +104,22 @@ def test_a_wait_is_the_end_of_a_goal():
 
 
 def test_a_goal_starts_at_the_robot_and_is_replaced_when_its_end_is_barred():
-    course, pose = PathProgress(robot((0, 0, 0), (9, 0, 0), (12, 0, 0)), COARSE), Pose(7, 0.01, 0)
-    course.released = 2
-    errand = next_errand(course, pose, True, None)
-    assert [each[:2] for each in (errand.poses[0], errand.poses[-1])] == [(7, 0), (12, 0)]
-    assert next_errand(course, pose, True, errand) is errand
-    course.barrier = 1
-    assert next_errand(course, pose, True, errand).poses[-1][:2] == (9, 0)
-    course.barrier = 0
-    assert next_errand(course, pose, True, errand) is None
+    progress, pose = PathProgress(RobotPath(robot((0, 0, 0), (9, 0, 0), (12, 0, 0))), COARSE), Pose(7, 0.01, 0)
+    progress.released = 2
+    goal = next_goal(progress, pose, True, None)
+    assert [each[:2] for each in (goal.poses[0], goal.poses[-1])] == [(7, 0), (12, 0)]
+    assert next_goal(progress, pose, True, goal) is goal
+    progress.barrier = 1
+    assert next_goal(progress, pose, True, goal).poses[-1][:2] == (9, 0)
+    progress.barrier = 0
+    assert next_goal(progress, pose, True, goal) is None
 
 
 @pytest.mark.parametrize(("strafe", "end"), [(True, (0, 2, 0)), (False, (0, 0, math.pi / 2))])
 def test_a_holonomic_robot_turns_first_only_if_it_may_not_strafe(strafe, end):
-    course = PathProgress(robot((0, 0, 0), (0, 2, 0), holonomic=True), COARSE)
-    course.released = 1
-    assert next_errand(course, Pose(0, 0, 0), strafe, None).poses[-1][:3] == end
+    progress = PathProgress(RobotPath(robot((0, 0, 0), (0, 2, 0), holonomic=True)), COARSE)
+    progress.released = 1
+    assert next_goal(progress, Pose(0, 0, 0), strafe, None).poses[-1][:3] == end
 
 
 @pytest.mark.parametrize(
@@ -129,19 +132,30 @@ def test_a_holonomic_robot_turns_first_only_if_it_may_not_strafe(strafe, end):
 def test_a_loose_goal_checker_is_named_and_not_flooded(changes, advice):
     fleet = Fleet(robot((0, 0, 0), (1, 0, 0), (1, 0, 2)), **changes)
     assert not fleet.run(15)
-    assert advice in fleet.pilots["a"].fault
+    assert advice in fleet.senders["a"].fault
     assert len(fleet.servers["a"].goals) < 15
 
 
 def test_a_failed_goal_is_a_fault_until_the_robot_moves_again():
     fleet = Fleet(robot((0, 0, 0), (3, 0, 0)))
-    server, pilot, body = fleet.servers["a"], fleet.pilots["a"], fleet.world.bodies["a"]
+    server, sender, body = fleet.servers["a"], fleet.senders["a"], fleet.world.bodies["a"]
     fleet.run(2)
     server.busy, server.failure, body.frozen = False, "no valid control", True
     fleet.run(0.5)
-    assert (pilot.fault, len(server.goals)) == ("no valid control", 1)
+    assert (sender.fault, len(server.goals)) == ("no valid control", 1)
     fleet.run(2)
-    assert (pilot.fault, len(server.goals)) == ("no valid control", 2)
+    assert (sender.fault, len(server.goals)) == ("no valid control", 2)
     body.frozen = False
-    assert fleet.run(2, lambda: not pilot.fault)
+    assert fleet.run(2, lambda: not sender.fault)
     assert fleet.run(10)
+
+
+def test_a_speed_limit_that_shows_in_the_stamps_is_passed_on_before_it_begins():
+    stamps = [(0, 0, 0), (20.34, 10, 0.2), (30.34, 12, 0.2), (50.68, 22, 0)]
+    points = tuple(Waypoint(t, x, 0, 0, v=v) for t, x, v in stamps)
+    progress = PathProgress(RobotPath(RobotPlan("a", (), points, Drive())), COARSE)
+    progress.released, limits = 3, []
+    for x in (1, 9.7, 11, 13):
+        progress.follow(Pose(x, 0, 0), math.inf)
+        limits.append(speed_limit(progress))
+    assert limits == pytest.approx([0.5, 0.2, 0.2, 0.5], abs=0.01)

@@ -1,4 +1,4 @@
-"""Lets a robot that stopped on a graph's lane start from there. It needs no ROS."""
+"""Lets a robot that stopped on an edge of a graph start from there."""
 
 from collections.abc import Collection
 from dataclasses import replace
@@ -9,8 +9,8 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, Place, point_of
 
 
-def joined_to_lanes(mission: Mission, live: Collection[str]) -> Mission:
-    """The mission with a vertex for each of these robots that stands on a lane, between vertices.
+def joined_to_edges(mission: Mission, live: Collection[str]) -> Mission:
+    """The mission with a vertex for each of these robots that stands on an edge, between vertices.
 
     Its start would otherwise mean the nearest vertex, to which no path leads it.
     """
@@ -20,20 +20,18 @@ def joined_to_lanes(mission: Mission, live: Collection[str]) -> Mission:
     assert graph.xy is not None
     points = graph.xy @ np.array([1, 1j])
     tails, moves = points[graph.edges[:, 0]], np.diff(points[graph.edges], axis=1)[:, 0]
-    names, spots, edges = list[str](), list[tuple[float, float]](), [graph.edges]
+    wider, names = graph, []
     for robot in (robot for robot in mission.robots if robot.name in live):
-        here = complex(*(spot := point_of(robot.start)))
+        here = complex(*point_of(robot.start))
         shares = np.clip(((here - tails) / np.where(moves == 0, 1, moves)).real, 0, 1)
-        lanes = graph.edges[abs(tails + shares * moves - here) <= near]
-        if len(lanes) and abs(points - here).min() > near / 2:
-            new = np.full(len(lanes), graph.size + len(names))
-            edges += [np.column_stack([lanes[:, 0], new]), np.column_stack([new, lanes[:, 1]])]
+        under = graph.edges[abs(tails + shares * moves - here) <= near]
+        if len(under) and abs(points - here).min() > near / 2:
+            code = np.array([wider.size, 1])
+            rows = np.flatnonzero(np.isin(wider.edges @ code, under @ code))
+            wider = wider.with_vertex_on(rows, f"{robot.name} (start)", point_of(robot.start))
             names.append(robot.name)
-            spots.append(spot)
     if not names:
         return mission
-    ids = [*graph.ids, *(f"{name} (start)" for name in names)]
-    wider = replace(graph, ids=ids, edges=np.vstack(edges), xy=np.vstack([graph.xy, spots]))
     xy = graph.xy
 
     def kept(place: Place) -> Place:

@@ -1,0 +1,179 @@
+"""The active plan: how far the fleet has got with it, what is left, and whether it is blocked."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from pf_planner.execution.path import RobotPath, gap_to, share_along
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.progress import PathProgress, Precision
+from pf_planner.execution.tolerance import gaps_to_walls
+from pf_planner.fleet.missions import LiveMission, position
+from pf_planner.fleet.site import Job
+from pf_planner.fleet.world import Keys
+from pf_planner.formats.missions import build_mission
+from pf_planner.model.errors import InputError
+from pf_planner.model.geometry import point_distances, segments
+from pf_planner.model.messages import RobotReport
+from pf_planner.model.plan import Plan
+from pf_planner.pipeline import wall_clearance
+
+TRAIL_SPACING = 0.04  # metres
+LONGEST_STRIDE = 0.5  # metres; poses farther apart say nothing of the way between them
+ROUNDING = 1e-6
+
+
+class ActivePlan:
+    def __init__(self, live: LiveMission, plan: Plan) -> None:
+        self.job, self.mission, self.plan = live.job, live.mission, plan
+        self._keys, self._latest = live.keys, live.mission  # the mission on the latest map
+        self._near = max(self.mission.roadmap.safety_margin, 0.05)
+        precision = Precision(self._near, 4 * self._near, math.pi)
+        self._fleet = {
+            robot.name: PathProgress(RobotPath(robot), precision)
+            for robot in plan.robots
+            if robot.trajectory
+        }
+        self.reports: dict[str, RobotReport] = {}
+        self._points: dict[str, complex] = {}
+        self._trail: dict[tuple[int, int], tuple[float, float]] = {}
+        places = self.mission.targets + self.mission.visit if self._fleet else ()
+        self._places = list(dict.fromkeys(places))
+        self._positions = np.reshape([position(self.mission, p) for p in self._places], (-1, 2))
+        self._visited = np.zeros(len(self._places), bool)
+        for progress in self._fleet.values():
+            self._drive(progress.path.point(0), progress.path.point(0))
+
+    def hear(self, robot: str, report: RobotReport) -> None:
+        if (progress := self._fleet.get(robot)) is None or report.plan_id != self.plan.id:
+            return
+        self.reports[robot], path = report, progress.path
+        for number in range(progress.reached, min(report.reached, path.last)):
+            self._drive(path.point(number), path.point(number + 1))
+        progress.take(report.reached, report.done)
+
+    def observe(self, robot: str, pose: Pose, has_executor: bool) -> None:
+        """A measured pose, which is all that there is to go by if another program drives."""
+        progress, before = self._fleet.get(robot), self._points.get(robot)
+        if progress is None or pose.point == before:
+            return
+        progress.released = progress.horizon
+        if not has_executor:
+            progress.follow(pose, math.inf)
+        elif self.reports.get(robot, RobotReport()).stray or not progress.on_path(pose.point):
+            return
+        self._points[robot] = pose.point
+        if before is not None and abs(pose.point - before) <= LONGEST_STRIDE:
+            self._drive(before, pose.point)
+        elif not has_executor:
+            self._drive(pose.point, pose.point)
+
+    def has_left_start(self, robot: str, pose: Pose) -> bool:
+        progress = self._fleet.get(robot)
+        return progress is not None and abs(pose.point - progress.path.point(0)) > self._near
+
+    def relocalised(self) -> list[str]:
+        return [
+            n for n, report in self.reports.items() if report.relocalised and not report.cancelled
+        ]
+
+    def stuck(self) -> list[str]:
+        """Robots that are stuck, if the others would gain by a plan without them."""
+        mission = self.mission
+        stuck = [name for name, report in self.reports.items() if report.stuck]
+        standing = {robot.name for robot in mission.robots if robot.max_steps == 0}
+        others = [p for name, p in self._fleet.items() if name not in {*stuck, *standing}]
+        shared = not self._visited.all() or mission.cover or mission.patrol is not None
+        waiting = any(progress.path.moves and not progress.done for progress in others)
+        return stuck if others and (shared or waiting) else []
+
+    def is_news(self, maps: Keys) -> bool:
+        """Whether this map or mask differs from the last that the plan was tested against."""
+        return bool(self.mission.obstacles) and any(
+            new is not None and (old is None or new.fingerprint != old.fingerprint)
+            for new, old in ((maps[key], self._keys[key]) for key in maps)
+        )
+
+    def blocked_by(self, maps: Keys) -> list[str]:
+        """Robots whose way ahead has less room than they need on these maps, and than it had."""
+        self._keys = {**self._keys, **{k: grid for k, grid in maps.items() if grid is not None}}
+        ways = {name: way for name in self._fleet if len(way := self._ahead(name)) > 1}
+        try:
+            self._latest = build_mission(self._keys)
+        except InputError:  # the mission's places are not even on this map
+            return list(ways)
+        found = []
+        for name, way in ways.items():
+            points = np.array([(point.real, point.imag) for point in way])
+            need = self._fleet[name].path.drive.radius + self.mission.roadmap.safety_margin / 4
+            lines = segments(points[:-1], points[1:])
+            room = wall_clearance(self._latest)(lines, need)
+            if (tight := room < need - ROUNDING).any():
+                had = wall_clearance(self.mission)(lines[tight], need)
+                if (room[tight] < had - ROUNDING).any():
+                    found.append(name)
+        return found
+
+    def wall_gaps(self) -> dict[str, list[float]]:
+        """On the latest map. A graph does not say where its walls are."""
+        if not (self._fleet and self.mission.obstacles):
+            return {}
+        return gaps_to_walls(self.plan, wall_clearance(self._latest))
+
+    def remaining(self) -> Job:
+        """The job less the places visited, the area covered and the budgets spent."""
+        keys, mission = dict(self.job.keys), self.mission
+        visited = {place for place, done in zip(self._places, self._visited, strict=True) if done}
+        for key in keys.keys() & {"targets", "visit"}:
+            keys[key] = tuple(place for place in keys[key] if place not in visited)
+        if mission.patrol is None:
+            if mission.cover is not None:
+                swept = (*mission.cover.swept, *self._trail.values())
+                keys["cover"] = replace(mission.cover, swept=swept)
+            self._spend(keys)
+        return replace(self.job, keys=keys)
+
+    def _drive(self, start: complex, end: complex) -> None:
+        if len(self._positions):
+            line = np.array([[(start.real, start.imag), (end.real, end.imag)]])
+            self._visited |= point_distances(self._positions, line) <= self._near
+        if self.mission.cover is not None and self.mission.patrol is None:
+            for point in np.linspace(start, end, 2 + int(abs(end - start) / TRAIL_SPACING)):
+                x, y = float(point.real), float(point.imag)
+                self._trail[round(2 * x / TRAIL_SPACING), round(2 * y / TRAIL_SPACING)] = x, y
+
+    def _ahead(self, robot: str) -> list[complex]:
+        path, reached = self._fleet[robot].path, self._fleet[robot].reached
+        end = max(path.last, reached + path.period + 1) if path.period else path.last
+        points = [path.point(number) for number in range(reached, end + 1)]
+        here = self._points.get(robot)
+        if len(points) > 1 and here is not None and gap_to(here, *points[:2]) <= 4 * self._near:
+            points[0] += (points[1] - points[0]) * share_along(here, *points[:2])
+        return points[:1] + [b for a, b in pairwise(points) if abs(b - a) > ROUNDING]
+
+    def _spend(self, keys: Keys) -> None:
+        """A smoothed trajectory has no steps, so they are spent by the share of it driven."""
+        spent = {}
+        for robot in (robot for robot in self.plan.robots if robot.name in self._fleet):
+            path = self._fleet[robot.name].path
+            share = (
+                1 - _length(self._ahead(robot.name)) / path.metres(path.last) if path.moves else 0
+            )
+            spent[robot.name] = int(share * robot.cost + ROUNDING)
+        default = keys.get("robot_defaults", {}).get("max_steps")
+        keys["robots"] = [
+            entry
+            if (budget := entry.get("max_steps", default)) is None
+            else {**entry, "max_steps": max(budget - spent.get(entry["name"], 0), 0)}
+            for entry in keys["robots"]
+        ]
+        if (total := (constraints := self.mission.constraints).max_total_steps) is not None:
+            left = max(total - sum(spent.values()), 0)
+            keys["constraints"] = replace(constraints, max_total_steps=left)
+
+
+def _length(points: Sequence[complex]) -> float:
+    return sum(abs(b - a) for a, b in pairwise(points))

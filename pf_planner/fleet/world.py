@@ -1,0 +1,56 @@
+"""What the planner knows of the world at one moment."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from pf_planner.execution.poses import Pose
+from pf_planner.model.errors import InputError
+from pf_planner.model.grids import OccupancyMap
+
+DEFAULT_FRAME = "map"
+Keys: TypeAlias = dict[str, Any]
+# From a robot, a place and its frame, that place in the map's frame. Raises InputError.
+Transform: TypeAlias = Callable[[str, tuple[float, ...], str], tuple[float, ...]]
+
+
+@dataclass(frozen=True)
+class Missing:
+    """An input that there is no usable message for, and the reason if one is known."""
+
+    what: str
+    fault: str = ""
+    needs_frame: bool = False  # it cannot be judged before the map has told its frame
+
+    def __str__(self) -> str:
+        return f"{self.what} ({self.fault})" if self.fault else self.what
+
+
+def _no_transform(_: str, __: tuple[float, ...], frame: str) -> tuple[float, ...]:
+    raise InputError(f"it is in frame '{frame}', which is not the map's")
+
+
+@dataclass(frozen=True)
+class World:
+    map: OccupancyMap | None = None
+    keepout: OccupancyMap | None = None
+    poses: Mapping[str, Pose] = field(default_factory=dict)
+    defaults: Keys = field(default_factory=dict)  # mission keys, from the node's parameters
+    executors: frozenset[str] = frozenset()  # the robots whose executor can be seen
+    frame: str = DEFAULT_FRAME
+    transform: Transform = _no_transform
+    # How to speak of what is absent.
+    missing_map: Missing = Missing("the map")
+    missing_poses: Mapping[str, Missing] = field(default_factory=dict)
+    missing_others: tuple[Missing, ...] = ()  # what every mission must wait for
+
+    def missing(self, needs_map: bool, robots: Iterable[str]) -> list[Missing]:
+        poses = [
+            self.missing_poses.get(name, Missing(f"the pose of {name}"))
+            for name in robots
+            if name not in self.poses
+        ]
+        found = [*poses, *self.missing_others]
+        if needs_map and self.map is None:
+            return [self.missing_map, *(each for each in found if not each.needs_frame)]
+        return found

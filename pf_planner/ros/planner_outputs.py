@@ -1,0 +1,92 @@
+"""All that the planner publishes and logs."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from std_msgs.msg import String
+from visualization_msgs.msg import MarkerArray
+
+from pf_planner.fleet import events as e
+from pf_planner.fleet.status import Status
+from pf_planner.formats.messages import message_json
+from pf_planner.formats.plans import plan_json
+from pf_planner.model.messages import FleetRecord, PlanDetails
+from pf_planner.model.mission import Mission
+from pf_planner.ros import convert
+from pf_planner.ros.diagnostics import OK, WARN, Diagnostics
+from pf_planner.ros.markers import no_markers
+from pf_planner.ros.topics import LATCHED
+from pf_planner.views.summary import summary
+
+
+class Outputs:
+    def __init__(self, node: Node) -> None:
+        self._node, self._log, self._diagnostics = node, node.get_logger(), Diagnostics(node)
+        self._plan = node.create_publisher(String, "~/plan", LATCHED)
+        self._record = node.create_publisher(String, "~/execution", LATCHED)
+        self._details = node.create_publisher(String, "~/standing_plan", LATCHED)
+        self._markers = node.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self._paths: dict[str, Any] = {}
+        self._start_time = 0.0  # of the active plan
+        self._warnings: tuple[str, ...] = ()
+
+    def add_robot(self, robot: str) -> None:
+        self._paths[robot] = self._node.create_publisher(Path, f"{robot}/timed_path", LATCHED)
+
+    def warn_of(self, mission: Mission) -> None:
+        """A replan or a click has the same doubts as the mission before, which were told."""
+        for warning in mission.warnings:
+            if warning not in self._warnings:
+                self._log.warning(warning)
+        self._warnings = mission.warnings
+
+    def publish(self, effect: e.Publish, markers: MarkerArray | None) -> None:
+        """An invalid mission leaves the paths alone."""
+        now, frame = self._node.get_clock().now().nanoseconds, effect.plan.frame or ""
+        plan = replace(effect.plan, start_time=now / convert.NANOSECONDS)
+        if plan.status != "invalid":
+            self._start_time = now / convert.NANOSECONDS
+            trajectories = {robot.name: robot.trajectory for robot in plan.robots}
+            for robot, publisher in self._paths.items():
+                publisher.publish(convert.path_message(trajectories.get(robot, ()), frame, now))
+        self._plan.publish(String(data=plan_json(plan)))
+        if plan.status != "invalid":
+            self._markers.publish(markers or no_markers(frame))
+        if plan.solved or effect.expected:
+            self._log.info(summary(plan, effect.mission))
+        else:
+            self._log.error(summary(plan, effect.mission))
+
+    def carry_out(
+        self, effect: e.Withdraw | e.Answer | FleetRecord | PlanDetails, frame: str
+    ) -> None:
+        if isinstance(effect, FleetRecord):
+            self._record.publish(String(data=message_json(effect)))
+        elif isinstance(effect, PlanDetails):
+            plan = effect.plan and replace(effect.plan, start_time=self._start_time)
+            self._details.publish(String(data=message_json(replace(effect, plan=plan))))
+        elif isinstance(effect, e.Withdraw):
+            self._log.warning(f"{effect.cause} Stopping the fleet to replan.")
+            now = self._node.get_clock().now().nanoseconds
+            for publisher in self._paths.values():
+                publisher.publish(convert.path_message((), frame, now))
+        elif effect.outcome is e.Outcome.SUPERSEDED:
+            self._log.info(f"a newer mission pre-empts the one from {effect.request.source}")
+
+    def report(
+        self, status: Status, robots: Sequence[str], solver: Mapping[str, Any], repeat: bool
+    ) -> None:
+        values: dict[str, object] = {"state": status.activity, "robots": ", ".join(robots)}
+        if (last := status.last_plan) is not None:
+            values.update(plan_id=last.id, plan_status=last.status, plan_message=last.message)
+        if status.activity == "solving":
+            values.update(dict(solver))
+        message = status.message
+        if last is None and status.activity == "idle" and status.ok:
+            message += f" on {self._node.resolve_topic_name('~/mission')}"
+        news = self._diagnostics.report(OK if status.ok else WARN, message, values, repeat)
+        if news and (last is None or status.activity != "idle"):  # results log themselves
+            self._log.info(message)
