@@ -17,7 +17,7 @@ class RestDetector:
 
     def __init__(self) -> None:
         self._poses: deque[tuple[float, Pose]] = deque()
-        self._braked = -math.inf
+        self._braked = -math.inf  # by when it can have stopped
 
     def driven(self, now: float, braking_seconds: float) -> None:
         self._braked = now + braking_seconds
@@ -30,6 +30,8 @@ class RestDetector:
             self._poses.popleft()
 
     def at_rest(self, now: float) -> bool:
+        if math.isinf(self._braked):  # it may have been obeying an executor that crashed
+            self._braked = now
         latest = self._poses[-1][0] if self._poses else -math.inf
         if now - max(latest, self._braked) > SILENT_SECONDS:
             return True

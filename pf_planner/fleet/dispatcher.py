@@ -262,7 +262,9 @@ class Dispatcher:
         self._last = self._published = replace(plan, id=plan_id, frame=self.world.frame)
         self._record, self._details = FleetRecord(plan_id), PlanDetails(plan_id)
         self._send_record()
-        self._effects.append(e.Publish(self._last, live.mission if live else None, expected=cancelled))
+        self._effects.append(
+            e.Publish(self._last, live.mission if live else None, expected=cancelled)
+        )
         return self._last
 
     def _drop_solve(self) -> None:

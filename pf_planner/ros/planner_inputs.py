@@ -72,7 +72,9 @@ class Inputs:
         return next(heard, self._masks[0])
 
     def _grid(self, name: str) -> Topic:
-        topic = Topic(self._node, name, {_GRID: OccupancyGrid}, convert.map_from_message, self._changed)
+        topic = Topic(
+            self._node, name, {_GRID: OccupancyGrid}, convert.map_from_message, self._changed
+        )
         # At once, so that a map sent only one time is not missed while we look for its sender.
         topic.subscribe(_GRID, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
         return topic

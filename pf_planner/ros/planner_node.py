@@ -104,7 +104,9 @@ class PlannerNode(Node):  # type: ignore[misc]
             self._handle(event)
         job = self._background.job
         status, repeat = self._dispatcher.status(), event is e.Command.HEARTBEAT
-        self._outputs.report(status, self._dispatcher.robots.names, job.progress if job else {}, repeat)
+        self._outputs.report(
+            status, self._dispatcher.robots.names, job.progress if job else {}, repeat
+        )
 
     def _handle(self, event: e.Event) -> None:
         for effect in self._dispatcher.handle(event, self._stopwatch.now()):

@@ -87,6 +87,6 @@ class Outputs:
         message = status.message
         if last is None and status.activity == "idle" and status.ok:
             message += f" on {self._node.resolve_topic_name('~/mission')}"
-        news = self._diagnostics.report(OK if status.ok else WARN, message, values, repeat)
-        if news and (last is None or status.activity != "idle"):  # results log themselves
+        due = self._diagnostics.report(OK if status.ok else WARN, message, values, repeat)
+        if due and (last is None or status.activity != "idle"):  # results log themselves
             self._log.info(message)

@@ -104,9 +104,7 @@ def test_a_wait_for_the_lap_before_binds_from_the_second_lap():
     assert not run.done
 
 
-LONG = plan(
-    robot("a", *((x, 0) for x in range(9))), robot("b", (3, -2), (3, -1), (3, 1, ("a", 4)))
-)
+LONG = plan(robot("a", *((x, 0) for x in range(9))), robot("b", (3, -2), (3, -1), (3, 1, ("a", 4))))
 B = {"b": (3, -1)}
 
 

@@ -31,7 +31,9 @@ def robot(*places, name="a", **drive):
 class Fleet:
     def __init__(self, *robots, plan=None, delay=0.0, lag=0, **changes):
         plan = plan or Plan("feasible", "", robots=robots, safety_margin=MARGIN)
-        self.execution = Execution(plan, [r.name for r in plan.robots], Settings(path_tolerance=MARGIN, coarse=True))
+        self.execution = Execution(
+            plan, [r.name for r in plan.robots], Settings(path_tolerance=MARGIN, coarse=True)
+        )
         self.progress = self.execution.fleet
         starts = {r.name: (r.drive, r.trajectory[0]) for r in plan.robots}
         bodies = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
@@ -104,7 +106,10 @@ def test_a_wait_is_the_end_of_a_goal():
 
 
 def test_a_goal_starts_at_the_robot_and_is_replaced_when_its_end_is_barred():
-    progress, pose = PathProgress(RobotPath(robot((0, 0, 0), (9, 0, 0), (12, 0, 0))), COARSE), Pose(7, 0.01, 0)
+    progress, pose = (
+        PathProgress(RobotPath(robot((0, 0, 0), (9, 0, 0), (12, 0, 0))), COARSE),
+        Pose(7, 0.01, 0),
+    )
     progress.released = 2
     goal = next_goal(progress, pose, True, None)
     assert [each[:2] for each in (goal.poses[0], goal.poses[-1])] == [(7, 0), (12, 0)]

@@ -1,0 +1,174 @@
+"""Missions, clicks, map changes, cancels, late and lost messages and restarts, in random order.
+
+PF_PLANNER_SEEDS sets how many runs there are: one for every ten.
+"""
+
+import math
+import os
+from collections import Counter
+
+import pytest
+from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
+
+from pf_planner.execution import events as x
+from pf_planner.execution.follower import Velocity
+from pf_planner.execution.poses import Pose
+from pf_planner.execution.status import Severity
+from pf_planner.fleet import events as e
+from pf_planner.fleet.requests import Kind, Request
+
+STARTS = {"a": (1, 1), "b": (1, 4), "c": (7, 1, 3.14)}
+PLACES = [(x, y) for x in (1, 2.5, 5.5, 7) for y in (1, 2.5, 4)]
+BOXES = [SOUTH_DOOR, NORTH_DOOR, (6.7, 2.2, 7.3, 2.8), (2.2, 0.7, 2.8, 1.3), (5.2, 3.7, 5.8, 4.3)]
+WARNING_SECONDS = 3.0  # between an obstacle's showing on the map and its being there
+
+
+class Story:
+    def __init__(self, seed):
+        groups = [list(STARTS)] if seed % 2 else [[name] for name in STARTS]
+        self.fleet = Fleet(STARTS, groups, seed, stuck_timeout=8)
+        self.random, self.later, self.requests = self.fleet.random, [], []
+        self.unexplained = Counter()
+
+    def after(self, least, most, action):
+        self.later.append((self.fleet.now + self.random.uniform(least, most), action))
+
+    def mission(self):
+        places = self.random.sample(PLACES, 4)
+        keys = self.random.choice(
+            [
+                {"robots": goals(a=places[0], b=places[1], c=places[2])},
+                {"robots": goals(a=places[0], c=places[1]), "objective": "time", "time_limit": 5},
+                {"robots": goals(b="start"), "visit": places[:2]},
+                {"targets": places},
+                {"patrol": {"points": places}},
+                {"robots": goals(a=(4, 2.5))},  # in the wall
+                {"robots": goals(a=places[0], b=places[0])},
+            ]
+        )
+        self.requests.append(self.fleet.mission(**keys))
+
+    def click(self):
+        place = self.random.choice(PLACES)
+        if self.random.random() < 0.5:
+            self.requests.append(self.fleet.click(self.random.choice("abc"), place))
+        else:
+            request = Request("click", {"targets": (place,)}, Kind.EXTRA_TARGET)
+            self.requests.append(self.fleet.request(request))
+
+    def command(self):
+        self.fleet.send(self.random.choice([e.Command.CANCEL, e.Command.REPLAN]))
+
+    def change_map(self):
+        fleet, boxes = self.fleet, self.random.sample(BOXES, self.random.randrange(3))
+        fleet.map = grid = rooms(*boxes)
+        fleet.world.contacts()
+        fleet.truth, planner = fleet.walls(rooms()), fleet.planner
+        watched = planner and (
+            planner.active or all(not each.plan for each in fleet.executors.values())
+        )
+
+        def appear():
+            """Nothing lands on a robot. Nor can a planner guard a plan from before it began."""
+            centres = [((l + r) / 2, (b + t) / 2) for l, b, r, t in boxes]  # noqa: E741
+            free = all(math.dist(c, fleet.place(n)) > 1 for c in centres for n in fleet.names)
+            if watched and free and fleet.map is grid and fleet.planner is planner:
+                fleet.world.contacts()
+                fleet.truth = fleet.walls(grid)
+
+        self.after(WARNING_SECONDS, WARNING_SECONDS, appear)
+
+    def spoil_network(self):
+        fleet, pick = self.fleet, self.random.choice
+        fleet.latency, fleet.loss = pick([0, 0.3, 1.0]), pick([0, 0.3, 0.9])
+        fleet.pose_age, fleet.solve_seconds = pick([0, 1, 3]), pick([0, 1, 4])
+
+    def spoil_pose(self):
+        fleet, robot = self.fleet, self.random.choice("abc")
+        if self.random.random() < 0.5:
+            fleet.silent.add(robot)
+            self.after(0.2, 2, lambda: fleet.silent.discard(robot))
+        elif not fleet.false_poses:
+            fleet.false_poses[robot] = Pose(*self.random.choice(PLACES), 0)
+            self.after(0.05, 0.15, fleet.false_poses.clear)
+
+    def hold_up(self):
+        body = self.fleet.world.bodies[self.random.choice("abc")]
+        body.frozen = True
+        self.after(1, 12, lambda: setattr(body, "frozen", False))
+
+    def pause(self):
+        fleet, group = self.fleet, self.random.randrange(len(self.fleet.groups))
+        if group in fleet.executors:
+            fleet.executors[group].handle(x.Command.PAUSE, fleet.now)
+
+    def restart(self):
+        fleet, group = self.fleet, self.random.randrange(-1, len(self.fleet.groups))
+        if group in fleet.executors:
+            fleet.kill_executor(group)
+            self.after(0.1, 5, lambda: fleet.start_executor(group))
+        elif group < 0 and fleet.planner is not None:
+            fleet.kill_planner()
+            self.after(2, 6, fleet.start_planner)
+
+    def run(self, seconds):
+        fleet = self.fleet
+        for _ in range(round(seconds * 10)):
+            due = [action for when, action in self.later if when <= fleet.now]
+            self.later = [each for each in self.later if each[0] > fleet.now]
+            for action in due:
+                action()
+            fleet.tick()
+            self.check_that_standing_is_explained()
+        assert fleet.world.contacts() == []
+
+    def check_that_standing_is_explained(self):
+        fleet = self.fleet
+        for executor in fleet.executors.values():
+            status = executor.status(fleet.now)
+            for name in executor.robots:
+                robot = status.robots.get(name, {"done": executor.plan is None, "note": ""})
+                idle = fleet.world.bodies[name].command == Velocity() and not robot["done"]
+                silent = status.severity is Severity.OK and not robot["note"]
+                self.unexplained[name] = self.unexplained[name] + 1 if idle and silent else 0
+                assert self.unexplained[name] < 20, (name, status)
+
+
+@pytest.mark.parametrize(
+    "seed",
+    [
+        pytest.param(seed, marks=[pytest.mark.slow] if seed > 1 else [])
+        for seed in range(int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 10)
+    ],
+)
+def test_no_contact_no_lost_request_and_no_silent_standstill(seed):
+    story = Story(seed)
+    fleet = story.fleet
+    actions = {
+        story.mission: 5,
+        story.click: 3,
+        story.command: 1,
+        story.change_map: 3,
+        story.spoil_network: 2,
+        story.spoil_pose: 2,
+        story.hold_up: 1,
+        story.pause: 0.3,
+        story.restart: 2,
+    }
+    story.mission()
+    for _ in range(25):
+        story.run(story.random.choice([0.1, 0.3, 1, 3, 8]))
+        story.random.choices(list(actions), list(actions.values()))[0]()
+
+    # Once all is well again, nothing is left open, and the fleet does what it is asked.
+    fleet.latency = fleet.loss = fleet.solve_seconds = 0
+    story.run(13)
+    assert fleet.run(15, lambda: not fleet.open_requests), fleet.planner.status()
+    assert all(len(fleet.answers[request]) <= 1 for request in story.requests)
+    fleet.map, fleet.truth = rooms(), fleet.walls(rooms())
+    for executor in fleet.executors.values():
+        executor.handle(x.Command.RESUME, fleet.now)
+    last = fleet.mission(robots=goals(**STARTS))
+    fleet.finish()
+    assert fleet.answers[last] == [e.Outcome.PLANNED]
+    assert max(math.dist(fleet.place(name), STARTS[name][:2]) for name in STARTS) < 0.05
