@@ -7,33 +7,24 @@ the commands already sent will have taken the robot.
 import cmath
 import math
 from bisect import bisect_left
-from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
 from pf_planner.execution.path import SHARP_CORNER, RobotPath
 from pf_planner.execution.poses import Pose, angle_between
+from pf_planner.execution.prediction import Predictor, Velocity
 from pf_planner.execution.progress import PathProgress
 from pf_planner.model.mission import Drive
 
 RESPONSE = 0.15  # seconds to close a small error; it also absorbs a delay that is not foreseen
-LATENCY = 1.5  # control periods before a command has its effect
 BRAKING = 0.9  # the share of the stated acceleration that is counted on
 SHORTEST_AIM, AIM_SECONDS = 0.15, 0.8  # how far ahead it rejoins its path: metres, or of driving
 STEEPEST_RETURN = 0.6  # radians to its path at which it does so
 CURVE_SECONDS = 0.2  # of driving, either side, over which a path's bends are evened out
-ALIGNED = 0.2  # radians; a robot sets off this askew, while it ends its turn
+ALIGNED = 0.12  # radians; a robot sets off this askew, while it ends its turn
+DRIFT = 0.01  # metres that it may get aside while it turns towards its aim
 CRAWL = 0.03  # m/s; real wheels do not turn slower
-SPEED_WINDOW = 0.2  # seconds over which the real speed is measured
-REMEMBERED_SECONDS = 2.0  # of commands; no older pose is driven on
-
-
-class Velocity(NamedTuple):
-    """In the robot's own frame."""
-
-    forward: float = 0.0
-    sideways: float = 0.0
-    turn: float = 0.0
+NUDGE = Velocity(0.1, 0.0, 0.3)  # the most that a robot is told while it is held up
 
 
 class Accelerations(NamedTuple):
@@ -54,13 +45,10 @@ class Follower:
     def __init__(self, period: float, limits: Accelerations, strafe: bool = True) -> None:
         self._period, self._limits, self._strafe = period, limits, strafe
         self._path: RobotPath | None = None
-        self._drive, self._clock = Drive(), 0.0
-        self._sent: deque[tuple[float, Velocity]] = deque()  # each with when
-        self._seen: deque[tuple[float, complex]] = deque()
+        self._drive, self._predictor = Drive(), Predictor(period)
 
     def stop(self) -> Velocity:
-        self._sent.clear()
-        self._seen.clear()
+        self._predictor.reset()
         return Velocity()
 
     def steer(self, progress: PathProgress, pose: Pose, seconds: float) -> Velocity:
@@ -68,40 +56,20 @@ class Follower:
         if progress.path is not self._path:
             self._path, drive = progress.path, self._limits.applied_to(progress.path.drive)
             self._drive = replace(drive, holonomic=drive.holonomic and self._strafe)
-        self._clock += seconds
-        drive, last = self._drive, self._sent[-1][1] if self._sent else Velocity()
-        speed, delay = math.hypot(last.forward, last.sideways), pose.age + LATENCY * self._period
-        # A robot that is held up must not be told to go on as if it were at speed.
-        fastest = min(
-            speed + drive.max_acceleration * seconds,
-            self._real_speed(pose) + drive.max_acceleration * (delay + SPEED_WINDOW + self._period),
+        drive, last = self._drive, self._predictor.last
+        pose, speed = (
+            self._predictor.predict(pose, seconds),
+            math.hypot(last.forward, last.sideways),
         )
-        wanted = self._command(progress, self._predicted(pose, delay), speed, fastest)
+        fastest, turning = speed + drive.max_acceleration * seconds, drive.max_turn_rate
+        if self._predictor.held_up:  # it will set off unseen, and from rest
+            fastest, turning = min(fastest, NUDGE.forward), NUDGE.turn
+        wanted = self._command(progress, pose, speed, fastest)
         change = drive.max_turn_acceleration * seconds
         turn = min(max(wanted.turn, last.turn - change), last.turn + change)
-        self._sent.append((self._clock, command := wanted._replace(turn=turn)))
-        while self._sent[0][0] < self._clock - REMEMBERED_SECONDS:
-            self._sent.popleft()
+        command = wanted._replace(turn=min(max(turn, -turning), turning))
+        self._predictor.note(command)
         return command
-
-    def _real_speed(self, pose: Pose) -> float:
-        seen = self._seen
-        seen.append((measured := self._clock - pose.age, pose.point))
-        while len(seen) > 1 and seen[1][0] <= measured - SPEED_WINDOW + 1e-6:
-            seen.popleft()
-        return abs(pose.point - seen[0][1]) / max(measured - seen[0][0], SPEED_WINDOW / 2)
-
-    def _predicted(self, pose: Pose, delay: float) -> Pose:
-        spans, end = [], self._clock
-        for sent, command in reversed(self._sent):
-            spans.append((end - max(sent, self._clock - delay), command))
-            if (end := sent) <= self._clock - delay:
-                break
-        point, yaw = pose.point, pose.yaw
-        for seconds, (forward, sideways, turn) in reversed(spans):
-            point += complex(forward, sideways) * cmath.rect(seconds, yaw + turn * seconds / 2)
-            yaw += turn * seconds
-        return Pose(point.real, point.imag, yaw)
 
     def _command(
         self, progress: PathProgress, pose: Pose, speed: float, fastest: float
@@ -126,11 +94,11 @@ class Follower:
         if drive.holonomic:
             local = cmath.rect(top, aim + curve * top * self._period / 2 - pose.yaw)
             return Velocity(local.real, local.imag, self._turn(yaw - pose.yaw))
-        # While it turns towards its aim it drifts aside, by at most a third of its tolerance.
         askew = angle_between(aim, pose.yaw)
-        drift = askew * (RESPONSE + askew / (2 * drive.max_turn_rate))
-        top = min(top, progress.tolerance(number) / 3 / max(drift, 1e-9))
-        if askew > (ALIGNED if speed == 0 else 2 * SHARP_CORNER):
+        drift = askew * (RESPONSE + askew / (2 * drive.max_turn_rate))  # metres for each m/s
+        allowed = min(DRIFT + abs(offset.imag), progress.tolerance(number) / 3)
+        top = min(top, allowed / max(drift, 1e-9))
+        if askew > (ALIGNED if speed < 4 * CRAWL else 2 * SHARP_CORNER):
             top = 0.0
         return Velocity(top, 0.0, self._turn(aim - pose.yaw, curve * top))
 

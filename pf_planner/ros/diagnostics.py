@@ -26,7 +26,10 @@ class Diagnostics:
         It is no news if only figures changed. Short waits come with every mission, so a warning
         is logged only once it has lasted.
         """
-        gist, now = (level, re.sub(r"\b\d+\b", "", message), values.get("plan_id")), time.monotonic()
+        gist, now = (
+            (level, re.sub(r"\b\d+\b", "", message), values.get("plan_id")),
+            time.monotonic(),
+        )
         if news := gist != self._gist:
             self._gist, self._since, self._logged = gist, now, False
         if news or repeat:

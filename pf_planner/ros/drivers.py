@@ -6,8 +6,9 @@ from typing import Any, Protocol
 from geometry_msgs.msg import Twist, TwistStamped
 from rclpy.node import Node
 
-from pf_planner.execution.follower import Follower, Velocity
+from pf_planner.execution.follower import Follower
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.progress import PathProgress
 from pf_planner.ros.executor_settings import accelerations
 from pf_planner.ros.parameters import Parameters

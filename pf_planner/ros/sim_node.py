@@ -15,8 +15,8 @@ from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import String
 
-from pf_planner.execution.follower import Velocity
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.fleet.requests import request_from_file
 from pf_planner.fleet.world import DEFAULT_FRAME
 from pf_planner.formats import fields

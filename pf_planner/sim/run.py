@@ -4,9 +4,10 @@ import math
 from collections import deque
 from dataclasses import dataclass
 
-from pf_planner.execution.follower import Accelerations, Follower, Velocity
+from pf_planner.execution.follower import Accelerations, Follower
 from pf_planner.execution.plan_execution import Execution, Settings
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.tolerance import gaps_to_walls
 from pf_planner.model.plan import Plan
 from pf_planner.sim.simulator import Contact, Simulator, WallGaps

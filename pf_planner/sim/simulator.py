@@ -10,8 +10,8 @@ from typing import TypeAlias
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from pf_planner.execution.follower import Velocity
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.model.arrays import Floats
 from pf_planner.model.errors import require_range
 from pf_planner.model.mission import Drive

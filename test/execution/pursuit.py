@@ -5,7 +5,7 @@ import math
 
 import yaml
 
-from pf_planner.execution.follower import Velocity
+from pf_planner.execution.prediction import Velocity
 from support import ROOT
 
 ADVISED = yaml.safe_load((ROOT / "config" / "nav2_controller.yaml").read_text())

@@ -5,9 +5,9 @@ import math
 import numpy as np
 import pytest
 
-from pf_planner.execution.follower import Velocity
 from pf_planner.execution.plan_execution import Execution, Fault, Settings
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.model.errors import InputError
 from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint

@@ -9,9 +9,10 @@ from dataclasses import replace
 from pf_planner import pipeline
 from pf_planner.execution import events as x
 from pf_planner.execution.executor import Executor
-from pf_planner.execution.follower import Accelerations, Follower, Velocity
+from pf_planner.execution.follower import Accelerations, Follower
 from pf_planner.execution.plan_execution import Settings
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.fleet import events as e
 from pf_planner.fleet.dispatcher import Dispatcher
 from pf_planner.fleet.requests import Kind, Request, request_from_text

@@ -11,8 +11,8 @@ import pytest
 from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
 
 from pf_planner.execution import events as x
-from pf_planner.execution.follower import Velocity
 from pf_planner.execution.poses import Pose
+from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.status import Severity
 from pf_planner.fleet import events as e
 from pf_planner.fleet.requests import Kind, Request
@@ -127,8 +127,11 @@ class Story:
         for executor in fleet.executors.values():
             status = executor.status(fleet.now)
             for name in executor.robots:
-                robot = status.robots.get(name, {"done": executor.plan is None, "note": ""})
-                idle = fleet.world.bodies[name].command == Velocity() and not robot["done"]
+                robot = status.robots.get(
+                    name, {"done": status.state in ("running", "done"), "note": ""}
+                )
+                asked = executor.plan is not None and not robot["done"]
+                idle = asked and fleet.world.bodies[name].command == Velocity()
                 silent = status.severity is Severity.OK and not robot["note"]
                 self.unexplained[name] = self.unexplained[name] + 1 if idle and silent else 0
                 assert self.unexplained[name] < 20, (name, status)
