@@ -10,8 +10,7 @@ from pf_planner.model.mission import Mission
 from pf_planner.pipeline import graph_problem
 from pf_planner.solver.asp.program import facts
 from pf_planner.solver.asp.session import Session
-from pf_planner.solver.distances import Distances
-from pf_planner.solver.engine import fixed_pruning
+from pf_planner.solver.mapf.pruning import fixed_pruning
 from pf_planner.solver.run import Run
 
 CUT_OFF_SECONDS = 60.0
@@ -38,9 +37,7 @@ def baseline_seconds(mission: Mission, circles: bool) -> tuple[float, bool]:
 def _instance(mission: Mission, circles: bool) -> str:
     problem, rules = graph_problem(mission), mission.constraints
     if circles:
-        deadline = Deadline(CUT_OFF_SECONDS)
-        run = Run(problem, "asp", deadline, Session(deadline), Distances(problem.graph), 1)
-        problem = fixed_pruning(run).problem
+        problem = fixed_pruning(Run.bare(problem, Deadline(CUT_OFF_SECONDS)))
     switches = {
         "c": rules.no_cycles,
         "w": rules.no_waiting,

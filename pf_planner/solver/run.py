@@ -1,6 +1,7 @@
-"""The state of one solve: its tools, the best plan so far and the best bound."""
+"""One solve: its problem and tools, what it has found, and what a strategy is."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
@@ -13,7 +14,11 @@ Walk: TypeAlias = list[int]  # a vertex for each step, up to the last move
 Listener: TypeAlias = Callable[[int | None, int], None]  # the best value so far, and the bound
 
 
-class Infeasible(Exception):
+class NoPlan(Exception):
+    """A run has ended without a plan, and more time would not give it one."""
+
+
+class Infeasible(NoPlan):
     """Proof that the problem in hand has no plan. The message says why."""
 
 
@@ -47,38 +52,108 @@ class Lap:
 
     start: int
     idleness: int
-    beat: int  # steps after which each robot is where another was, or the whole lap
+    phase: int  # steps after which each robot is where another was, or the whole lap
+
+
+@dataclass(frozen=True)
+class Strategy:
+    """One way to work on a run.
+
+    `apply` returns None if nothing later in the list could do better. Otherwise it returns the
+    run with which the later strategies go on: the same one, or one that is `restated`.
+    """
+
+    supports: Callable[["Run"], bool]
+    apply: Callable[["Run"], "Run | None"]
 
 
 @dataclass
-class Run:
-    problem: Problem
-    engine: str
-    deadline: Deadline
-    clingo: Session
-    distances: Distances
-    effort: float  # scales the budgets of work; it comes from the time limit, not from the clock
+class Findings:
+    """All that changes during a run."""
+
+    problem: Problem  # as last restated
     listener: Listener | None = None
     itineraries: list[Itinerary] = field(default_factory=list)
     walks: list[Walk] | None = None
-    plan_by: str | None = None
-    bound: int = 0
-    bound_by: str = "distances"
-    widenings: int = 0
-    routes_by: str | None = None
-    proving: bool = True  # if not, a good plan is all that is wanted
-    reserve: float = 0.0  # seconds before the deadline at which routes must give way to the plan
     lap: Lap | None = None
-    advice: str = ""
+    bound: int = 0
+    plan_by: str | None = None
+    bound_by: str = "distances"
+    routes_by: str | None = None
+    widenings: int = 0
+    advice: str = ""  # for the message, if there is no plan
+
+
+@dataclass(frozen=True)
+class Run:
+    problem: Problem
+    engine: str
+    effort: float  # scales the budgets of work; it comes from the time limit, not from the clock
+    deadline: Deadline
+    clingo: Session
+    distances: Distances
+    findings: Findings
+    strategies: Sequence[Strategy] = ()
+    proving: bool = True  # if not, a good plan is all that is wanted
+
+    @classmethod
+    def bare(cls, problem: Problem, deadline: Deadline) -> "Run":
+        """A run with no strategies, for writing programs. Its session is not yet open."""
+        clingo, distances = Session(deadline, problem.seed), Distances(problem.graph)
+        return cls(problem, "asp", 1, deadline, clingo, distances, Findings(problem))
+
+    def solve(self, after: Strategy | None = None) -> None:
+        """Apply each strategy that supports the run. Raises NoPlan, OutOfTime or SolverFailed."""
+        run: Run | None = self
+        first = 0 if after is None else self.strategies.index(after) + 1
+        for strategy in self.strategies[first:]:
+            if run is not None and strategy.supports(run):
+                run = strategy.apply(run)
+
+    def good_plan(self) -> list[Walk] | None:
+        """Solve a `part`, and return its walks if any are found."""
+        with suppress(NoPlan):
+            self.solve()
+        return self.walks
+
+    def restated(self, problem: Problem) -> "Run":
+        """The same run on a problem whose plans, bounds and proofs count for the mission."""
+        self.findings.problem = problem
+        return replace(self, problem=problem)
 
     def on(self, problem: Problem) -> "Run":
-        """A run on a changed problem. Its plans and bounds are its own."""
-        tools = self.engine, self.deadline, self.clingo, self.distances, self.effort
-        return Run(problem, *tools, proving=self.proving, reserve=self.reserve)
+        """A run on another problem. Its plans and bounds are its own."""
+        return replace(self, problem=problem, findings=Findings(problem))
 
     def part(self, problem: Problem, share: float) -> "Run":
         """A run that looks for a good plan for another problem, with a share of the effort."""
         return replace(self.on(problem), effort=self.effort * share, proving=False)
+
+    @property
+    def reserve(self) -> float:
+        """Seconds before the deadline at which routes give way to the plan."""
+        return 0.12 * self.effort
+
+    @property
+    def searching(self) -> bool:
+        """Whether graph search may make the plan. It knows nothing of rules or of detours."""
+        return self.engine == "auto" and self.problem.timeless
+
+    @property
+    def itineraries(self) -> list[Itinerary]:
+        return self.findings.itineraries
+
+    @property
+    def walks(self) -> list[Walk] | None:
+        return self.findings.walks
+
+    @property
+    def lap(self) -> Lap | None:
+        return self.findings.lap
+
+    @property
+    def bound(self) -> int:
+        return self.findings.bound
 
     @property
     def adds_costs(self) -> bool:
@@ -107,7 +182,7 @@ class Run:
         if any(b is not None and c > b for c, b in zip([*costs, sum(costs)], budgets, strict=True)):
             return
         if self.walks is None or self._rank(walks) < self._rank(self.walks):
-            self.walks, self.plan_by = list(walks), by
+            self.findings.walks, self.findings.plan_by = list(walks), by
             self._tell()
 
     def offer_lap(self, walks: Sequence[Walk], lap: Lap, by: str) -> None:
@@ -117,17 +192,28 @@ class Run:
                 return
         best = self.lap and self.walks and (self.lap.idleness, len(self.walks[0]))
         if not best or (lap.idleness, len(walks[0])) < best:
-            self.walks, self.lap, self.plan_by = list(walks), lap, by
+            self.findings.walks, self.findings.lap, self.findings.plan_by = list(walks), lap, by
             self._tell()
+
+    def adopt(self, other: "Run") -> None:
+        """Offer another run's plan, with the credit for it."""
+        theirs = other.findings
+        if theirs.walks is None or theirs.plan_by is None:
+            return
+        self.findings.routes_by = theirs.routes_by or self.findings.routes_by
+        if theirs.lap is None:
+            self.offer(theirs.walks, theirs.plan_by)
+        else:
+            self.offer_lap(theirs.walks, theirs.lap, theirs.plan_by)
 
     def raise_bound(self, bound: int, by: str) -> None:
         if bound > self.bound:
-            self.bound, self.bound_by = bound, by
+            self.findings.bound, self.findings.bound_by = bound, by
             self._tell()
 
     def _rank(self, walks: Sequence[Walk]) -> tuple[int, int]:
         return self.score(map(len, walks)), sum(map(len, walks))
 
     def _tell(self) -> None:
-        if self.listener:
-            self.listener(self.value, self.bound)
+        if self.findings.listener:
+            self.findings.listener(self.value, self.bound)

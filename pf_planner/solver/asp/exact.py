@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.explain import explain_timed
-from pf_planner.solver.asp.session import atoms
+from pf_planner.solver.asp.session import Answer, atoms
 from pf_planner.solver.asp.windows import GUIDED_SLACK, Cap, Reach, Window, caps, window
 from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.run import Infeasible, Run, Walk, trimmed
@@ -19,6 +19,11 @@ MAX_STATES = 1_500_000  # (robot, vertex, step) triples; about 4 GB when ground
 STATES_PER_EFFORT = 10_000  # about what clingo grounds in a second
 POLISH_CONFLICTS = 2000
 UNPROVING_SLACK = 8
+UNPROVING_CONFLICTS = 20_000  # for each unit of effort; about what clingo meets in a second
+
+
+class _TooHard(Exception):
+    """A run that need prove nothing has spent its conflicts."""
 
 
 class Exact:
@@ -50,7 +55,10 @@ class Exact:
             windows = self._windows(limits, min(useful, most_states))
             if windows is None:
                 return
-            self._round(windows, limits)
+            try:
+                self._round(windows, limits)
+            except _TooHard:
+                return
 
     def _windows(self, limits: Sequence[Cap], most_states: float) -> list[Window] | None:
         run = self._run
@@ -85,12 +93,13 @@ class Exact:
         self._ground(windows, may_go_loose)
         strict = [f"not loose({r})" for r in may_go_loose]
         optimise = problem.objective != "any"
-        answer = run.clingo.solve([*strict, "not polish"], optimise, on_model=self._offer)
-        if answer.satisfiable and problem.objective == "makespan" and run.plan_by == "clingo":
+        answer = self._ask([*strict, "not polish"], optimise)
+        by_clingo = run.findings.plan_by == "clingo"
+        if answer.satisfiable and problem.objective == "makespan" and by_clingo:
             self._polishable = strict
         if trial:
             self._detours = False
-            run.widenings += not run.finished
+            run.findings.widenings += not run.finished
         elif not run.finished and problem.rules:
             self._bound_by_escapes(escapes, windows, limits)
         elif not run.finished:
@@ -119,6 +128,15 @@ class Exact:
         self._polishable = None
         run.clingo.ground("\n".join(parts), OPTIONS)
 
+    def _ask(self, assume: list[str], optimise: bool) -> Answer:
+        """An answer that clingo is sure of."""
+        run = self._run
+        conflicts = None if run.proving else math.ceil(UNPROVING_CONFLICTS * run.effort)
+        answer = run.clingo.solve(assume, optimise, conflicts, self._offer)
+        if answer.satisfiable is None or (optimise and not answer.exhausted):
+            raise _TooHard
+        return answer
+
     def _offer(self, model: str) -> None:
         if not atoms(model, "loose"):
             self._run.offer(list(walks_of(model).values()), "clingo")
@@ -129,7 +147,7 @@ class Exact:
         while core:
             blamed.update(core)
             rest = [name for name in strict if name not in blamed]
-            core = self._run.clingo.solve(rest).core if rest else []
+            core = self._ask(rest, optimise=False).core if rest else []
         return {int(atoms(name, "loose")[0][0]) for name in blamed}
 
     def _bound_by_relaxing(self, escapes: dict[int, int], blamed: set[int], pruned: int) -> bool:
@@ -138,7 +156,7 @@ class Exact:
         if not pruned:
             return False
         optimise = run.problem.objective != "any"
-        answer = run.clingo.solve(["not polish"], optimise, on_model=self._offer)
+        answer = self._ask(["not polish"], optimise)
         if not answer.satisfiable:
             return False
         loose = {int(r) for (r,) in atoms(answer.model, "loose")}
@@ -174,7 +192,7 @@ class Exact:
 
     def _widen(self, robots: set[int]) -> None:
         if not self._run.finished:
-            self._run.widenings += len(robots)
+            self._run.findings.widenings += len(robots)
             for robot in robots:
                 self._reaches[robot].widen(gently=self._run.adds_costs)
 

@@ -1,19 +1,27 @@
-"""A problem as files that plain clingo solves, and the test of a stored plan against rules."""
+"""A problem as files that plain clingo solves."""
 
+import math
 import re
-from collections.abc import Sequence
-from itertools import pairwise
 
+from pf_planner.model.deadline import Deadline
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.windows import caps, open_window
 from pf_planner.solver.patrol.exact import patrol_program
-from pf_planner.solver.run import Run, Walk
+from pf_planner.solver.mapf.pruning import fixed_pruning
+from pf_planner.solver.result import Result
+from pf_planner.solver.run import Run
 
 GUESSED_SLACK = 4  # where neither a plan nor max_steps gives a horizon
 
 
-def export_program(run: Run, refuted: bool) -> dict[str, str]:
-    """File names and contents. Windows leave out only walks that are worse than the run's plan."""
+def export_program(result: Result) -> dict[str, str]:
+    """File names and contents. Windows leave out only walks that are worse than the plan."""
+    run = Run.bare(result.problem, Deadline(math.inf))
+    found, refuted = run.findings, result.plan.status == "infeasible"
+    found.itineraries, found.lap = list(result.itineraries), result.lap
+    found.walks, found.bound = None if result.walks is None else list(result.walks), result.bound
+    if not run.problem.heuristics.widen:
+        run = run.restated(fixed_pruning(run))
     files = _mission_files(run, refuted) if run.problem.patrol is None else _patrol_files(run)
     problem = run.problem
     names = "".join(f"% robot {r} is {agent.name}\n" for r, agent in enumerate(problem.agents))
@@ -42,23 +50,3 @@ def _mission_files(run: Run, refuted: bool) -> dict[str, str]:
     if problem.objective != "any":
         files[problem.objective] = program.encoding(problem.objective)
     return files
-
-
-def obeys_rules(run: Run, walks: Sequence[Walk]) -> bool:
-    """Whether the users' rules have an answer on exactly these walks."""
-    makespan = max(map(len, walks)) - 1
-    padded = [walk + walk[-1:] * (makespan + 1 - len(walk)) for walk in walks]
-    agents = list(enumerate(run.problem.agents))
-    parts = [
-        *program.rules_program(run.problem).values(),
-        f"running(1..{makespan}). #show.",
-        program.facts("origin", [(r, agent.start) for r, agent in agents]),
-        program.facts("destination", [(r, a.goal) for r, a in agents if a.goal is not None]),
-    ]
-    for r, walk in enumerate(padded):
-        parts.append(program.facts("on", [(r, v, t) for t, v in enumerate(walk)]))
-        parts.append(
-            program.facts("go", [(r, *move, t) for t, move in enumerate(pairwise(walk), 1)])
-        )
-    run.clingo.ground("\n".join(parts))
-    return bool(run.clingo.solve().satisfiable)

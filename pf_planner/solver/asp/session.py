@@ -8,13 +8,13 @@ import re
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from pf_planner.model.deadline import POLL_SECONDS, Deadline, OutOfTime
+from pf_planner.model.deadline import POLL_SECONDS, Deadline
 
 # Not multiprocessing: that would import the user's script again, or fork a threaded process.
 _BOOT = (
@@ -102,7 +102,6 @@ class Session:
         self.calls = 0
         self._deadline, self._seed = deadline, seed
         self._worker: _Worker | None = None
-        self._spare = 0.0
 
     def __enter__(self) -> "Session":
         return self
@@ -114,15 +113,6 @@ class Session:
         elif worker is not None:
             worker.send({})  # frees the program
             _idle.append(worker)
-
-    @contextmanager
-    def sparing(self, seconds: float) -> Iterator[None]:
-        """Inside this block, a search with no limit on conflicts ends that much sooner."""
-        self._spare += seconds
-        try:
-            yield
-        finally:
-            self._spare -= seconds
 
     def ground(self, program: str, options: Sequence[str] = ()) -> None:
         self._ask({"program": program, "options": [f"--seed={self._seed}", *options]})
@@ -137,8 +127,28 @@ class Session:
         """Solve under assumptions such as "polish" or "not loose(2)"."""
         self.calls += 1
         request = {"assume": list(assume), "optimise": optimise, "conflicts": conflicts}
-        reply = self._ask(request, on_model, self._spare if conflicts is None else 0.0)
+        reply = self._ask(request, on_model)
         return Answer(reply["satisfiable"], reply["exhausted"], reply["model"], reply["core"])
+
+    def solve_small(
+        self, program: str, options: Sequence[str], conflicts: int, optimise: bool = False
+    ) -> Answer:
+        """Ground and solve in this process, which saves the round trips to the worker.
+
+        Nothing can stop it, so the program must be small by construction and hold no user's rule.
+        """
+        import clingo  # most runs of engine auto never need it
+
+        self._deadline.check()
+        self.calls += 1
+        mode = "--opt-mode=opt" if optimise else "--opt-mode=ignore"
+        limits = [f"--solve-limit={conflicts}", f"--models={0 if optimise else 1}", mode]
+        control = clingo.Control(["--warn=none", f"--seed={self._seed}", *limits, *options])
+        control.add("base", [], program)
+        control.ground([("base", [])])
+        models = [""]
+        result = control.solve(on_model=lambda model: models.append(str(model)))
+        return Answer(result.satisfiable, result.exhausted, models[-1], [])
 
     def shrink(self, core: Sequence[str], conflicts: int = 5000, tries: int = 80) -> list[str]:
         """A subset of `core` that still cannot hold, and minimal unless a limit is met."""
@@ -156,17 +166,10 @@ class Session:
             chunk = max(min(chunk, len(rest) // 2), 1)
         return needed + rest
 
-    def _check_time(self, spare: float) -> None:
-        if self._deadline.passed(-spare):
-            raise OutOfTime
-
     def _ask(
-        self,
-        request: dict[str, Any],
-        on_model: Callable[[str], None] | None = None,
-        spare: float = 0.0,
+        self, request: dict[str, Any], on_model: Callable[[str], None] | None = None
     ) -> dict[str, Any]:
-        self._check_time(spare)
+        self._deadline.check()
         worker = self._worker = self._worker or _take_worker()
         model = ""
         try:
@@ -175,7 +178,7 @@ class Session:
                 try:
                     line = worker.replies.get(timeout=POLL_SECONDS)
                 except queue.Empty:
-                    self._check_time(spare)
+                    self._deadline.check()
                     continue
                 reply = json.loads(line) if line else {"error": "its process ended"}
                 if "error" in reply:
@@ -185,7 +188,7 @@ class Session:
                 model = reply["model"]
                 if on_model:
                     on_model(model)
-                self._check_time(spare)
+                self._deadline.check()
         except BaseException:
             self._worker = None
             worker.kill()

@@ -129,5 +129,5 @@ def _circles(run: Run, agent: Agent, itinerary: Itinerary, reach: Reach) -> Bool
         if (within[np.arange(len(calls) - 1), calls[1:]] <= itinerary.legs).all():
             return inside
         reach.doublings += 1
-        run.widenings += 1
+        run.findings.widenings += 1
     return np.ones(run.problem.graph.size, bool)

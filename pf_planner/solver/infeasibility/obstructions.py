@@ -7,7 +7,7 @@ import numpy as np
 from pf_planner.model.errors import listing
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.run import Infeasible, Run
+from pf_planner.solver.run import Infeasible, Run, Strategy
 
 
 def refute_obvious(run: Run) -> None:
@@ -41,18 +41,23 @@ def refute_obvious(run: Run) -> None:
     run.raise_bound(run.score(costs), "distances")
 
 
-def around_parked(run: Run) -> None:
-    """Take the edges that robots with no steps to make stand in the way of out of the problem."""
+def _around_parked(run: Run) -> Run:
+    """Take out the edges that robots with no steps to make block, and refute what is obvious."""
+    refute_obvious(run)
     problem = run.problem
     parked = [agent for agent in problem.agents if agent.max_steps == 0]
     if not parked:
-        return
-    run.problem = problem.around_parked()
+        return run
+    run = run.restated(problem.around_parked())
     try:
         refute_obvious(run)
     except Infeasible as proof:
         names = listing(other.name for other in _in_the_way(run, problem, parked))
         raise Infeasible(f"{proof} In the way, and not to move (max_steps 0): {names}.") from None
+    return run
+
+
+OBSTRUCTIONS = Strategy(lambda run: True, _around_parked)
 
 
 def _in_the_way(run: Run, before: Problem, parked: list[Agent]) -> list[Agent]:

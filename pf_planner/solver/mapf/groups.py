@@ -97,8 +97,8 @@ class Groups:
                 objective="sum_of_costs" if run.adds_costs else "makespan",
             )
         )
-        part.itineraries = direct_itineraries(part)
-        part.bound = part.score(self._last_steps()[robot] for robot in group)
+        part.findings.itineraries = direct_itineraries(part)
+        part.findings.bound = part.score(self._last_steps()[robot] for robot in group)
         if run.walks is not None:
             part.offer([run.walks[robot] for robot in group], "search")
         if not part.finished:

@@ -59,7 +59,8 @@ class Allocator:
         run, stops = self._run, self._stops
         if stops is None:
             if run.engine == "auto":
-                run.itineraries, run.routes_by = greedy_itineraries(run, self._rows), "search"
+                run.findings.itineraries = greedy_itineraries(run, self._rows)
+                run.findings.routes_by = "search"
             return
         if run.engine == "auto":
             start = self._cut_grand_tour(stops) if stops.distinct >= MANY_STOPS else None
@@ -156,9 +157,9 @@ class Allocator:
     def _adopt(self, stops: Stops, annealer: Annealer, by: str) -> None:
         run, value = self._run, annealer.value
         if annealer.best is not None and value is not None and value <= (self._value or FAR):
-            if value != self._value and by not in (run.routes_by or ""):
-                run.routes_by = "search and clingo" if run.routes_by else by
-            run.itineraries, self._value = stops.itineraries(annealer.best), value
+            if value != self._value and by not in (run.findings.routes_by or ""):
+                run.findings.routes_by = "search and clingo" if run.findings.routes_by else by
+            run.findings.itineraries, self._value = stops.itineraries(annealer.best), value
 
     def _ask_clingo(self, stops: Stops) -> None:
         run = self._run
@@ -173,5 +174,5 @@ class Allocator:
             return
         found = clingo_routes(run, stops, self._value, int(CONFLICTS_PER_EFFORT * run.effort) + 1)
         if found is not None:
-            run.itineraries = stops.itineraries(found.routes, found.held)
-            self._value, run.routes_by = found.value, "clingo"
+            run.findings.itineraries = stops.itineraries(found.routes, found.held)
+            self._value, run.findings.routes_by = found.value, "clingo"

@@ -1,0 +1,91 @@
+"""Strategies for missions under disjoint_paths."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
+from pf_planner.solver.asp.territories import find_territories
+from pf_planner.solver.disjoint.paths import Lanes
+from pf_planner.solver.disjoint.territories import find_shares, plan_shares, without_seams
+from pf_planner.solver.infeasibility.crossings import refute_crossings
+from pf_planner.solver.infeasibility.obstructions import refute_obvious
+from pf_planner.solver.mapf import circles
+from pf_planner.solver.mapf.strategies import QUICK_SLACK
+from pf_planner.solver.routing.allocator import Allocator
+from pf_planner.solver.routing.bounds import counting_bounds
+from pf_planner.solver.routing.itineraries import direct_itineraries
+from pf_planner.solver.routing.stops import open_stops
+from pf_planner.solver.routing.strategies import (
+    FEW_STOPS,
+    TERRITORY_CONFLICTS,
+    first_routes,
+    provable,
+)
+from pf_planner.solver.run import Infeasible, Run, Strategy
+
+
+def _needs_territories(run: Run) -> bool:
+    problem = run.problem
+    if not problem.constraints.disjoint_paths or not problem.timeless or len(problem.agents) < 2:
+        return False
+    seams = problem.conflicts is not None and problem.sweeps
+    return bool(seams or (run.engine == "auto" and len(problem.stops) > FEW_STOPS))
+
+
+def _solve_in_territories(run: Run) -> Run | None:
+    if (shares := find_shares(run, Run.good_plan)) is None:
+        return run
+    run = run.restated(without_seams(run.problem, shares))
+    makespan, total = counting_bounds(run, open_stops(run.problem)[0])
+    run.raise_bound(total if run.adds_costs else makespan, "distances")
+    plan_shares(run, shares, Run.good_plan)
+    return None if run.finished or (run.walks is not None and not provable(run)) else run
+
+
+def _first_itineraries(run: Run) -> Allocator | None:
+    if run.problem.stops:
+        return first_routes(run)
+    run.findings.itineraries = direct_itineraries(run)
+    return None
+
+
+def _solve_disjoint(run: Run) -> None:
+    allocator, searching = _first_itineraries(run), run.searching
+    if searching and run.itineraries:
+        Lanes(run, run.itineraries).work(attempts=3)
+    if allocator is not None and not run.finished and allocator.refine() and searching:
+        Lanes(run, run.itineraries).work(attempts=3)
+    untried = searching and run.walks is None and 0 < len(run.problem.stops) <= FEW_STOPS
+    if untried and (shares := find_shares(run, Run.good_plan)) is not None:
+        plan_shares(run, shares, Run.good_plan)
+    if run.walks is not None and not run.proving:
+        return
+    exact, conflicts = Exact(run), int(TERRITORY_CONFLICTS * run.effort) + 1
+    if not searching:
+        exact.solve(most_slack=QUICK_SLACK)
+    if run.walks is None:
+        refute_crossings(run)
+        _try_territories(run, conflicts)
+    exact.solve(STATES_PER_EFFORT * run.effort / 3)
+    if run.walks is None:
+        _try_territories(run, None if run.proving else 10 * conflicts)
+    exact.solve()
+
+
+def _try_territories(run: Run, conflicts: int | None) -> None:
+    """Prove that there are no territories, or find some and plan inside them."""
+    territories = find_territories(run, conflicts)
+    if territories is None:
+        return
+    inner = run.on(replace(circles.confine(run, territories), objective="any"))
+    with suppress(Infeasible):  # other territories may do, so this proves nothing
+        refute_obvious(inner)
+        _first_itineraries(inner)
+        if inner.searching and inner.itineraries:
+            Lanes(inner, inner.itineraries).work(attempts=1)
+        Exact(inner).solve(STATES_PER_EFFORT * run.effort / 3)
+    run.adopt(inner)
+
+
+TERRITORIES = Strategy(_needs_territories, _solve_in_territories)
+STRATEGIES = (Strategy(lambda run: run.problem.constraints.disjoint_paths, _solve_disjoint),)

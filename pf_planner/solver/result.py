@@ -1,0 +1,106 @@
+"""What came of a run: its status, message and figures."""
+
+import logging
+from dataclasses import dataclass, replace
+
+from pf_planner.model.deadline import OutOfTime
+from pf_planner.model.plan import Plan
+from pf_planner.model.problem import Circle, Problem
+from pf_planner.solver.mapf import circles
+from pf_planner.solver.mapf.pruning import PrunedAway
+from pf_planner.solver.run import Infeasible, Itinerary, Lap, Run, Walk, trimmed
+
+log = logging.getLogger("pf_planner")
+
+
+@dataclass(frozen=True)
+class Result:
+    plan: Plan  # with status, message, figures and stats, but no robots yet
+    problem: Problem  # as it was solved; under disjoint_paths it may have lost viewpoints
+    walks: tuple[Walk, ...] | None
+    lap: Lap | None
+    bound: int  # the last one reached, even if there is no plan
+    itineraries: tuple[Itinerary, ...]
+    circles: tuple[Circle, ...]
+
+
+def result_of(run: Run, ending: Exception | None) -> Result:
+    """`ending` is what stopped the strategies, if they did not run to their end."""
+    found = run.findings
+    stats = {
+        "clingo_calls": run.clingo.calls,
+        "engine": run.engine,
+        "plan_by": found.plan_by,
+        "bound_by": found.bound_by,
+        **({"routes_by": found.routes_by} if found.routes_by else {}),
+        "widenings": found.widenings,
+    }
+    return Result(
+        replace(_verdict(run, ending), stats=stats),
+        found.problem,
+        None if run.walks is None else tuple(run.walks),
+        run.lap,
+        run.bound,
+        tuple(run.itineraries),
+        tuple(circles.outlines(run.problem, run.itineraries)),
+    )
+
+
+def _verdict(run: Run, ending: Exception | None) -> Plan:
+    problem, advice = run.problem, run.findings.advice
+    patrols = problem.patrol is not None and problem.objective != "any"
+    objective = "idleness" if patrols else problem.objective
+    if run.walks is None or run.value is None:
+        if isinstance(ending, Infeasible):
+            message = " ".join(filter(None, (str(ending), advice, problem.infeasible_note)))
+            return Plan("infeasible", message, objective)
+        message = f"No plan and no proof. {_why_it_ended(run, ending)} {advice}".strip()
+        return Plan("unknown", message, objective, lower_bound=run.bound)
+    measure = "idleness" if run.lap else "sum of costs" if run.adds_costs else "makespan"
+    status, bound = "feasible", run.bound
+    message = f"The {measure} is {run.value} steps{_where(run.findings.problem)}"
+    if isinstance(ending, Infeasible) or bound > run.value:
+        claim = f"there is none ({ending})" if bound <= run.value else f"it needs {bound} steps"
+        fault = f"Internal error, please report it: a plan was found, but a proof says that {claim}."
+        log.error(fault)
+        message, bound = f"{message}. {fault}", 0
+    elif bound == run.value:
+        status = "feasible" if objective == "any" else "optimal"
+        message += ", and no plan has less."
+    else:
+        message += f", and no plan has less than {bound}."
+        if objective != "any":
+            widens = problem.heuristics.widen
+            message += f" {_why_it_ended(run, ending)}" if widens else " The pruning was fixed."
+    costs = [len(trimmed(walk)) - 1 for walk in run.walks]
+    return Plan(
+        status,
+        message,
+        objective,
+        max(costs),
+        sum(costs),
+        bound,
+        lap_start=run.lap.start if run.lap else None,
+        idleness=run.lap.idleness if run.lap else None,
+    )
+
+
+def _why_it_ended(run: Run, ending: Exception | None) -> str:
+    if ending is None:
+        return "The mission is too large for clingo to search further."
+    if isinstance(ending, PrunedAway):
+        return "Fixed pruning (widen: false) leaves none; set widen: true to search the whole graph."
+    if not isinstance(ending, OutOfTime):
+        return f"{ending}."
+    why = f"Time ran out; raise time_limit (now {run.effort:g} s)."
+    if run.problem.constraints.disjoint_paths and run.walks is None:
+        why += " Under disjoint_paths this often means that two paths would have to cross."
+    return why
+
+
+def _where(problem: Problem) -> str:
+    if problem.conflicts is None:
+        return ""
+    if problem.lattice is not None and problem.viewpoints:
+        return f" on the roadmap through {len(problem.viewpoints):,} viewpoints"
+    return " on the roadmap"

@@ -1,0 +1,51 @@
+"""The solver's strategies in the order in which they are tried, and the function that runs them."""
+
+from pf_planner.model.deadline import Deadline, OutOfTime
+from pf_planner.model.problem import Problem
+from pf_planner.solver.asp.session import Session, SolverFailed
+from pf_planner.solver.disjoint import strategies as disjoint
+from pf_planner.solver.distances import Distances
+from pf_planner.solver.infeasibility.budgets import BUDGET_ADVICE
+from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
+from pf_planner.solver.mapf import strategies as mapf
+from pf_planner.solver.mapf.pruning import CUTOUT, FIXED_PRUNING, PrunedAway
+from pf_planner.solver.patrol import planner as patrol
+from pf_planner.solver.result import Result, result_of
+from pf_planner.solver.routing import strategies as routing
+from pf_planner.solver.run import Findings, Infeasible, Listener, Run
+
+STRATEGIES = (
+    CUTOUT,
+    BUDGET_ADVICE,
+    OBSTRUCTIONS,
+    *patrol.STRATEGIES,
+    routing.COVER_BY_SIGHT,
+    disjoint.TERRITORIES,
+    FIXED_PRUNING,
+    *disjoint.STRATEGIES,
+    *routing.STRATEGIES,
+    *mapf.STRATEGIES,
+)
+
+
+def solve(
+    problem: Problem,
+    engine: str,
+    effort: float,
+    deadline: Deadline,
+    listener: Listener | None = None,
+) -> Result:
+    """The best plan and bound that `effort` buys: about a second of work for each unit.
+
+    Raises NeedsWholeMap if the graph is a cut-out that does not settle the mission.
+    """
+    ending = None
+    with Session(deadline, problem.seed) as clingo:
+        findings = Findings(problem, listener)
+        distances = Distances(problem.graph)
+        run = Run(problem, engine, effort, deadline, clingo, distances, findings, STRATEGIES)
+        try:
+            run.solve()
+        except (Infeasible, PrunedAway, OutOfTime, SolverFailed) as error:
+            ending = error
+    return result_of(run, ending)
