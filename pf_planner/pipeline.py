@@ -8,6 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 
+from pf_planner import solver
 from pf_planner.coverage.task import build_cover_problem, survey, with_coverage, with_sightings
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.deadline import Deadline, OutOfTime
@@ -22,14 +23,8 @@ from pf_planner.roadmap.cutout import build_cutout_problem
 from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Shortcuts
 from pf_planner.roadmap.validate import validate_places
-from pf_planner.solver.asp.export import export_program, obeys_rules
-from pf_planner.solver.asp.session import Session, SolverFailed
-from pf_planner.solver.distances import Distances
-from pf_planner.solver.engine import NeedsWholeMap, fixed_pruning
-from pf_planner.solver.mapf import circles
+from pf_planner.solver import Listener, NeedsWholeMap, Result, SolverFailed, Walk
 from pf_planner.solver.patrol.laps import timing_seconds
-from pf_planner.solver.run import Listener, Run, Walk, trimmed
-from pf_planner.solver.verdict import decide
 from pf_planner.trajectory.build import trajectories
 from pf_planner.trajectory.laps import idleness_seconds
 from pf_planner.validation import Violation, check_area, check_plan
@@ -45,7 +40,7 @@ class Outcome:
     """A plan, and what lay behind it for those who draw or export."""
 
     plan: Plan
-    run: Run | None = None  # None if time ran out before there was a graph
+    solved: Result | None = None  # None if time ran out before there was a graph
     graph: Graph | None = None
     circles: Sequence[Circle] = ()
 
@@ -82,29 +77,22 @@ def _run_problem(
 ) -> Outcome:
     began = time.perf_counter()
     deadline.reserve(reserved := _finishing_seconds(mission, problem))
-    with Session(deadline, mission.seed) as clingo:
-        run = replace(_new_run(mission, problem, deadline, clingo), listener=listener)
-        result = decide(run)
-    if run.walks is not None:
-        if run.lap and mission.physical:
-            beats = (len(run.walks[0]) - 1 - run.lap.start) // run.lap.beat
-            needed = timing_seconds(len(run.walks), run.lap.beat, beats)
+    solved = solver.solve(problem, mission.engine, mission.time_limit, deadline, listener)
+    result = solved.plan
+    if (walks := solved.walks) is not None:
+        if (lap := solved.lap) and mission.physical:
+            phases = (len(walks[0]) - 1 - lap.start) // lap.phase
+            needed = timing_seconds(len(walks), lap.phase, phases)
             deadline.reserve(max(needed - reserved - 0.4, 0))
-        result = _with_checked_paths(mission, run, run.walks, result)
+        result = _with_checked_paths(mission, solved, walks, deadline)
     stats = {
         "solve_seconds": round(time.perf_counter() - began, 6),
-        "clingo_calls": clingo.calls,
         "timed_out": deadline.hit,
-        "engine": mission.engine,
-        "plan_by": run.plan_by,
-        "bound_by": run.bound_by,
-        **({"routes_by": run.routes_by} if run.routes_by else {}),
-        "widenings": run.widenings,
+        **solved.plan.stats,
         "vertices": problem.graph.size,
         "edges": len(problem.graph.edges),
     }
-    outlines = circles.outlines(problem, run.itineraries)
-    return Outcome(replace(result, stats=stats), run, problem.graph, outlines)
+    return Outcome(replace(result, stats=stats), solved, problem.graph, solved.circles)
 
 
 def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
@@ -162,12 +150,8 @@ def _watched(problem: Problem) -> list[list[Place]]:
 def asp_files(mission: Mission) -> dict[str, str]:
     """The mission as .lp files. It is planned first, to learn which horizon is enough."""
     outcome = _run_problem(mission, graph_problem(mission), Deadline(mission.time_limit), None)
-    run = outcome.run
-    assert run is not None
-    run.deadline = Deadline(math.inf)
-    if not run.problem.heuristics.widen:
-        run = replace(run, problem=fixed_pruning(run).problem)
-    return export_program(run, outcome.plan.status == "infeasible")
+    assert outcome.solved is not None
+    return solver.export_program(outcome.solved)
 
 
 def _finishing_seconds(mission: Mission, problem: Problem) -> float:
@@ -185,41 +169,36 @@ def _finishing_seconds(mission: Mission, problem: Problem) -> float:
     return min(max(seconds - 0.4, 0), mission.time_limit / 2)
 
 
-def _new_run(mission: Mission, problem: Problem, deadline: Deadline, clingo: Session) -> Run:
-    distances = Distances(problem.graph)
-    effort = mission.time_limit
-    return Run(problem, mission.engine, deadline, clingo, distances, effort, reserve=0.12 * effort)
-
-
-def _with_checked_paths(mission: Mission, run: Run, walks: Sequence[Walk], result: Plan) -> Plan:
-    problem = run.problem
+def _with_checked_paths(
+    mission: Mission, solved: Result, walks: Sequence[Walk], deadline: Deadline
+) -> Plan:
+    problem, result = solved.problem, solved.plan
     robots = tuple(
         RobotPlan(robot.name, tuple(map(problem.place, walk)), drive=robot.drive)
         for robot, walk in zip(mission.robots, walks, strict=True)
     )
     if mission.physical:
-        lap = run.lap and (run.lap.start, run.lap.beat)
+        lap = solved.lap and (solved.lap.start, solved.lap.phase)
         clear = _clears_walls_once(mission) if lap else partial(clears_walls, mission)
         shortcut = Shortcuts(mission, problem) if mission.obstacles and not mission.cover else None
-        paths = trajectories(mission, problem, walks, clear, run.deadline, lap or None, shortcut)
+        paths = trajectories(mission, problem, walks, clear, deadline, lap or None, shortcut)
         robots = tuple(
             replace(robot, trajectory=path.waypoints, lap_waypoint=path.lap_waypoint)
             for robot, path in zip(robots, paths, strict=True)
         )
         duration = max(path.waypoints[-1].t for path in paths)
         result = replace(result, duration=duration, safety_margin=mission.roadmap.safety_margin)
-        if run.lap:
+        if solved.lap:
             result = replace(result, idleness_seconds=idleness_seconds(problem, robots))
     result = replace(result, robots=robots)
-    found = check_plan(mission, result, _watched(problem) if run.lap else ())
+    found = check_plan(mission, result, _watched(problem) if solved.lap else ())
     if not found and mission.cover is not None:
         result = with_coverage(mission, result)
         found = list(check_area(mission, result))
     if mission.rules and not found:
-        walks = [trimmed(walk) for walk in walks]
         # The plan is an answer of these very rules, so it stands if they cannot be run again.
         with suppress(OutOfTime, SolverFailed):
-            found = _broken_rules(mission, run.problem, walks, run.deadline.extended(0.6))
+            found = _broken_rules(mission, problem, walks, deadline.extended(0.6))
     if found:
         why = f"Internal error, please report it: the plan failed its check ({found[0]})."
         return Plan("unknown", why, mission.objective)
@@ -241,8 +220,7 @@ def _clears_walls_once(mission: Mission) -> Callable[[int, Floats], Bools]:
 def _broken_rules(
     mission: Mission, problem: Problem, walks: Sequence[Walk], deadline: Deadline
 ) -> list[Violation]:
-    with Session(deadline) as clingo:
-        if obeys_rules(_new_run(mission, problem, deadline, clingo), walks):
-            return []
+    if solver.obeys_rules(problem, walks, deadline):
+        return []
     files = listing((rule.name for rule in mission.rules), "or")
     return [Violation("rules", f"the plan breaks a rule in {files}")]

@@ -61,7 +61,9 @@ def _verdict(run: Run, ending: Exception | None) -> Plan:
     message = f"The {measure} is {run.value} steps{_where(run.findings.problem)}"
     if isinstance(ending, Infeasible) or bound > run.value:
         claim = f"there is none ({ending})" if bound <= run.value else f"it needs {bound} steps"
-        fault = f"Internal error, please report it: a plan was found, but a proof says that {claim}."
+        fault = (
+            f"Internal error, please report it: a plan was found, but a proof says that {claim}."
+        )
         log.error(fault)
         message, bound = f"{message}. {fault}", 0
     elif bound == run.value:
@@ -89,7 +91,9 @@ def _why_it_ended(run: Run, ending: Exception | None) -> str:
     if ending is None:
         return "The mission is too large for clingo to search further."
     if isinstance(ending, PrunedAway):
-        return "Fixed pruning (widen: false) leaves none; set widen: true to search the whole graph."
+        return (
+            "Fixed pruning (widen: false) leaves none; set widen: true to search the whole graph."
+        )
     if not isinstance(ending, OutOfTime):
         return f"{ending}."
     why = f"Time ran out; raise time_limit (now {run.effort:g} s)."

@@ -6,8 +6,8 @@ import re
 from pf_planner.model.deadline import Deadline
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.windows import caps, open_window
-from pf_planner.solver.patrol.exact import patrol_program
 from pf_planner.solver.mapf.pruning import fixed_pruning
+from pf_planner.solver.patrol.exact import patrol_program
 from pf_planner.solver.result import Result
 from pf_planner.solver.run import Run
 

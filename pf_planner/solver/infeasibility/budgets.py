@@ -14,7 +14,9 @@ ADVICE_SHARE = 0.25  # of the effort; a rough plan is enough to name a budget
 def _has_work_and_budget(run: Run) -> bool:
     problem = run.problem
     budgeted = any(a.max_steps for a in problem.agents) or problem.constraints.max_total_steps
-    return bool(budgeted and (problem.stops or problem.sights) and run.proving and not problem.rules)
+    return bool(
+        budgeted and (problem.stops or problem.sights) and run.proving and not problem.rules
+    )
 
 
 def _plan_without_budget(run: Run) -> Run:
