@@ -19,6 +19,7 @@ from pf_planner.model.grids import FREE, MAX_CELLS, OCCUPIED, UNKNOWN, Occupancy
 
 MODES = ("trinary", "scale", "raw")
 SAVED_UNKNOWN = 205  # the grey that map savers write for unknown space
+STRIP_CELLS = 500_000  # converted at a time, so that a large image is not copied whole
 IMAGE_FORMATS = ("PPM", "PNG", "BMP", "JPEG", "TIFF", "GIF")
 
 
@@ -34,20 +35,27 @@ def occupancy_from_document(document: Any, path: Path) -> OccupancyMap:
     require_range("occupied_thresh", occupied, 0, 1)
     require_range("free_thresh", free, 0, occupied)
     image = _find_image(keys["image"], path.parent)
-    with within(f"image {image}"):
-        shades, transparent = _read_shades(image)
     mode = keys.get("mode", "trinary")
     table = _occupancy_table(mode, keys.get("negate", False), free, occupied)
-    cells = table[shades]
+    with within(f"image {image}"):
+        picture = _open_image(image)
+        cells, grey = np.empty(picture.size[::-1], np.int8), 0
+        rows = max(STRIP_CELLS // picture.width, 1)
+        for top in range(0, picture.height, rows):
+            box = 0, top, picture.width, min(top + rows, picture.height)
+            shades, transparent = _shades(picture.crop(box))
+            strip = cells[::-1][top : top + rows]  # images run from the top down
+            strip[:] = table[shades]
+            if mode != "raw":
+                strip[transparent] = UNKNOWN
+                grey += int(np.count_nonzero(shades == SAVED_UNKNOWN))
     notes = []
-    if mode != "raw":
-        cells[transparent] = UNKNOWN
-        if table[SAVED_UNKNOWN] == FREE and (grey := int((shades == SAVED_UNKNOWN).sum())):
-            notes.append(
-                f"{path.name}: {grey:,} grey cells, which map savers write for unknown space, "
-                f"count as free under free_thresh {free:g}; set it to 0.196 to keep robots out"
-            )
-    return OccupancyMap(cells[::-1].copy(), keys["resolution"], keys["origin"], tuple(notes))
+    if grey and table[SAVED_UNKNOWN] == FREE:
+        notes.append(
+            f"{path.name}: {grey:,} grey cells, which map savers write for unknown space, "
+            f"count as free under free_thresh {free:g}; set it to 0.196 to keep robots out"
+        )
+    return OccupancyMap(cells, keys["resolution"], keys["origin"], tuple(notes))
 
 
 def _origin(value: Any) -> tuple[float, ...]:
@@ -72,25 +80,31 @@ def _find_image(name: str, folder: Path) -> Path:
     return beside if not os.path.isfile(written) and os.path.isfile(beside) else written
 
 
-def _read_shades(path: Path) -> tuple[Ints, Bools]:
+def _shades(image: Image.Image) -> tuple[Ints, Bools]:
     """Brightness from 0 to 255, and where the image is not opaque."""
-    data = read_bytes(path)
+    opaque = np.zeros(image.size[::-1], bool)
     try:
-        if data.startswith(b"P2"):
-            shades = _ascii_pgm(data)
-            return shades, np.zeros(shades.shape, bool)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of metadata, and of a size that we check ourselves
-            image = Image.open(io.BytesIO(data), formats=IMAGE_FORMATS)
-            require_size(*image.size)
-            image.load()
-        opaque = np.zeros(image.size[::-1], bool)
         if image.mode.startswith("I"):
             return ((np.asarray(image, np.int32) + 128) // 257).clip(0, 255), opaque
         if "A" in image.mode or "transparency" in image.info:
             colour = image.convert("RGBA")
             return np.asarray(colour.convert("L")), np.asarray(colour.getchannel("A")) < 255
         return np.asarray(image.convert("L")), opaque
+    except (ValueError, TypeError) as error:
+        raise InputError(f"cannot be read as an image: {error}") from None
+
+
+def _open_image(path: Path) -> Image.Image:
+    data = read_bytes(path)
+    try:
+        if data.startswith(b"P2"):
+            return Image.fromarray(_ascii_pgm(data))
+        with warnings.catch_warnings(), io.BytesIO(data) as file:
+            warnings.simplefilter("ignore")  # of metadata, and of a size that we check ourselves
+            image = Image.open(file, formats=IMAGE_FORMATS)
+            require_size(*image.size)
+            image.load()
+        return image
     except InputError:
         raise
     except UnidentifiedImageError:

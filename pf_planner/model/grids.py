@@ -61,16 +61,18 @@ class OccupancyMap:
     @cached_property
     def fingerprint(self) -> str:
         """Equal for maps of equal content."""
-        digest = hashlib.sha256(self.cells.astype(np.int8).tobytes())
-        digest.update(
-            repr((self.cells.shape, self.resolution, self.origin, self.threshold)).encode()
-        )
+        digest = hashlib.sha256(np.ascontiguousarray(self.cells, np.int8).data)
+        digest.update(repr((self.cells.shape, self.resolution, self.origin)).encode())
         return digest.hexdigest()
 
     @cached_property
     def occupied(self) -> Bools:
         """Cells that hold an obstacle. A costmap's inflation is not one."""
-        return self.cells >= (self.threshold or (OCCUPIED if self.is_costmap else LIKELY_OCCUPIED))
+        return self.cells >= self.least_occupied
+
+    @property
+    def least_occupied(self) -> int:
+        return self.threshold or (OCCUPIED if self.is_costmap else LIKELY_OCCUPIED)
 
     def with_threshold(self, threshold: int | None) -> "OccupancyMap":
         return self if threshold == self.threshold else replace(self, threshold=threshold)
@@ -149,3 +151,15 @@ class ObstacleLayer:
     def covers(self, points: Floats) -> Bools:
         rows, columns, inside = self.grid.locate(points)
         return np.where(inside, self.solid[rows, columns], self.solid_outside)
+
+    def around(self, points: Floats) -> "ObstacleLayer | None":
+        """The part of the layer in the box round these points, or None if it has none there."""
+        grid, local = self.grid, self.grid.to_local(points) / self.grid.resolution
+        ends = np.floor(local.min(axis=0) + 1e-6), np.ceil(local.max(axis=0) - 1e-6)
+        (left, bottom), (right, top) = np.clip(ends, 0, grid.cells.shape[::-1]).astype(int)
+        if left == right or bottom == top:
+            return None
+        x, y = grid.to_world(np.array([left, bottom]) * grid.resolution).tolist()
+        window = np.s_[bottom:top, left:right]
+        part = OccupancyMap(grid.cells[window], grid.resolution, (x, y, grid.origin[2]))
+        return ObstacleLayer(part, self.solid[window], self.solid_outside)

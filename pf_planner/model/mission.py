@@ -274,9 +274,10 @@ class Mission:
         """All that a disc must keep off; nothing unless the map is an occupancy map."""
         if not isinstance(self.map, OccupancyMap):
             return ()
-        solid = self.map.occupied.copy()
-        if not self.roadmap.allow_unknown:
-            solid |= self.map.unknown
+        if self.roadmap.allow_unknown:
+            solid = self.map.cells >= self.map.least_occupied
+        else:  # read without a sign, unknown is the highest value; that saves two copies of the map
+            solid = np.asarray(self.map.cells, np.int8).view(np.uint8) >= self.map.least_occupied
             solid[self.blind_spots] = False
         if self.blocked:
             rows, columns, _ = self.map.locate(np.array([point_of(p) for p in self.blocked]))
@@ -301,7 +302,8 @@ class Mission:
                         grid.cells_near(point_of(place), metres)
                         for metres in (reach, reach + grid.resolution)
                     )
-                    if ((grid.cells[around] >= FREE) & ~grid.occupied[around]).any():
+                    nearby = grid.cells[around]
+                    if ((nearby >= FREE) & (nearby < grid.least_occupied)).any():
                         found.append(np.array(under)[:, grid.cells[under] < FREE])
         rows, columns = np.unique(np.hstack(found), axis=1)
         return rows, columns

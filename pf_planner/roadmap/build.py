@@ -2,24 +2,32 @@
 
 import math
 import threading
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import product
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 
-from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer
 from pf_planner.model.mission import Mission
-from pf_planner.roadmap.network import Network
-from pf_planner.roadmap.passages import Shares, add_passages
-from pf_planner.roadmap.skeleton import make_skeleton
+from pf_planner.roadmap.circles import Box, Circles
+from pf_planner.roadmap.network import Network, whole_lattice
+from pf_planner.roadmap.passages import Shares, add_bridges
+from pf_planner.roadmap.patches import STEP, Patch, Sizes, patch_for
 from pf_planner.roadmap.walls import Walls
 
 # Edges keep this share of the safety margin from the walls. The rest absorbs the skeleton's
 # error, so that a doorway with exactly the margin to spare is never lost.
 MARGIN_KEPT = 0.9
-LEAST_ERROR = 0.002  # metres
+LEAST_ERROR = 0.002  # metres; with less, the walls would have to be sampled very finely
+MAX_LATTICE_POINTS = 4_000_000  # more would take minutes and gigabytes
+ONE_PATCH = 40_000  # lattice points; up to here the whole map is built in a second or two
+TILE = 64  # lattice points to a side; the overlap of smaller tiles would cost more than a quarter
 _BUILDING = threading.Lock()
 
 
@@ -69,15 +77,16 @@ def spacing_for(mission: Mission) -> float:
     return mission.roadmap.cell_size or math.ceil(room * 20 - 1e-9) / 20
 
 
-def roadmap_for(mission: Mission) -> Roadmap:
+def roadmap_for(mission: Mission, circles: Circles | None = None) -> Roadmap:
+    """The roadmap inside these circles, or of the whole map."""
     radii = tuple(sorted({drive.radius for drive in mission.drives}, reverse=True))
     margin, spacing = mission.roadmap.safety_margin, spacing_for(mission)
     with _BUILDING:  # a mission that pre-empts another waits for its roadmap, and reuses it
-        return _build(_site(mission), radii, margin, spacing)
+        return _build(_site(mission), radii, margin, spacing, circles)
 
 
 def _site(mission: Mission) -> _Site:
-    maps = tuple(layer.grid.fingerprint for layer in mission.obstacles)
+    maps = tuple((layer.grid.fingerprint, layer.grid.threshold) for layer in mission.obstacles)
     cleared = mission.roadmap.allow_unknown or np.array(mission.blind_spots).tobytes()
     return _Site((maps, mission.blocked, cleared), mission.obstacles)
 
@@ -88,17 +97,26 @@ def _walls(site: _Site) -> Walls:
 
 
 @lru_cache(maxsize=2)
-def _build(site: _Site, radii: tuple[float, ...], margin: float, spacing: float) -> Roadmap:
+def _build(
+    site: _Site, radii: tuple[float, ...], margin: float, spacing: float, circles: Circles | None
+) -> Roadmap:
     walls = _walls(site)
-    needs = [wall_clearance(radius, margin) for radius in radii]
+    needs = tuple(wall_clearance(radius, margin) for radius in radii)
+    sizes = Sizes(spacing, needs, max(0.98 * (1 - MARGIN_KEPT) * margin, LEAST_ERROR))
+    whole = whole_lattice(walls.grid, spacing)
+    boxes = circles.boxes(whole) if circles else _tiles(whole)
+    if sum(box.size for box in boxes) > MAX_LATTICE_POINTS:
+        raise InputError(
+            f"a cell_size of {spacing:g} m puts more than {MAX_LATTICE_POINTS:,} "
+            "vertices on this map; raise roadmap.cell_size"
+        )
+    patches = [patch_for(walls, box, sizes) for box in boxes]
     network = Network(walls, spacing, cap=needs[0])
-    network.add_lattice(needs[-1])
-    # With two spacings to spare, every lattice square nearby is clear and nothing can be missed.
-    open_floor = needs[0] + 2 * spacing
-    error = max(0.98 * (1 - MARGIN_KEPT) * margin, LEAST_ERROR)
-    skeleton = make_skeleton(walls, needs[-1], open_floor, spacing / 4, error)
-    shares = [add_passages(network, skeleton.wider_than(need), need) for need in needs]
-    in_the_open = walls.clearance_at(network.xy, needs[0] + spacing) >= needs[0] + spacing
+    shares, in_the_open = _join(network, patches, circles)
+    if not circles and len(patches) > 1:
+        for size, need in enumerate(needs):
+            outside = [patch.outside[size] for patch in patches]
+            add_bridges(network, shares[size], _seams(shares[size], outside, spacing), need)
     fits = {}
     for radius, need, share in zip(radii, needs, shares, strict=True):
         # A lattice point in a nook may be cut off from the floor around it. A place must not
@@ -108,3 +126,59 @@ def _build(site: _Site, radii: tuple[float, ...], margin: float, spacing: float)
         edges = (network.widths >= need) & vertices[network.edges[:, 0]]
         fits[radius] = Fit(radius, need, vertices, edges, share)
     return Roadmap(network, fits)
+
+
+def _tiles(whole: Box) -> tuple[Box, ...]:
+    """A large map is built in tiles, so that a change to it costs only the tiles it touches."""
+    if not ONE_PATCH < whole.size <= MAX_LATTICE_POINTS:
+        return (whole,)
+    corners = product(range(0, whole.right, TILE), range(0, whole.top, TILE))
+    return tuple(
+        Box(x, y, min(x + TILE, whole.right), min(y + TILE, whole.top)) for x, y in corners
+    )
+
+
+def _join(
+    network: Network, patches: Sequence[Patch], circles: Circles | None
+) -> tuple[list[Shares], Ints]:
+    """Fill the network with what lies of the patches in the circles, the lattice's points first.
+
+    Returns the shares for each clearance, and the vertices that are on open floor.
+    """
+    xy, room = np.vstack([p.xy for p in patches]), np.concatenate([p.room for p in patches])
+    firsts = np.cumsum([0, *(len(patch.xy) for patch in patches)])
+    beyond = 1 + max(int(patch.lattice.max(initial=0)) for patch in patches)
+    codes = beyond + np.arange(len(xy))  # equal for a lattice point that two patches share
+    for patch, first in zip(patches, firsts, strict=False):
+        codes[first : first + len(patch.lattice)] = patch.lattice
+    inside = np.ones(len(xy), bool)
+    if circles:
+        inside = circles.depth(network.walls.grid.to_local(xy) / network.spacing) >= 0
+    number = np.full(len(xy), -1)
+    distinct, rows, number[inside] = np.unique(
+        codes[inside], return_index=True, return_inverse=True
+    )
+    network.xy, network.room = xy[inside][rows], room[inside][rows]
+    network.lattice = distinct[distinct < beyond]
+    numbers = np.split(number, firsts[1:-1])
+    edges = np.vstack([own[patch.edges] for patch, own in zip(patches, numbers, strict=True)])
+    kept = (edges >= 0).all(axis=1)
+    network.edges, network.widths = edges[kept], np.concatenate([p.widths for p in patches])[kept]
+    shares = [
+        Shares.joined([part.renumbered(own) for part, own in zip(parts, numbers, strict=True)])
+        for parts in zip(*(patch.shares for patch in patches), strict=True)
+    ]
+    return shares, number[inside & np.concatenate([patch.in_the_open for patch in patches])]
+
+
+def _seams(shares: Shares, outside: Sequence[Bools], spacing: float) -> Ints:
+    """Pairs of a point where a tile's skeleton ends beyond it, and the same of the next tile."""
+    ends, own = (np.flatnonzero(np.concatenate(outside) == side) for side in (True, False))
+    tile = np.repeat(np.arange(len(outside)), [len(each) for each in outside])
+    gaps, near = cKDTree(shares.xy[own]).query(
+        shares.xy[ends], 3, distance_upper_bound=STEP * spacing
+    )
+    rows, rank = np.nonzero(np.isfinite(gaps))
+    pairs = np.column_stack([ends[rows], own[near[rows, rank]]])
+    pairs = pairs[tile[pairs[:, 0]] != tile[pairs[:, 1]]]
+    return pairs[np.unique(pairs[:, 0], return_index=True)[1]]

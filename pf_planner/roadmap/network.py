@@ -4,11 +4,17 @@ import numpy as np
 from scipy.sparse import csr_matrix
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.errors import InputError
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.roadmap.circles import Box
 from pf_planner.roadmap.walls import Walls
 
 DECIMALS = 6  # plans carry coordinates as they are here, so clearance is measured after rounding
-MAX_LATTICE_POINTS = 4_000_000
+
+
+def whole_lattice(grid: OccupancyMap, spacing: float) -> Box:
+    """The lattice runs along the map's rows and columns, half a spacing in from its corner."""
+    columns, rows = (len(np.arange(spacing / 2, side, spacing)) for side in grid.size_metres)
+    return Box(0, 0, columns, rows)
 
 
 def lattice_edges(number: Ints) -> Ints:
@@ -40,22 +46,20 @@ class Network:
         self.widths = np.concatenate([self.widths, self.walls.clearance(self.xy[edges], self.cap)])
         self.edges = np.concatenate([self.edges, edges])
 
-    def add_lattice(self, least: float) -> None:
-        """A square lattice along the map's rows and columns, wherever `least` is clear."""
-        extent = self.walls.grid.size_metres
-        if np.prod(extent / self.spacing) > MAX_LATTICE_POINTS:
-            raise InputError(
-                f"a cell_size of {self.spacing:g} m puts more than {MAX_LATTICE_POINTS:,} "
-                "vertices on this map; raise roadmap.cell_size"
-            )
-        axes = [np.arange(self.spacing / 2, side, self.spacing) for side in extent]
-        local = np.stack(np.meshgrid(*axes), axis=-1)
-        points = self.walls.grid.to_world(local.reshape(-1, 2))
+    def add_lattice(self, least: float, grid: OccupancyMap, box: Box) -> None:
+        """A square lattice over `box` and one more row all round, wherever `least` is clear."""
+        whole = whole_lattice(grid, self.spacing)
+        columns, rows = np.meshgrid(
+            np.arange(max(box.left - 1, 0), min(box.right + 1, whole.right)),
+            np.arange(max(box.bottom - 1, 0), min(box.top + 1, whole.top)),
+        )
+        local = self.spacing / 2 + self.spacing * np.column_stack([columns.ravel(), rows.ravel()])
+        points = grid.to_world(local)
         clear = self.walls.clearance_at(points, least) >= least
         number = np.full(len(points), -1)
         number[clear] = self.add_points(points[clear])
-        self.lattice = np.flatnonzero(clear)
-        self.add_edges(lattice_edges(number.reshape(local.shape[:2])))
+        self.lattice = (rows * whole.right + columns).ravel()[clear]
+        self.add_edges(lattice_edges(number.reshape(rows.shape)))
 
     def adjacency(self, least: float) -> csr_matrix:
         """The edges with at least this clearance, in both directions."""

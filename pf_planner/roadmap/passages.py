@@ -6,6 +6,7 @@ must be neighbours; if they are not, a bridge along the skeleton joins them.
 """
 
 import heapq
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -32,6 +33,7 @@ class Shares:
     xy: Floats
     owner: Ints
     towards: Ints  # negative where the vertex itself comes next
+    distance: Floats  # metres along that way
 
     def way_home(self, point: int) -> Floats:
         way = [point]
@@ -39,18 +41,38 @@ class Shares:
             way.append(int(self.towards[way[-1]]))
         return self.xy[way]
 
+    def renumbered(self, number: Ints) -> "Shares":
+        """With new numbers for the vertices; the shares of those numbered -1 are left out."""
+        keep = number[self.owner] >= 0
+        towards = np.where(self.towards < 0, -1, (np.cumsum(keep) - 1)[self.towards.clip(0)])
+        return Shares(self.xy[keep], number[self.owner][keep], towards[keep], self.distance[keep])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Shares"]) -> "Shares":
+        firsts = np.cumsum([0, *(len(part.xy) for part in parts)])
+        towards = [
+            np.where(p.towards < 0, -1, p.towards + k)
+            for p, k in zip(parts, firsts[:-1], strict=True)
+        ]
+        return cls(
+            np.vstack([part.xy for part in parts]),
+            np.concatenate([part.owner for part in parts]),
+            np.concatenate(towards),
+            np.concatenate([part.distance for part in parts]),
+        )
+
 
 def add_passages(network: Network, skeleton: Skeleton, least: float) -> Shares:
     """Make the network pass wherever the skeleton does, with `least` clearance."""
     if not len(skeleton.xy):
-        return Shares(skeleton.xy, np.zeros(0, int), np.zeros(0, int))
+        return Shares(skeleton.xy, np.zeros(0, int), np.zeros(0, int), np.zeros(0))
     anchor, offset = _anchors(network, skeleton, least)
     distance, _, _ = _spread(skeleton, offset)
     seeds = _seeds(skeleton, distance, network.spacing)
     anchor[seeds], offset[seeds] = network.add_points(skeleton.xy[seeds]), 0
     distance, towards, source = _spread(skeleton, offset)
-    shares = Shares(skeleton.xy, anchor[source], towards)
-    _add_bridges(network, shares, skeleton.edges, distance, least)
+    shares = Shares(skeleton.xy, anchor[source], towards, distance)
+    add_bridges(network, shares, skeleton.edges, least)
     return shares
 
 
@@ -124,11 +146,10 @@ def _seeds(skeleton: Skeleton, distances: Floats, spacing: float) -> list[int]:
     return seeds
 
 
-def _add_bridges(
-    network: Network, shares: Shares, edges: Ints, depth: Floats, least: float
-) -> None:
+def add_bridges(network: Network, shares: Shares, edges: Ints, least: float) -> None:
+    """Join the vertices of the two ends of each of these edges of the skeleton."""
     borders = edges[shares.owner[edges[:, 0]] != shares.owner[edges[:, 1]]]
-    borders = borders[np.argsort(depth[borders].sum(axis=1), kind="stable")]
+    borders = borders[np.argsort(shares.distance[borders].sum(axis=1), kind="stable")]
     ends = np.sort(shares.owner[borders], axis=1)
     _, shortest = np.unique(ends[:, 0] * len(network.xy) + ends[:, 1], return_index=True)
     borders = borders[np.sort(shortest)]

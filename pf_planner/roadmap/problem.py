@@ -16,6 +16,7 @@ from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.advice import infeasible_note
 from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
+from pf_planner.roadmap.circles import Circles
 from pf_planner.roadmap.conflicts import DiscConflicts
 from pf_planner.roadmap.network import lattice_edges
 from pf_planner.roadmap.targets import roomy_targets
@@ -35,14 +36,19 @@ class _Layout:
     sweeps: tuple[tuple[int, ...], ...] = ()
 
 
-def build_problem(mission: Mission, sweeps: Sequence[Floats] = ()) -> Problem:
-    """The places must have passed `validate_places`. `sweeps` are rows of points to add."""
+def build_problem(
+    mission: Mission, sweeps: Sequence[Floats] = (), circles: Circles | None = None
+) -> Problem:
+    """The places must have passed `validate_places`. `sweeps` are rows of points to add.
+
+    With `circles`, a grid or an occupancy map becomes a graph only inside them.
+    """
     if isinstance(mission.map, GridMap):
-        layout = _grid_layout(mission, mission.map)
+        layout = _grid_layout(mission, mission.map, circles)
     elif isinstance(mission.map, Graph):
         layout = _graph_layout(mission, mission.map)
     else:
-        layout = _roadmap_layout(mission, sweeps)
+        layout = _roadmap_layout(mission, sweeps, circles)
     starts = [layout.vertex(robot.start) for robot in mission.robots]
     goals = [None if robot.goal is None else layout.vertex(robot.goal) for robot in mission.robots]
     targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
@@ -118,8 +124,10 @@ def _lift_rules(mission: Mission) -> tuple[RuleFile, ...]:
     return (RuleFile("the graph's lifts (one robot each)", facts + rule),) if facts else ()
 
 
-def _grid_layout(mission: Mission, grid: GridMap) -> _Layout:
+def _grid_layout(mission: Mission, grid: GridMap, circles: Circles | None) -> _Layout:
     passable = grid.passable.copy()
+    if circles:
+        passable &= circles.cells(*passable.shape)
     for column, row in map(point_of, mission.blocked):
         passable[int(row), int(column)] = False
     cells = np.argwhere(passable)[:, ::-1]
@@ -149,8 +157,8 @@ def _graph_layout(mission: Mission, graph: Graph) -> _Layout:
     )
 
 
-def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats]) -> _Layout:
-    roadmap = roadmap_for(mission)
+def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats], circles: Circles | None) -> _Layout:
+    roadmap = roadmap_for(mission, circles)
     attachment = Attachment(roadmap)
     points = [
         point_of(place) for label, place in mission.places() if not label.startswith("blocked")

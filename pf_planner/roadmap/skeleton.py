@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay
 
-from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import point_distances, subdivide
 from pf_planner.roadmap.walls import Walls
 
@@ -24,7 +24,10 @@ class Skeleton:
     widths: Floats  # the clearance that each edge has at least
 
     def wider_than(self, least: float) -> "Skeleton":
-        keep = self.widths >= least
+        return self.only(self.widths >= least)
+
+    def only(self, keep: Bools) -> "Skeleton":
+        """These edges, and their points."""
         used, edges = np.unique(self.edges[keep].ravel(), return_inverse=True)
         return Skeleton(self.xy[used], edges.reshape(-1, 2), self.widths[keep])
 
