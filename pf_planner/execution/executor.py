@@ -226,7 +226,7 @@ class Executor:
             plan_id=self.execution.plan.id or NO_ID,
             reached=progress.reached,
             done=progress.done,
-            stray=(stray[0].real, stray[0].imag) if stray else (),
+            stray=(stray.centre.real, stray.centre.imag) if stray else (),
             relocalised=robot.relocalised,
             stuck=robot.stuck,
             paused=self._paused,

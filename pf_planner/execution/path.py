@@ -50,6 +50,14 @@ class RobotPath:
         lap_length = self._metres[-1] - self._metres[self.lap_start]
         return self._metres[self.index(number)] + self.lap_of(number) * lap_length
 
+    def level(self, number: int) -> str | None:
+        return self.waypoint(number).level
+
+    def ride_seconds(self, number: int) -> float:
+        """How long a lift takes to bring the robot to this waypoint. No pose shows that."""
+        here, there = self.waypoint((index := self.index(number)) - 1), self.waypoint(index)
+        return there.t - here.t if here.level != there.level else 0.0
+
     def next_move(self, number: int) -> tuple[int, float]:
         """The next waypoint that lies elsewhere, and the heading to it. At the end, its own."""
         if (index := self.index(number)) not in self._next:

@@ -8,7 +8,7 @@ from enum import Enum, auto
 from pf_planner.execution.path import RobotPath
 from pf_planner.execution.poses import SPEED_ALLOWANCE, Pose, PoseFilter, angle_between
 from pf_planner.execution.progress import PathProgress, Precision
-from pf_planner.execution.release import bar, release
+from pf_planner.execution.release import Stray, bar, release
 from pf_planner.execution.tolerance import robot_gaps, tolerances
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.mission import RoadmapOptions
@@ -59,6 +59,7 @@ class DrivenRobot:
     jumped: float = math.inf  # when its pose left its progress behind
     anchor: Pose | None = None  # where it last got somewhere
     stalled: float = 0.0
+    riding: float | None = None  # seconds for which it has been in a moving lift
 
     def stand(self, fault: Fault, reason: str) -> None:
         """The first fault of a tick is the one that is told."""
@@ -76,7 +77,7 @@ class Execution:
         precision, self._margin = Precision.of_margin(margin, settings.coarse), margin
         self.fleet = {r.name: PathProgress(RobotPath(r), precision) for r in plan.robots}
         self.robots = {name: DrivenRobot(p) for name, p in self.fleet.items() if name in own}
-        self.strays: dict[str, tuple[complex, float]] = {}  # centre and radius, with room to brake
+        self.strays: dict[str, Stray] = {}
         self._peers = [p for name, p in self.fleet.items() if name not in own and p.path.moves]
         self._heard: dict[str, float] = {}
         self._now: float | None = None
@@ -118,13 +119,16 @@ class Execution:
             awaited, stray = release(progress, self.fleet), bar(progress, self.strays)
             waiting = progress.reached >= progress.limit
             robot.awaited = awaited if waiting else ""
+            self._ride(robot, seconds, waiting and not (awaited or stray))
             if stray and waiting:
                 in_the_way.add(stray)
                 robot.stand(Fault.BARRED, f"{stray} is off its path and in the way")
             if common and not progress.done:
                 robot.stand(*common)
         for name, robot in self.robots.items():
-            trying = not (robot.fault or robot.awaited) or name in self.strays
+            trying = name in self.strays or not (
+                robot.fault or robot.awaited or robot.riding is not None
+            )
             needed = not robot.progress.done or name in in_the_way
             self._watch(robot, seconds, trying and needed and not halted)
 
@@ -189,11 +193,20 @@ class Execution:
         progress.rewind(number, point)
         return True
 
+    def _ride(self, robot: DrivenRobot, seconds: float, free: bool) -> None:
+        progress, number = robot.progress, robot.progress.reached + 1
+        due = progress.path.ride_seconds(number) if free and number <= progress.horizon else 0.0
+        robot.riding = (robot.riding or 0.0) + seconds if due else None
+        if robot.riding is not None and robot.riding >= due:
+            progress.ridden = number
+
     def _note_stray(self, name: str, point: complex | None) -> None:
         if point is None:
             self.strays.pop(name, None)
         else:
-            self.strays[name] = point, self.fleet[name].path.drive.radius + self._margin / 2
+            path, reached = self.fleet[name].path, self.fleet[name].reached
+            radius = path.drive.radius + self._margin / 2
+            self.strays[name] = Stray(point, radius, path.level(reached))
 
     def _common_fault(self, now: float) -> tuple[Fault, str] | None:
         """A robot that is cut off may have missed a newer plan, so none goes on without it."""

@@ -31,6 +31,7 @@ class PathProgress:
         # By index: how far the robot may be from its path, from that waypoint to the next.
         self.tolerances: Sequence[float] = [precision.beside] * (path.last + 1)
         self.reached = self.released = 0
+        self.ridden = 0  # the last waypoint that a lift has had the time to bring it to
         self.metres = 0.0  # along the path, where it was last found
         self.barrier: int | None = None  # the last waypoint before something in the way
         self.done = False

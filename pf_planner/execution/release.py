@@ -1,9 +1,18 @@
 """How far each robot may go: as far as `after` allows, and not into a robot that has strayed."""
 
 from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 from pf_planner.execution.path import RobotPath, gap_to
 from pf_planner.execution.progress import PathProgress
+
+
+class Stray(NamedTuple):
+    """A robot that is off its path."""
+
+    centre: complex
+    radius: float  # with room to brake
+    level: str | None
 
 
 def awaited(
@@ -22,17 +31,21 @@ def release(progress: PathProgress, fleet: Mapping[str, PathProgress]) -> str:
         for name, theirs in awaited(progress.path, number, fleet):
             if fleet[name].reached < theirs:
                 return name
+        if progress.path.ride_seconds(number) and progress.ridden < number:
+            break
         progress.released = number
     return ""
 
 
-def bar(progress: PathProgress, strays: Mapping[str, tuple[complex, float]]) -> str:
-    """End the path short of these discs (centre, radius), and return the first in its way."""
+def bar(progress: PathProgress, strays: Mapping[str, Stray]) -> str:
+    """End the path short of these discs, and return the first in its way."""
     path, progress.barrier = progress.path, None
     for number in range(progress.reached, progress.released if strays else 0):
         start, end = path.point(number), path.point(number + 1)
         room = path.drive.radius + progress.tolerance(number)
-        for name, (centre, radius) in strays.items():
+        for name, (centre, radius, level) in strays.items():
+            if level != path.level(number):
+                continue
             # A robot that is near already may drive away.
             nearest = min(radius + room, abs(centre - start) - 1e-9)
             if name != path.name and start != end and gap_to(centre, start, end) < nearest:

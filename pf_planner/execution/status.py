@@ -91,14 +91,19 @@ def describe(
         message = "; ".join([message, *told]) if state is State.JOINING else message
     robots = {}
     for name, progress in execution.fleet.items() if execution else ():
-        awaited = driven[name].awaited if name in driven else ""
         robots[name] = {
             "waypoint": progress.path.index(progress.reached),
             "lap": progress.laps,
             "done": progress.done or not (name in driven or progress.path.moves),
-            "note": faults.get(name) or (f"waiting for {awaited}" if awaited else ""),
+            "note": faults.get(name) or _wait(driven.get(name)),
         }
     return Status(word, severity, message, (plan and plan.id) or None, robots)
+
+
+def _wait(robot: DrivenRobot | None) -> str:
+    if robot is not None and robot.awaited:
+        return f"waiting for {robot.awaited}"
+    return "riding a lift" if robot is not None and robot.riding is not None else ""
 
 
 def _starting(robot: DrivenRobot | None) -> bool:

@@ -60,7 +60,8 @@ def robot_gaps(
     clocks = _surely_reached(fleet, counts)
     # A robot that has reached waypoint k stands there, and then drives to k + 1.
     points = np.array([p.point(k) for p, n in zip(paths, counts, strict=True) for k in range(n)])
-    rows = np.arange(len(points))
+    levels = [p.level(k) or "" for p, n in zip(paths, counts, strict=True) for k in range(n)]
+    rows, level = np.arange(len(points)), np.unique(levels, return_inverse=True)[1]
     owner = np.repeat(np.arange(len(paths)), counts)
     drives = rows[:-1][(owner[1:] == owner[:-1]) & (points[1:] != points[:-1])]
     row, begun = np.r_[rows, drives], np.r_[rows, drives + 1]
@@ -82,6 +83,7 @@ def robot_gaps(
             i = own[near]
             ordered = clocks[begun[j], robot[i]] >= over[i]
             ordered |= clocks[begun[i], robot[j]] >= over[j]
+            ordered |= level[row[i]] != level[row[j]]  # they never meet
             return (robot[i] != robot[j]) & ~ordered & ~final[j]
 
         reach = radius[number] + radius.max() + 2 * widest(margin)

@@ -60,6 +60,8 @@ def simulate_plan(
         if age:
             poses = {name: pose._replace(age=age) for name, pose in poses.items()}
         execution.step(poses, world.time)
+        for name, progress in execution.fleet.items():
+            world.bodies[name].level = progress.path.level(progress.reached)
         world.step(TICK)
         for name, robot in execution.robots.items():
             progress, follower = robot.progress, followers[name]
@@ -70,7 +72,7 @@ def simulate_plan(
             else:
                 command = follower.steer(progress, robot.pose, TICK)
             world.bodies[name].command = command
-            if command != Velocity():
+            if command != Velocity() or robot.riding is not None:
                 deviation = max(deviation, progress.deviation(poses[name].point))
                 if progress.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
                     last_driven = world.time

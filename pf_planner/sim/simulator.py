@@ -39,6 +39,7 @@ class Body:
     point: complex
     yaw: float
     command: Velocity = field(default_factory=Velocity)
+    level: str | None = None  # robots on different levels never meet
     frozen: bool = False
     velocity: complex = 0j  # in its own frame
     turn: float = 0.0
@@ -128,6 +129,9 @@ class Simulator:
     def _measure_gaps(self) -> None:
         points = np.array([body.point for body in self.bodies.values()])
         distances = pdist(points.view(float).reshape(-1, 2))
+        if len(set(levels := [body.level or "" for body in self.bodies.values()])) > 1:
+            first, second = (np.array(levels)[rows] for rows in self._pairs)
+            distances[first != second] = np.inf
         gaps = distances - self._touching
         self.least_distance = min(self.least_distance, float(distances.min()))
         self.least_gap = min(self.least_gap, least := float(gaps.min()))
