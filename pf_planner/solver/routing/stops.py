@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -14,6 +15,7 @@ from pf_planner.solver.run import Itinerary, Run
 
 Routes: TypeAlias = list[list[int]]  # for each robot, numbers of stops in order
 Row: TypeAlias = tuple[int, ...]  # vertices, each a step from the one before
+NEAR_STOPS = 60
 PIECES_PER_ROBOT = 25  # a sweep is cut up, so that robots can share the work evenly
 
 
@@ -81,7 +83,7 @@ class Stops:
         ]
         self.may_hold = [vertex in candidates for vertex in self.vertices]
         holdable = set(problem.holdable if problem.holders else ())
-        self.holdable = [vertex in holdable for vertex in self.vertices]
+        self.holdable = [vertex in holdable for vertex in self.vertices] + [False] * len(agents)
         self.along = np.array([len(row) - 1 for row in self.rows] + [0] * len(agents), np.int32)
         sources = [row[-1] for row in self.rows] + [agent.start for agent in agents]
         ends = self.vertices + [
@@ -94,6 +96,31 @@ class Stops:
             table[:, self.count + np.flatnonzero(self.free)] = 0
         self.hops: list[Ints] = [tables[run.distances.of(agent)] for agent in agents]
         self.shortest: Ints = np.min(list(tables.values()), axis=0)
+        self._near: dict[int, list[int]] = {}
+
+    def near(self, stop: int) -> list[int]:
+        """The stops nearest to either end of this one, nearest first."""
+        if stop not in self._near:
+            n = self.count
+            gaps = self.shortest[[stop, self.twin[stop]], :n].min(axis=0) - self.along[:n]
+            some = np.argpartition(gaps, NEAR_STOPS)[:NEAR_STOPS] if n > NEAR_STOPS else np.arange(n)
+            self._near[stop] = some[np.lexsort((some, gaps[some]))].tolist()
+        return self._near[stop]
+
+    @cached_property
+    def typical_gap(self) -> float:
+        """The median cost from a stop to the nearest other."""
+        gaps = [
+            self.shortest[stop, others[0]] - self.along[others[0]]
+            for stop in range(self.count)
+            if (others := [s for s in self.near(stop)[:3] if s not in (stop, self.twin[stop])])
+        ]
+        return max(float(np.median(gaps)), 1.0) if gaps else 1.0
+
+    def held(self, routes: Routes) -> int:
+        """How many robots without a goal end on a target."""
+        ends = (route[-1] for route, free in zip(routes, self.free, strict=True) if free and route)
+        return sum(self.holdable[stop] for stop in ends)
 
     def length(self, robot: int, route: Sequence[int]) -> int:
         nodes = [self.count + robot, *route, self.count + robot]
