@@ -1,8 +1,4 @@
-"""Routes by ruin and recreate under simulated annealing, after Christiaens and Vanden Berghe.
-
-For the makespan, every route is given a limit just under the best found so far, and steps past
-a limit cost extra. That keeps pressure on all long routes, not on the longest alone.
-"""
+"""Routes by ruin and recreate under simulated annealing, after Christiaens and Vanden Berghe."""
 
 import math
 from itertools import product
@@ -11,121 +7,105 @@ from typing import Any
 
 import numpy as np
 
-from pf_planner.model.deadline import Deadline
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.routing.bounds import assignment, bottleneck
+from pf_planner.solver.routing.incumbent import EXCESS_PRICE, UNHELD_PRICE, Incumbent
 from pf_planner.solver.routing.stops import Routes, Stops
+from pf_planner.solver.run import Run
 
-NEIGHBOURS = 10  # a stop is only tried beside this many near ones, and at the routes' ends
-RUIN_NEIGHBOURS = 60
-LONGEST_STRING = 10
-MEAN_RUIN = 9
+NEIGHBOURS = 10  # stops beside which one is tried, besides the routes' ends; more rarely gain
+LONGEST_STRING, MEAN_RUIN = 10, 9  # stops removed from one route, and in all; as in the paper
+NEW_ROUTE = 0.8  # the chance that the next string comes from a route not yet touched
 BLINK = 0.02  # the chance to overlook a place, which keeps rebuilding from repeating itself
-EXCESS_PRICE = 3
-UNHELD_PRICE = FAR // 100
-HOT, COLD = 1.5, 0.1  # temperatures, in typical distances between neighbouring stops
-TRIES_TO_MELT = 40
+HOT, COLD = 1.5, 0.1  # temperatures, in typical gaps between neighbouring stops
+TRIES_TO_MELT = 40  # iterations for each stop, below which routes do not recover from full heat
 MOST_POOLED = 300  # stops; with more, routes from different times never fit together
-OUT = -1
+MOST_LISTED = 1200  # stops; lists are the quickest to index, but take ten times the memory
+OUT = -1  # the robot of a stop that is in no route
 
 
 class Annealer:
     """Each route is a ring of nodes through its robot's own node."""
 
-    def __init__(
-        self, stops: Stops, adds_costs: bool, rng: Random, deadline: Deadline, start: Routes | None
-    ) -> None:
-        self._stops, self._adds_costs, self._deadline = stops, adds_costs, deadline
-        self._rng, n = rng, stops.count
-        self._twin, self._pool = (
-            stops.twin,
-            dict[tuple[int, frozenset[int]], tuple[int, list[int]]](),
-        )
-        self._robots = range(len(stops.agents))
-        # Lists are the quickest to index, but take ten times the memory.
+    def __init__(self, run: Run, stops: Stops, best: Incumbent, rng: Random) -> None:
+        self._stops, self._best, self._deadline, self._rng = stops, best, run.deadline, rng
+        n, self._twin, self._holdable = stops.count, stops.twin, stops.holdable
+        self._pool: dict[tuple[int, frozenset[int]], tuple[int, list[int]]] = {}
+        self._robots = range(len(stops.hops))
         tables = {id(hops): hops for hops in stops.hops}
         rows: dict[int, Any] = {
-            key: [row.data for row in hops] if n > 1200 else hops.tolist()
+            key: [row.data for row in hops] if n > MOST_LISTED else hops.tolist()
             for key, hops in tables.items()
         }
         self._hops = [rows[id(hops)] for hops in stops.hops]
-        self._holdable = stops.holdable + [False] * len(self._robots)
-        self._near = [self._nearest(stop) for stop in range(n)]
+        self._near = [stops.near(stop) for stop in range(n)]
         self._from_start = stops.shortest[n:, :n].min(axis=0).tolist()
-        gaps = [
-            stops.shortest[stop, others[0]] - stops.along[others[0]]
-            for stop, near in enumerate(self._near)
-            if (others := [other for other in near[:3] if other not in (stop, stops.twin[stop])])
-        ]
-        self._scale = max(float(np.median(gaps)), 1.0) if gaps else 1.0
-        self._caps = list(stops.limits)
-        self.best: Routes | None = None  # always within the robots' limits, with enough holders
-        self._best_rank = (FAR * FAR, 0)
         self._next: list[int] = []
         self._previous: list[int] = []
         self._robot: list[int] = []  # of each stop
         self._lengths: list[int] = []
-        self._held: int = 0
-        if start is None:
-            self._construct()
-        else:
-            self.load(start)
+        self._turning: list[int] = []  # the part of each length that `Stops.turning` gave
+        self._held = 0
 
-    @property
-    def value(self) -> int | None:
-        return None if self.best is None else self._best_rank[0]
-
-    def anneal(self, iterations: int, enough: int, reserve_seconds: float) -> None:
-        """Cool once. Stops early at a value of `enough`, or that long before the deadline."""
-        if not self._stops.count:
+    def improve(self, iterations: int, enough: int) -> None:
+        """Cool once. Stops early at a value of `enough`."""
+        stops, best = self._stops, self._best
+        if not stops.count:
             return
-        # Many stops get few tries each, too few to recover from much heat.
-        hot = self._scale * min(HOT, COLD + HOT * iterations / self._stops.count / TRIES_TO_MELT)
-        cold, current = COLD * self._scale, self._cost()
+        hot = stops.typical_gap * min(HOT, COLD + HOT * iterations / stops.count / TRIES_TO_MELT)
+        cold, current = COLD * stops.typical_gap, best.cost(self._lengths, self._held)
         for iteration in range(iterations):
-            if self._best_rank[0] <= enough or (
-                iteration % 16 == 0 and self._deadline.passed(-reserve_seconds)
-            ):
+            if best.rank[0] <= enough:
                 return
-            saved = self._next[:], self._previous[:], self._robot[:], self._lengths[:], self._held
+            self._deadline.check()
+            before, turning = self._lengths[:], self._turning[:]
+            saved = self._next[:], self._previous[:], self._robot[:], self._held
             self._recreate(self._ruin())
+            if stops.counts_turns:
+                self._count_turns([r for r in self._robots if self._lengths[r] != before[r]])
             heat = hot * (cold / hot) ** (iteration / iterations)
-            if self._stops.count <= MOST_POOLED and 2 * iteration > iterations:
-                self._remember(saved[3])
-            if self._record():
-                current = self._cost()
-            elif (cost := self._cost()) < current - heat * math.log(1 - self._rng.random()):
+            if stops.count <= MOST_POOLED and 2 * iteration > iterations:
+                self._remember(before)
+            better = best.offer(self._lengths, self._held, self.routes)
+            cost = best.cost(self._lengths, self._held)
+            if better or cost < current - heat * math.log(1 - self._rng.random()):
                 current = cost
             else:
-                self._next, self._previous, self._robot, self._lengths, self._held = saved
+                self._next, self._previous, self._robot, self._held = saved
+                self._lengths, self._turning = before, turning
 
     def routes(self) -> Routes:
         return [self._route(robot) for robot in self._robots]
 
     def short_routes(self) -> list[tuple[int, list[int]]]:
         """The routes met so far that could be part of better ones, those with most stops last."""
-        pool = self._pool.items()
-        found = [(r, route) for (r, _), (length, route) in pool if length <= self._caps[r]]
+        pool, targets = self._pool.items(), self._best.targets
+        found = [(r, route) for (r, _), (length, route) in pool if length <= targets[r]]
         return sorted(found, key=lambda offer: len(offer[1]))
 
     def load(self, routes: Routes) -> None:
         """Go on from these routes. Stops that they leave out are inserted."""
-        n = self._stops.count
+        stops, n = self._stops, self._stops.count
+        if first := not any(routes):
+            routes = self._seeds()
         self._next, self._previous = list(range(n + len(routes))), list(range(n + len(routes)))
-        self._robot = [OUT] * n
-        self._lengths, self._held = [self._stops.length(robot, []) for robot in self._robots], 0
+        self._robot, self._turning = [OUT] * n, [0 for _ in routes]
+        self._lengths, self._held = [stops.length(robot, []) for robot in self._robots], 0
         for robot, route in enumerate(routes):
             for stop in route:
                 self._insert(stop, robot, self._previous[n + robot])
         missing = [
             stop
-            for stop in range(self._stops.distinct)
+            for stop in range(stops.distinct)
             if self._robot[stop] == self._robot[self._twin[stop]] == OUT
         ]
         for stop in sorted(missing, key=self._from_start.__getitem__):
             self._deadline.check()
             self._place(stop)
-        self._record()
+        self._count_turns(list(self._robots))
+        self._best.offer(self._lengths, self._held, self.routes)
+        if first and self._best.routes is None:
+            self._best.aim_at(FAR)
 
     def _route(self, robot: int) -> list[int]:
         route, n, following = [], self._stops.count, self._next
@@ -137,61 +117,31 @@ class Annealer:
 
     def _remember(self, before: list[int]) -> None:
         for robot, length in enumerate(self._lengths):
-            if length != before[robot] and length <= self._caps[robot]:
+            if length != before[robot] and length <= self._best.targets[robot]:
                 key = robot, frozenset(route := self._route(robot))
                 if length < self._pool.get(key, (FAR,))[0]:
                     self._pool[key] = length, route
 
-    def _nearest(self, stop: int) -> list[int]:
-        self._deadline.check()
-        n, twin = self._stops.count, self._stops.twin[stop]
-        row = self._stops.shortest[[stop, twin], :n].min(axis=0) - self._stops.along[:n]
-        some = (
-            np.argpartition(row, RUIN_NEIGHBOURS)[:RUIN_NEIGHBOURS]
-            if len(row) > RUIN_NEIGHBOURS
-            else np.arange(len(row))
-        )
-        return list(some[np.lexsort((some, row[some]))].tolist())
+    def _count_turns(self, robots: list[int]) -> None:
+        for robot in robots:
+            turning = self._stops.turning(robot, self._route(robot))
+            self._lengths[robot] += turning - self._turning[robot]
+            self._turning[robot] = turning
 
-    def _construct(self) -> None:
+    def _seeds(self) -> Routes:
+        """A target to end on for each robot that needs one. Aims at an even share of the work."""
         stops, n = self._stops, self._stops.count
         routes: Routes = [[] for _ in self._robots]
         if stops.holders:
             robots, ends = np.flatnonzero(stops.free), np.flatnonzero(stops.holdable)
             costs = np.array([stops.hops[r][n + r, ends] for r in robots])
-            if not self._adds_costs:
+            if not self._best.adds_costs:
                 costs = np.where(costs <= bottleneck(costs, stops.holders), costs, FAR)
             for row, column in zip(*assignment(costs), strict=True):
                 routes[robots[row]].append(int(ends[column]))
-        if not self._adds_costs:  # an even share, so that the first routes come out balanced
-            share = (stops.distinct * self._scale + stops.along.sum() / 2) / len(routes)
-            self._caps = [min(limit, int(share)) for limit in stops.limits]
-        self.load(routes)
-        if self.best is None:
-            self._caps = list(stops.limits)
-
-    def _cost(self) -> int:
-        excess = sum(
-            length - cap
-            for length, cap in zip(self._lengths, self._caps, strict=True)
-            if length > cap
-        )
-        unheld = max(self._stops.holders - self._held, 0)
-        return sum(self._lengths) + EXCESS_PRICE * excess + UNHELD_PRICE * unheld
-
-    def _record(self) -> bool:
-        """Keep the routes if they are valid and the best yet. True if that moved the limits."""
-        lengths, limits = self._lengths, self._stops.limits
-        rank = (sum(lengths) if self._adds_costs else max(lengths), sum(lengths))
-        if rank >= self._best_rank or self._held < self._stops.holders:
-            return False
-        if any(length > limit for length, limit in zip(lengths, limits, strict=True)):
-            return False
-        sooner = rank[0] < self._best_rank[0]
-        self.best, self._best_rank = self.routes(), rank
-        if sooner and not self._adds_costs:
-            self._caps = [min(limit, rank[0] - 1) for limit in limits]
-        return sooner
+        work = stops.distinct * stops.typical_gap + stops.least_along[: stops.distinct].sum()
+        self._best.aim_at(int(work / len(routes)))
+        return routes
 
     def _ruin(self) -> list[int]:
         """Remove a string of stops from each of a few routes that pass near one stop."""
@@ -202,7 +152,7 @@ class Annealer:
         touched: set[int] = set()
         for stop in self._near[rng.randrange(n)]:
             robot = self._robot[stop]
-            if robot == OUT or (robot in touched and rng.random() < 0.8):
+            if robot == OUT or (robot in touched and rng.random() < NEW_ROUTE):
                 continue
             touched.add(robot)
             length = rng.randint(1, longest)
@@ -220,6 +170,7 @@ class Annealer:
         return removed
 
     def _recreate(self, removed: list[int]) -> None:
+        """In random order half of the time, or else by the distance from the starts."""
         choice = self._rng.random()
         if choice < 0.5:
             self._rng.shuffle(removed)
@@ -238,17 +189,21 @@ class Annealer:
                 gaps += ((robot, near), (robot, previous[near]))
                 if not (wanted := wanted - 1):
                     break
-        all_hops, lengths, caps, random = self._hops, self._lengths, self._caps, self._rng.random
+        all_hops, lengths, random = self._hops, self._lengths, self._rng.random
+        targets = self._best.targets
         holdable, missing = self._holdable, self._stops.holders - self._held
         least, best = math.inf, (stop, *gaps[0])
         for way, (robot, before) in product({stop, self._twin[stop]}, gaps):
             hops, after = all_hops[robot], following[before]
             row = hops[before]
             price = row[way] + hops[way][after] - row[after]
-            if (excess := lengths[robot] + price - caps[robot]) > 0:
+            if (excess := lengths[robot] + price - targets[robot]) > 0:
                 price += EXCESS_PRICE * (excess if excess < price else price)
             if after >= n and holdable[stop] != holdable[before] and self._stops.free[robot]:
-                price += UNHELD_PRICE * (-(missing > 0) if holdable[stop] else missing >= 0)
+                if holdable[stop] and missing > 0:
+                    price -= UNHELD_PRICE
+                elif holdable[before] and missing >= 0:
+                    price += UNHELD_PRICE
             if price < least and random() > BLINK:
                 least, best = price, (way, robot, before)
         self._insert(*best)

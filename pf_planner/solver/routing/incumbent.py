@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.routing.stops import Routes, Stops
 
-EXCESS_PRICE = 3  # per unit of a route over its target; much more would freeze the routes
-UNHELD_PRICE = FAR // 100  # per robot that fails to end on a target; more than any detour
+EXCESS_PRICE = 3  # for each unit by which a route is over its target; much more freezes the routes
+UNHELD_PRICE = FAR // 100  # for each robot that fails to end on a target; more than any detour
 
 
 class Incumbent:
@@ -19,7 +19,7 @@ class Incumbent:
         self._stops, self.adds_costs = stops, adds_costs
         self.routes: Routes | None = None  # always within the robots' limits, with enough holders
         self.rank = (FAR * FAR, 0)  # the objective, then the sum of the lengths
-        self.targets, self.excess_price = list(stops.limits), EXCESS_PRICE
+        self.targets = list(stops.limits)
 
     @property
     def value(self) -> int | None:
@@ -29,11 +29,10 @@ class Incumbent:
         if not self.adds_costs:
             self.targets = [min(limit, length) for limit in self._stops.limits]
 
-    def cost(self, lengths: Sequence[int], held: int) -> int:
+    def cost(self, lengths: Sequence[int], held: int, price: int = EXCESS_PRICE) -> int:
         pairs = zip(lengths, self.targets, strict=True)
         excess = sum(length - target for length, target in pairs if length > target)
-        unheld = max(self._stops.holders - held, 0)
-        return sum(lengths) + self.excess_price * excess + UNHELD_PRICE * unheld
+        return sum(lengths) + price * excess + UNHELD_PRICE * max(self._stops.holders - held, 0)
 
     def offer(self, lengths: Sequence[int], held: int, routes: Callable[[], Routes]) -> bool:
         """Keep the routes if they are valid and the best yet. True if the objective fell."""
@@ -44,5 +43,6 @@ class Incumbent:
             return False
         fell = rank[0] < self.rank[0]
         self.routes, self.rank = routes(), rank
-        self.aim_at(rank[0] - 1)
+        if fell:
+            self.aim_at(rank[0] - 1)
         return fell

@@ -1,7 +1,9 @@
-"""The routing problem behind a mission's tasks: stops, and the distances between them."""
+"""The vehicle routing problem behind a mission: stops, and what each robot pays between them."""
 
+import cmath
 import math
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 from itertools import pairwise
 from typing import TypeAlias
@@ -9,18 +11,30 @@ from typing import TypeAlias
 import numpy as np
 
 from pf_planner.model.arrays import Ints
-from pf_planner.model.problem import Problem
+from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR, Metric
+from pf_planner.solver.mapf.tours import shortest_walk
+from pf_planner.solver.routing.seconds import USUAL_TURN, Travel, drive_of, turn_seconds
 from pf_planner.solver.run import Itinerary, Run
 
 Routes: TypeAlias = list[list[int]]  # for each robot, numbers of stops in order
 Row: TypeAlias = tuple[int, ...]  # vertices, each a step from the one before
-NEAR_STOPS = 60
-PIECES_PER_ROBOT = 25  # a sweep is cut up, so that robots can share the work evenly
+
+PIECES_PER_ROBOT = 25  # of sweeps, so that shares can be even to about 4%
+TIMED_PIECES_PER_ROBOT = 12  # fewer in seconds, where leaving a lane costs two turns
+SHORTEST_PIECE = 4  # vertices; smaller pieces only slow the search
+NEAR_STOPS = 60  # kept for each stop; enough to reach several routes
+MANY_STOPS = 150  # up to here a table is always affordable
+MOST_TABLED = 5000  # stops; a table for more takes over 100 MB
+VISITS_PER_EFFORT = 2_500_000  # vertices searched to fill the table, about a quarter of the effort
+TIMED_VISIT = 4  # how much dearer a vertex is to search in metres than in steps
+TICKS = 10_000  # in the dearest hop; the rest of 32 bits is left for long routes
+MOST_TURNING_STOPS = 300  # beyond this, counting the true turn at each slows the search too much
+DEGREES = np.radians(np.arange(181))
 
 
 def open_stops(problem: Problem) -> tuple[list[int], set[int]]:
-    """The vertices that need a visit of their own, and those of them that could be held."""
+    """The vertices that need a visit of their own, and those on which a robot could end."""
     goals = {agent.goal for agent in problem.agents}
     # A start is visited already, and matters only if a robot may have to end there.
     candidates = set(problem.targets) - goals if problem.holders else set()
@@ -33,7 +47,8 @@ def rows_of(run: Run, vertices: Sequence[int], alone: set[int]) -> list[Row]:
     problem, left = run.problem, set(vertices) - alone
     if all(len(sweep) == 1 for sweep in problem.sweeps):
         return [(vertex,) for vertex in vertices]
-    longest = max(len(vertices) // len(problem.agents) // PIECES_PER_ROBOT, 4)
+    pieces = TIMED_PIECES_PER_ROBOT if problem.timed else PIECES_PER_ROBOT
+    longest = max(len(vertices) // len(problem.agents) // pieces, SHORTEST_PIECE)
     metrics = list(dict.fromkeys(map(run.distances.of, problem.agents)))
     rows: list[Row] = []
     shared = int(problem.sweeps_in_order)  # pieces share a vertex, or the link would go undriven
@@ -60,11 +75,32 @@ def can_follow(metric: Metric, row: Row) -> bool:
     return all(metric.joins(u, v) for u, v in pairwise(row))
 
 
+def fits_a_table(run: Run, stops: int) -> bool:
+    """Whether there is the memory and the effort to find the costs between that many stops."""
+    problem = run.problem
+    searches = len(set(map(run.distances.of, problem.agents)))
+    tables = len({_kind(run, agent) for agent in problem.agents})
+    visits = stops * problem.graph.size * searches * (TIMED_VISIT if problem.timed else 1)
+    affordable = stops * tables**0.5 <= MOST_TABLED and visits <= VISITS_PER_EFFORT * run.effort
+    return stops <= MANY_STOPS or affordable
+
+
+def ends_of(rows: Sequence[Row]) -> int:
+    """How many stops these rows make."""
+    return sum(min(len(row), 2) for row in rows)
+
+
+def _kind(run: Run, agent: Agent) -> object:
+    """Robots of one kind pay the same for every hop."""
+    return run.distances.of(agent), agent.drive if run.problem.timed else None
+
+
 class Stops:
     """Nodes are the stops, then one for each robot: its start as a row and its end as a column.
 
     A row of several vertices is two stops, one for each direction, of which one is enough. They
-    are each other's `twin`, and a hop to one counts the steps along it.
+    are each other's `twin`, and a hop to one includes the cost `along` it. Costs are steps, or on
+    a timed problem ticks of `tick` seconds.
     """
 
     def __init__(self, run: Run, rows: Sequence[Row], candidates: set[int]) -> None:
@@ -78,49 +114,98 @@ class Stops:
         self.vertices = [row[0] for row in self.rows]
         self.holders, self.agents = problem.holders, agents
         self.free = [agent.goal is None for agent in agents]
-        self.limits = [
-            FAR - 1 if a.max_steps is None else min(a.max_steps, FAR - 1) for a in agents
-        ]
+        self.limits = [FAR - 1 if a.max_steps is None else min(a.max_steps, FAR - 1) for a in agents]
         self.may_hold = [vertex in candidates for vertex in self.vertices]
         holdable = set(problem.holdable if problem.holders else ())
         self.holdable = [vertex in holdable for vertex in self.vertices] + [False] * len(agents)
-        self.along = np.array([len(row) - 1 for row in self.rows] + [0] * len(agents), np.int32)
+        self.tick = 0.0
+        self._run, self._near = run, dict[int, list[int]]()
+        self._bends: list[list[int]] = []  # for each robot and degree, the cost over the usual
+        self._places: list[complex] = []
+
+        kinds = {_kind(run, agent): agent for agent in agents}
         sources = [row[-1] for row in self.rows] + [agent.start for agent in agents]
-        ends = self.vertices + [
-            agent.start if agent.goal is None else agent.goal for agent in agents
-        ]
-        tables = {}
-        for metric in dict.fromkeys(map(run.distances.of, agents)):
-            table = tables[metric] = metric.matrix(sources, ends, run.deadline) + self.along
+        ends = self.vertices + [a.start if a.goal is None else a.goal for a in agents]
+        measure = self._in_ticks if problem.timed else self._in_steps
+        tables = dict(zip(kinds, measure(list(kinds.values()), sources, ends), strict=True))
+        for kind, (table, _) in tables.items():
+            metric = run.distances.of(kinds[kind])
             table[:, [s for s, row in enumerate(self.rows) if not can_follow(metric, row)]] = FAR
             table[:, self.count + np.flatnonzero(self.free)] = 0
-        self.hops: list[Ints] = [tables[run.distances.of(agent)] for agent in agents]
-        self.shortest: Ints = np.min(list(tables.values()), axis=0)
-        self._near: dict[int, list[int]] = {}
+        self.hops: list[Ints] = [tables[_kind(run, agent)][0] for agent in agents]
+        self.along: list[Ints] = [tables[_kind(run, agent)][1] for agent in agents]
+        self.shortest: Ints = np.min([table for table, _ in tables.values()], axis=0)
+        self.least_along: Ints = np.min([along for _, along in tables.values()], axis=0)
+
+    def _in_steps(
+        self, kinds: Sequence[Agent], sources: list[int], ends: list[int]
+    ) -> list[tuple[Ints, Ints]]:
+        run, along = self._run, np.zeros(len(ends), np.int32)
+        along[: self.count] = [len(row) - 1 for row in self.rows]
+        metrics = map(run.distances.of, kinds)
+        return [(metric.matrix(sources, ends, run.deadline) + along, along) for metric in metrics]
+
+    def _in_ticks(
+        self, kinds: Sequence[Agent], sources: list[int], ends: list[int]
+    ) -> list[tuple[Ints, Ints]]:
+        travel = Travel(self._run, self.rows, sources, ends)
+        tables = [travel.seconds(agent) for agent in kinds]
+        dearest = max(table[np.isfinite(table)].max(initial=1) for table, _ in tables)
+        self.tick = float(dearest / TICKS)
+        self.limits = [FAR - 1 if limit else 0 for limit in self.limits]  # they were in steps
+        if self.count <= MOST_TURNING_STOPS and not self._run.problem.sweeps_in_order:
+            self._places = (np.asarray(self._run.problem.graph.xy) @ np.array([1, 1j])).tolist()
+            for drive in map(drive_of, self.agents):
+                extra = turn_seconds(drive, DEGREES) - turn_seconds(drive, USUAL_TURN)
+                self._bends.append((extra / self.tick).astype(int).tolist())
+
+        def ticks(seconds: Ints) -> Ints:
+            return np.minimum(np.rint(seconds / self.tick), FAR).astype(np.int32)
+
+        return [(ticks(table), ticks(along)) for table, along in tables]
+
+    def on_rings(self, robots: Sequence[int], anchors: Sequence[int], sizes: Sequence[int]) -> "Stops":
+        """The problem of closed rings, each from the first vertex of its anchor and back to it.
+
+        A ring is driven at the pace of its entry in `robots`, and shared by `sizes` robots.
+        """
+        rings, n, scale = copy(self), self.count, 1 if self.tick else max(sizes)
+        leaving, entering = [*range(n), *(self.twin[a] for a in anchors)], [*range(n), *anchors]
+        rings.hops, rings.along, rings._bends = [], [], []
+        for robot, size in zip(robots, sizes, strict=True):
+            along = self.along[robot][entering]
+            hops = self.hops[robot][np.ix_(leaving, entering)]
+            far = hops >= FAR
+            hops[:, n:] -= along[n:]
+            along[n:] = 0
+            rings.hops.append(np.where(far, FAR, hops * round(scale / size, 9)).astype(np.int32))
+            rings.along.append((along * (scale / size)).astype(np.int32))
+        rings.shortest, rings.least_along = np.min(rings.hops, axis=0), np.min(rings.along, axis=0)
+        rings.free, rings.limits = [False for _ in anchors], [FAR - 1 for _ in anchors]
+        rings.holders, rings.holdable = 0, [False for _ in entering]
+        rings.__dict__.pop("typical_gap", None)
+        return rings
 
     def near(self, stop: int) -> list[int]:
         """The stops nearest to either end of this one, nearest first."""
         if stop not in self._near:
             n = self.count
-            gaps = self.shortest[[stop, self.twin[stop]], :n].min(axis=0) - self.along[:n]
-            some = np.argpartition(gaps, NEAR_STOPS)[:NEAR_STOPS] if n > NEAR_STOPS else np.arange(n)
+            gaps = self.shortest[[stop, self.twin[stop]], :n].min(axis=0) - self.least_along[:n]
+            some = np.argpartition(gaps, min(NEAR_STOPS, n) - 1)[:NEAR_STOPS]
             self._near[stop] = some[np.lexsort((some, gaps[some]))].tolist()
         return self._near[stop]
 
     @cached_property
     def typical_gap(self) -> float:
         """The median cost from a stop to the nearest other."""
-        gaps = [
-            self.shortest[stop, others[0]] - self.along[others[0]]
-            for stop in range(self.count)
-            if (others := [s for s in self.near(stop)[:3] if s not in (stop, self.twin[stop])])
-        ]
+        gaps = []
+        for stop in range(self.count):
+            if others := [s for s in self.near(stop)[:3] if s not in (stop, self.twin[stop])]:
+                gaps.append(self.shortest[stop, others[0]] - self.least_along[others[0]])
         return max(float(np.median(gaps)), 1.0) if gaps else 1.0
 
-    def held(self, routes: Routes) -> int:
-        """How many robots without a goal end on a target."""
-        ends = (route[-1] for route, free in zip(routes, self.free, strict=True) if free and route)
-        return sum(self.holdable[stop] for stop in ends)
+    def ends_on_target(self, robot: int, route: Sequence[int]) -> bool:
+        return self.free[robot] and bool(route) and self.holdable[route[-1]]
 
     def length(self, robot: int, route: Sequence[int]) -> int:
         nodes = [self.count + robot, *route, self.count + robot]
@@ -129,27 +214,47 @@ class Stops:
     def lengths(self, routes: Routes) -> list[int]:
         return [self.length(robot, route) for robot, route in enumerate(routes)]
 
+    @property
+    def counts_turns(self) -> bool:
+        return bool(self._bends)
+
+    def turning(self, robot: int, route: Sequence[int]) -> int:
+        """What the true turns at single places add to a route's length. Each needs both legs."""
+        if not self._bends or not route:
+            return 0
+        agent, places, bends, rows = self.agents[robot], self._places, self._bends[robot], self.rows
+        onward = [rows[stop][0] for stop in route[1:]]
+        onward.append(rows[route[-1]][-1] if agent.goal is None else agent.goal)
+        total, before = 0, places[agent.start]
+        for stop, following in zip(route, onward, strict=True):
+            here = places[rows[stop][-1]]
+            if len(rows[stop]) == 1:
+                turn = (places[following] - here) * (here - before).conjugate()
+                total += bends[int(abs(math.degrees(cmath.phase(turn)))) if turn else 0]
+            before = here
+        return total
+
     def itineraries(self, routes: Routes, held: Sequence[int] | None = None) -> list[Itinerary]:
-        """`held` lists the stops that robots must stay on; by default the holdable last ones."""
+        """`held` lists the stops that robots must end on; by default the holdable last ones."""
         result = []
         for robot, (agent, route) in enumerate(zip(self.agents, routes, strict=True)):
-            nodes = [self.count + robot, *route, self.count + robot]
-            hops = (self.hops[robot][nodes[:-1], nodes[1:]] - self.along[nodes[1:]]).tolist()
-            stops = tuple(vertex for stop in route for vertex in self.rows[stop])
-            legs = tuple(
-                leg
-                for hop, node in zip(hops, nodes[1:], strict=True)
-                for leg in (hop, *[1] * self.along[node])
-            )
-            again = {i for i in range(1, len(stops)) if stops[i] == stops[i - 1]}
-            stops, legs = (
-                tuple(part for i, part in enumerate(each) if i not in again)
-                for each in (stops, legs)
-            )
-            if agent.goal is not None:
-                result.append(Itinerary(stops, agent.goal, legs))
+            calls, legs, node = [agent.start], [], self.count + robot
+            for stop in route:
+                first, *rest = self.rows[stop]
+                if first != calls[-1] or not legs:
+                    legs.append(self._steps(robot, node, stop, calls[-1], first))
+                    calls.append(first)
+                calls, legs, node = calls + rest, legs + [1 for _ in rest], stop
+            end = agent.goal
+            if end is not None:
+                legs.append(self._steps(robot, node, self.count + robot, calls[-1], end))
             elif route and (self.holdable[route[-1]] if held is None else route[-1] in held):
-                result.append(Itinerary(stops[:-1], stops[-1], legs[:-1]))
-            else:
-                result.append(Itinerary(stops, None, legs[:-1]))
+                end = calls.pop()
+            result.append(Itinerary(tuple(calls[1:]), end, tuple(legs)))
         return result
+
+    def _steps(self, robot: int, node: int, following: int, start: int, end: int) -> int:
+        if not self.tick:
+            return int(self.hops[robot][node, following] - self.along[robot][following])
+        walk = shortest_walk(self._run.distances.of(self.agents[robot]), start, end)
+        return FAR if walk is None else len(walk) - 1
