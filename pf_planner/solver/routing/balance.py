@@ -10,17 +10,18 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.routing.stops import Routes, Stops
 
-CUTS = 30  # places in a route that are tried
-TAKERS = 8  # robots with the shortest routes
+CUTS = 30  # positions tried in a route; the work grows with the cube of this
+TAKERS = 8  # robots with the shortest routes; others have little time to spare
 LEAST_GAIN = 0.02  # of the longest route; annealing does the rest
 
 
-def balanced(stops: Stops, routes: Routes, deadline: Deadline, reserve: float) -> Routes:
+def balanced(stops: Stops, routes: Routes, deadline: Deadline) -> Routes:
     routes = list(routes)
     for _ in range(4 * len(routes)):
+        deadline.check()
         lengths = stops.lengths(routes)
         *others, giver = np.argsort(lengths, kind="stable").tolist()
-        if not others or not _cuts(stops, routes, giver)[-1] or deadline.passed(-reserve):
+        if not others or not _cuts(stops, routes, giver)[-1]:
             break
         longest, taker, first, last, gap = min(
             _handover(stops, routes, giver, taker) for taker in others[:TAKERS]
@@ -36,8 +37,8 @@ def balanced(stops: Stops, routes: Routes, deadline: Deadline, reserve: float) -
 def _cuts(stops: Stops, routes: Routes, robot: int) -> Ints:
     """Positions between a route's stops. A target that its robot ends on stays last."""
     route = routes[robot]
-    holds = bool(route) and stops.free[robot] and stops.holdable[route[-1]]
-    return np.unique(np.linspace(0, len(route) - holds, CUTS).astype(int))
+    last = len(route) - 1 if stops.ends_on_target(robot, route) else len(route)
+    return np.unique(np.linspace(0, last, CUTS).astype(int))
 
 
 def _handover(stops: Stops, routes: Routes, giver: int, taker: int) -> tuple[int, ...]:

@@ -13,7 +13,7 @@ from pf_planner.solver.distances import FAR
 from pf_planner.solver.routing.stops import Stops
 from pf_planner.solver.run import Run
 
-MOST_SUBSET_STOPS = 16
+MOST_SUBSET_STOPS = 16  # each further stop doubles the work, which is here about 40 ms a robot
 
 
 def counting_bounds(run: Run, vertices: Sequence[int]) -> tuple[int, int]:

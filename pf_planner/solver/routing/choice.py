@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
+from random import Random
 from typing import TypeAlias
 
 import numpy as np
 
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.session import atoms
+from pf_planner.solver.distances import FAR
+from pf_planner.solver.routing.seconds import top_speed
 from pf_planner.solver.routing.stops import Routes, Stops
+from pf_planner.solver.routing.tour import nearest_first, shortened
 from pf_planner.solver.run import Run
 
 Offer: TypeAlias = tuple[int, Sequence[int]]  # a robot, and a route for it
-CONFLICTS_PER_EFFORT = 400
-CUTS = 10  # places in which a grand tour is tried cut open
-MOST_OFFERS = 4000
+CONFLICTS_PER_EFFORT = 400  # about a fiftieth of the effort for each choice
+CUTS = 10  # places in which a grand tour is tried cut open; more gain less than annealing does
+MOST_OFFERS = 4000  # routes in one program, which then grounds in about 0.2 s
 
 
 def choose_routes(
@@ -27,7 +31,7 @@ def choose_routes(
     for robot, route in offers:
         work = tuple(sorted(min(stop, stops.twin[stop]) for stop in route))
         kind = number.setdefault(work, len(number))
-        length = stops.length(robot, route)
+        length = stops.length(robot, route) + stops.turning(robot, route)
         if (robot, kind) not in routes and length <= stops.limits[robot]:
             routes[robot, kind] = route
             lengths.append((robot, kind, length))
@@ -40,7 +44,7 @@ def choose_routes(
     works = list(dict.fromkeys(map(tuple, done_by)))  # stops that always go together are one
     parts = [
         program.encoding("route_choice"),
-        "once." * once,
+        "once." if once else "",
         program.facts("route", lengths),
         program.facts("below", list(pairwise(sorted({row[2] for row in lengths}, reverse=True)))),
         program.facts("work", [(w,) for w in range(len(works))]),
@@ -58,20 +62,26 @@ def choose_routes(
     return chosen
 
 
-def pieces_of(stops: Stops, ring: Sequence[int]) -> list[Offer]:
-    """A grand tour cut into equal pieces in several ways, each offered to every robot."""
+def cut_grand_tour(run: Run, stops: Stops, rng: Random) -> Routes | None:
+    """One tour of all stops is cut into a piece for each robot in several ways, and clingo picks."""
     robots = [robot for robot, limit in enumerate(stops.limits) if limit]
+    if not 0 < len(robots) ** 2 <= MOST_OFFERS:
+        return None
+    guide = min(robots, key=lambda r: (stops.hops[r][stops.count + r] >= FAR).sum())
+    ring = shortened(stops, guide, nearest_first(stops, guide), True, 0, rng, run.deadline)
     offers: list[Offer] = [(r, []) for r, limit in enumerate(stops.limits) if not limit]
-    if not robots:
-        return offers
     marks = np.cumsum(stops.shortest[np.roll(ring, 1), ring], dtype=np.int64)
     cuts = min(CUTS, MOST_OFFERS // len(robots) ** 2)
-    for shift in np.arange(cuts) / max(cuts, 1):
-        ends = np.searchsorted(marks, (np.arange(len(robots)) + shift) * marks[-1] / len(robots))
+    for cut in range(cuts):
+        paces = [top_speed(run.problem, stops.agents[robot]) for robot in robots]
+        if len(set(paces)) > 1:
+            rng.shuffle(paces)
+        shares = (np.cumsum([0, *paces[:-1]]) + cut / cuts * paces[-1]) / sum(paces)
+        ends = np.searchsorted(marks, shares * marks[-1])
         for first, last in zip(ends, [*ends[1:], ends[0] + len(ring)], strict=True):
             piece = [*ring, *ring][first:last]
             back = [stops.twin[stop] for stop in reversed(piece)]
             for robot in robots:
                 shorter = stops.length(robot, piece) <= stops.length(robot, back)
                 offers.append((robot, piece if shorter else back))
-    return offers
+    return choose_routes(run, stops, offers, once=True)

@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.routing.bounds import assignment
+from pf_planner.solver.routing.seconds import top_speed
 from pf_planner.solver.routing.stops import Row, can_follow
 from pf_planner.solver.run import Itinerary, Run
 
@@ -22,10 +23,10 @@ def greedy_itineraries(run: Run, rows: Sequence[Row]) -> list[Itinerary]:
     entries = {way[0]: way for row in rows if row[0] not in ends for way in (row, row[::-1])}
     calls: list[list[int]] = [[agent.start] for agent in agents]
     legs: list[list[int]] = [[] for _ in agents]
-    queue = [(0, robot) for robot in range(len(agents))]
+    queue = [(0.0, robot, 0) for robot in range(len(agents))]
     while queue and entries:
         run.deadline.check()
-        elapsed, robot = heapq.heappop(queue)
+        _, robot, elapsed = heapq.heappop(queue)
         agent, end = agents[robot], ends[robot]
         metric = run.distances.of(agent)
         if (found := _nearest(metric, calls[robot][-1], entries)) is None:
@@ -38,7 +39,7 @@ def greedy_itineraries(run: Run, rows: Sequence[Row]) -> list[Itinerary]:
                 del entries[tip]
             calls[robot] += row
             legs[robot] += [distance, *[1] * (len(row) - 1)]
-            heapq.heappush(queue, (elapsed, robot))
+            heapq.heappush(queue, (elapsed / top_speed(run.problem, agent), robot, elapsed))
     for agent, own, steps, end in zip(agents, calls, legs, ends, strict=True):
         if end is not None:
             steps.append(int(run.distances.of(agent).to_vertex(end)[own[-1]]))

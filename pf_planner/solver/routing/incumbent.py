@@ -21,6 +21,10 @@ class Incumbent:
         self.rank = (FAR * FAR, 0)  # the objective, then the sum of the lengths
         self.targets = list(stops.limits)
 
+    def forget(self) -> None:
+        """Start again, as the robots' limits have changed."""
+        self.routes, self.rank, self.targets = None, (FAR * FAR, 0), list(self._stops.limits)
+
     @property
     def value(self) -> int | None:
         return None if self.routes is None else self.rank[0]

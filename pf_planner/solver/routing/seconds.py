@@ -25,6 +25,11 @@ def drive_of(agent: Agent) -> Drive:
     return agent.drive
 
 
+def top_speed(problem: Problem, agent: Agent) -> float:
+    """What a robot's share of the work should be in proportion to. In steps, all are alike."""
+    return drive_of(agent).max_speed if problem.timed else 1.0
+
+
 def turn_seconds(drive: Drive, angle: Floats | float) -> Floats:
     """About what a turn costs: little for a bend, and for a reversal a stop and a spin."""
     angle = np.abs(angle)

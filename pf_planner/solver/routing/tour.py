@@ -9,9 +9,9 @@ from pf_planner.model.arrays import Ints
 from pf_planner.model.deadline import Deadline
 from pf_planner.solver.routing.stops import Stops
 
-NEIGHBOURS = 7
-DEPTH = 8
-KICK_SPAN = 40
+NEIGHBOURS = 7  # cities to which one may be relinked; good tours hardly ever use a farther one
+DEPTH = 8  # reversals in one chain; longer chains seldom pay
+KICK_SPAN = 40  # cities within which a kick swaps two stretches, so that its repair stays local
 
 
 class Tour:
@@ -30,12 +30,10 @@ class Tour:
         ]
         self._log: list[tuple[int, int]] = []
 
-    def improve(self, kicks: int, rng: Random, deadline: Deadline, reserve: float) -> None:
-        self._descend(self.order, deadline, reserve)
+    def improve(self, kicks: int, rng: Random, deadline: Deadline) -> None:
+        self._descend(self.order, deadline)
         size = len(self.order)
         for _ in range(kicks if size > 7 else 0):
-            if deadline.passed(-reserve):
-                return
             first = rng.randrange(size - 3)
             cuts = range(first + 1, min(first + KICK_SPAN, size))
             a, b, c = sorted(rng.sample(cuts, 3))
@@ -48,12 +46,13 @@ class Tour:
             )
             for span in ((a, b - 1), (b, c - 1), (a, c - 1)):  # swaps two stretches
                 self._reverse(*span)
-            if loss > self._descend(ends, deadline, reserve):
+            if loss > self._descend(ends, deadline):
                 self._undo(0)
 
-    def _descend(self, cities: Iterable[int], deadline: Deadline, reserve: float) -> int:
+    def _descend(self, cities: Iterable[int], deadline: Deadline) -> int:
         queue, gained = dict.fromkeys(cities), 0
-        while queue and (len(queue) % 64 or not deadline.passed(-reserve)):
+        while queue:
+            deadline.check()
             city, _ = queue.popitem()
             for side in (1, -1):
                 other = self.order[(self._place[city] + side) % len(self.order)]
@@ -68,26 +67,26 @@ class Tour:
         for opening in self._near[second]:
             if rows[second][opening] >= rows[anchor][second]:
                 break
-            mark, loose, credit = len(self._log), second, rows[anchor][second]
+            mark, open_end, credit = len(self._log), second, rows[anchor][second]
             touched, options = [anchor, second], [opening]
             for _ in range(DEPTH):
-                side = 1 if order[(place[anchor] + 1) % size] == loose else -1
-                best, row = None, rows[loose]
+                side = 1 if order[(place[anchor] + 1) % size] == open_end else -1
+                best, row = None, rows[open_end]
                 for city in options:
                     if row[city] >= credit:
                         break
                     freed = order[(place[city] - side) % size]
-                    if city not in touched and freed != loose and freed != self._mate[city]:
+                    if city not in touched and freed != open_end and freed != self._mate[city]:
                         worth = rows[city][freed] - row[city]
                         if best is None or worth > best[0]:
                             best = worth, city, freed
                 if best is None:
                     break
                 worth, city, freed = best
-                self._reverse(*(place[loose], place[freed])[::side])
-                credit, loose, options = credit + worth, freed, self._near[freed]
+                self._reverse(*(place[open_end], place[freed])[::side])
+                credit, open_end, options = credit + worth, freed, self._near[freed]
                 touched += (city, freed)
-                if (gain := credit - rows[anchor][loose]) > 0:
+                if (gain := credit - rows[anchor][open_end]) > 0:
                     queue.update(dict.fromkeys(touched))
                     return int(gain)
             self._undo(mark)
@@ -111,19 +110,18 @@ class Tour:
             place[city] = index
 
 
-def nearest_first(stops: Stops, hops: Ints, members: Sequence[int]) -> list[int]:
+def nearest_first(stops: Stops, robot: int) -> list[int]:
     """The stops in a first order. Where several are as near, the most hemmed in goes first."""
-    nodes = np.unique([*members, *(stops.twin[stop] for stop in members)])
-    gaps = hops[np.ix_(nodes, nodes)] - stops.along[nodes]
-    twin = np.searchsorted(nodes, [stops.twin[node] for node in nodes])
+    n, twin = stops.count, stops.twin
+    gaps = stops.hops[robot][:n, :n] - stops.along[robot][:n]
     beside = gaps[twin] == 1
-    penalty, ways_on = np.zeros(len(nodes), np.int64), beside.sum(axis=1)
+    penalty, ways_on = np.zeros(n, np.int64), beside.sum(axis=1)
     order = [int(ways_on.argmin())]
-    while len(order) < len(members):
+    while len(order) < stops.distinct:
         penalty[[order[-1], twin[order[-1]]]] = 2**50
         ways_on -= beside[order[-1]]
         order.append(int((gaps[order[-1]] * np.int64(64) + ways_on + penalty).argmin()))
-    return list(nodes[order].tolist())
+    return order
 
 
 def shortened(
@@ -134,18 +132,13 @@ def shortened(
     kicks: int,
     rng: Random,
     deadline: Deadline,
-    reserve: float = 0.0,
 ) -> list[int]:
     """The same stops in a shorter order: a ring if `closed`, else the robot's whole route.
 
     A city is the first vertex of a stop, so a row's two ends are mates.
     """
     hops, twin, own = stops.hops[robot], stops.twin, stops.count + robot
-    held = (
-        []
-        if closed or not (stops.free[robot] and route and stops.holdable[route[-1]])
-        else [route[-1]]
-    )
+    held = [route[-1]] if not closed and stops.ends_on_target(robot, route) else []
     inner = route[: len(route) - len(held)]
     if len(inner) < 4:
         return list(route)
@@ -156,11 +149,11 @@ def shortened(
     if not closed:  # the end is joined to the start, as its mate
         mates += [len(cities) + 1, len(cities)]
         leaving, entering = [*leaving, own, own], [*cities, *(held or [own]), own]
-    distances = hops[np.ix_(leaving, entering)] - stops.along[entering]
+    distances = hops[np.ix_(leaving, entering)] - stops.along[robot][entering]
     if not closed:
         distances[-2], distances[:, -1] = distances[:, -2], distances[-1]
     tour = Tour(distances + distances.T, mates, range(len(mates)))
-    tour.improve(kicks, rng, deadline, reserve)
+    tour.improve(kicks, rng, deadline)
     first = tour.order.index(0 if closed else len(mates) - 1)
     order = tour.order[first:] + tour.order[:first]
     if (order[-1] == mates[0]) if closed else (order[1] == len(cities)):

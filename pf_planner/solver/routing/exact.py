@@ -13,7 +13,7 @@ from pf_planner.solver.routing.stops import Routes, Stops
 from pf_planner.solver.run import Infeasible, Run
 
 OPTIONS = ("--heuristic=Domain",)
-TIDY_CONFLICTS = 1000
+TIDY_CONFLICTS = 1000  # spent on shortening the routes that do not set the makespan
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Allocation:
     value: int
 
 
-def clingo_routes(run: Run, stops: Stops, known: int | None, conflicts: int) -> Allocation | None:
+def exact_routes(run: Run, stops: Stops, known: int | None, conflicts: int) -> Allocation | None:
     """Routes better than `known`, if clingo finds any. Raises the run's bound, or Infeasible."""
     base, best = _program(run, stops), None
     if known is None:
@@ -55,8 +55,11 @@ def clingo_routes(run: Run, stops: Stops, known: int | None, conflicts: int) -> 
 def too_much(run: Run) -> Infeasible:
     """The error for tasks that no routes can do, even if robots could pass through each other."""
     problem = run.problem
-    keys = ["max_steps"] * any(agent.max_steps is not None for agent in problem.agents)
-    keys += ["max_total_steps"] * (problem.constraints.max_total_steps is not None)
+    keys = []
+    if any(agent.max_steps is not None for agent in problem.agents):
+        keys.append("max_steps")
+    if problem.constraints.max_total_steps is not None:
+        keys.append("max_total_steps")
     core = task_assumptions(problem)[: -1 if keys else None]
     return Infeasible(blame(problem, range(len(problem.agents)), keys, core))
 
