@@ -10,7 +10,7 @@ import numpy as np
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.routing.seconds import top_speed
+from pf_planner.solver.routing.seconds import pace
 from pf_planner.solver.routing.stops import Routes, Stops
 from pf_planner.solver.routing.tour import nearest_first, shortened
 from pf_planner.solver.run import Run
@@ -73,7 +73,7 @@ def cut_grand_tour(run: Run, stops: Stops, rng: Random) -> Routes | None:
     marks = np.cumsum(stops.shortest[np.roll(ring, 1), ring], dtype=np.int64)
     cuts = min(CUTS, MOST_OFFERS // len(robots) ** 2)
     for cut in range(cuts):
-        paces = [top_speed(run.problem, stops.agents[robot]) for robot in robots]
+        paces = [pace(run.problem, stops.agents[robot]) for robot in robots]
         if len(set(paces)) > 1:
             rng.shuffle(paces)
         shares = (np.cumsum([0, *paces[:-1]]) + cut / cuts * paces[-1]) / sum(paces)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.routing.bounds import assignment
-from pf_planner.solver.routing.seconds import top_speed
+from pf_planner.solver.routing.seconds import pace
 from pf_planner.solver.routing.stops import Row, can_follow
 from pf_planner.solver.run import Itinerary, Run
 
@@ -39,7 +39,7 @@ def greedy_itineraries(run: Run, rows: Sequence[Row]) -> list[Itinerary]:
                 del entries[tip]
             calls[robot] += row
             legs[robot] += [distance, *[1] * (len(row) - 1)]
-            heapq.heappush(queue, (elapsed / top_speed(run.problem, agent), robot, elapsed))
+            heapq.heappush(queue, (elapsed / pace(run.problem, agent), robot, elapsed))
     for agent, own, steps, end in zip(agents, calls, legs, ends, strict=True):
         if end is not None:
             steps.append(int(run.distances.of(agent).to_vertex(end)[own[-1]]))

@@ -25,7 +25,7 @@ def drive_of(agent: Agent) -> Drive:
     return agent.drive
 
 
-def top_speed(problem: Problem, agent: Agent) -> float:
+def pace(problem: Problem, agent: Agent) -> float:
     """What a robot's share of the work should be in proportion to. In steps, all are alike."""
     return drive_of(agent).max_speed if problem.timed else 1.0
 
