@@ -8,6 +8,7 @@ from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.solver.mapf import circles
 from pf_planner.solver.mapf.pruning import PrunedAway
+from pf_planner.solver.routing.itineraries import itineraries_driven
 from pf_planner.solver.run import Infeasible, Itinerary, Lap, Run, Walk, trimmed
 
 log = logging.getLogger("pf_planner")
@@ -41,7 +42,7 @@ def result_of(run: Run, ending: Exception | None) -> Result:
         None if run.walks is None else tuple(run.walks),
         run.lap,
         run.bound,
-        tuple(run.itineraries),
+        tuple(itineraries_driven(run) if run.problem.timed and run.walks else run.itineraries),
         tuple(circles.outlines(run.problem, run.itineraries)),
     )
 

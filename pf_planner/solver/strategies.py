@@ -22,6 +22,7 @@ STRATEGIES = (
     routing.COVER_BY_SIGHT,
     disjoint.TERRITORIES,
     FIXED_PRUNING,
+    routing.IN_SECONDS,
     *disjoint.STRATEGIES,
     *routing.STRATEGIES,
     *mapf.STRATEGIES,

@@ -1,4 +1,4 @@
-"""Search under disjoint_paths, where time drops out and each robot needs a lane of its own.
+"""Search under disjoint_paths, where time drops out and each robot needs a path of its own.
 
 Robots take shortest paths and pay a rising price for ground that another uses, until none is
 shared: negotiated congestion, as in McMurchie and Ebeling's PathFinder.
@@ -14,12 +14,15 @@ from scipy.sparse.csgraph import dijkstra
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
-ROUNDS = 40
-PRICE_RISE = 1.5
-CLOSED = 1e9
+ATTEMPTS = 3  # negotiations, each in another order of the robots
+ROUNDS = 40  # of one negotiation; by then the price has outgrown any detour
+FIRST_PRICE, PRICE_RISE = 0.3, 1.5  # for a shared edge, in steps, and its factor in each round
+HISTORY_PRICE = 0.3  # in steps, for each round in which an edge was shared; it breaks cycles
+NOISE = 1e-4  # in steps, on each edge; it settles ties and never outweighs a step
+CLOSED = 1e9  # the price of an edge that may not be used
 
 
-class Lanes:
+class DisjointPaths:
     def __init__(self, run: Run, itineraries: Sequence[Itinerary]) -> None:
         self._run, self._ways, self._agents = run, itineraries, run.problem.agents
         self._edges = run.problem.graph.edges
@@ -32,7 +35,7 @@ class Lanes:
         ]
         self._closed = [self._crowding(places, r) > 0 for r in range(len(places))]
 
-    def work(self, attempts: int) -> None:
+    def work(self, attempts: int = ATTEMPTS) -> None:
         run = self._run
         for _ in range(attempts):
             if run.value is not None and run.value <= max(
@@ -48,8 +51,8 @@ class Lanes:
         robots = range(len(self._agents))
         walks: list[Walk] = [[] for _ in robots]
         shadows = [self._shadow(r, []) for r in robots]
-        history, price = np.zeros(len(self._edges)), 0.3
-        noise = 1 + self._rng.random(len(self._edges)) * 1e-4
+        history, price = np.zeros(len(self._edges)), FIRST_PRICE
+        noise = 1 + self._rng.random(len(self._edges)) * NOISE
         for _ in range(ROUNDS):
             for r in self._rng.permutation(len(robots)).tolist():
                 walks[r] = self._route(
@@ -61,7 +64,7 @@ class Lanes:
             shared = [(self._crowding(shadows, r) > 0) & self._used(walks[r]) for r in robots]
             if not np.any(shared):
                 break
-            history += 0.3 * np.any(shared, axis=0)
+            history += HISTORY_PRICE * np.any(shared, axis=0)
             price *= PRICE_RISE
         else:
             return None

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
 from pf_planner.solver.asp.territories import find_territories
-from pf_planner.solver.disjoint.paths import Lanes
+from pf_planner.solver.disjoint.paths import DisjointPaths
 from pf_planner.solver.disjoint.territories import find_shares, plan_shares, without_seams
 from pf_planner.solver.infeasibility.crossings import refute_crossings
 from pf_planner.solver.infeasibility.obstructions import refute_obvious
@@ -17,6 +17,7 @@ from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.routing.stops import open_stops
 from pf_planner.solver.routing.strategies import (
     FEW_STOPS,
+    PROVABLE_STOPS,
     TERRITORY_CONFLICTS,
     first_routes,
     provable,
@@ -29,16 +30,18 @@ def _needs_territories(run: Run) -> bool:
     if not problem.constraints.disjoint_paths or not problem.timeless or len(problem.agents) < 2:
         return False
     seams = problem.conflicts is not None and problem.sweeps
-    return bool(seams or (run.engine == "auto" and len(problem.stops) > FEW_STOPS))
+    return bool(
+        seams or len(problem.stops) > (FEW_STOPS if run.engine == "auto" else PROVABLE_STOPS)
+    )
 
 
 def _solve_in_territories(run: Run) -> Run | None:
-    if (shares := find_shares(run, Run.good_plan)) is None:
+    if (shares := find_shares(run)) is None:
         return run
     run = run.restated(without_seams(run.problem, shares))
     makespan, total = counting_bounds(run, open_stops(run.problem)[0])
     run.raise_bound(total if run.adds_costs else makespan, "distances")
-    plan_shares(run, shares, Run.good_plan)
+    plan_shares(run, shares)
     return None if run.finished or (run.walks is not None and not provable(run)) else run
 
 
@@ -52,12 +55,12 @@ def _first_itineraries(run: Run) -> Allocator | None:
 def _solve_disjoint(run: Run) -> None:
     allocator, searching = _first_itineraries(run), run.searching
     if searching and run.itineraries:
-        Lanes(run, run.itineraries).work(attempts=3)
+        DisjointPaths(run, run.itineraries).work()
     if allocator is not None and not run.finished and allocator.refine() and searching:
-        Lanes(run, run.itineraries).work(attempts=3)
+        DisjointPaths(run, run.itineraries).work()
     untried = searching and run.walks is None and 0 < len(run.problem.stops) <= FEW_STOPS
-    if untried and (shares := find_shares(run, Run.good_plan)) is not None:
-        plan_shares(run, shares, Run.good_plan)
+    if untried and (shares := find_shares(run)) is not None:
+        plan_shares(run, shares)
     if run.walks is not None and not run.proving:
         return
     exact, conflicts = Exact(run), int(TERRITORY_CONFLICTS * run.effort) + 1
@@ -82,7 +85,7 @@ def _try_territories(run: Run, conflicts: int | None) -> None:
         refute_obvious(inner)
         _first_itineraries(inner)
         if inner.searching and inner.itineraries:
-            Lanes(inner, inner.itineraries).work(attempts=1)
+            DisjointPaths(inner, inner.itineraries).work(attempts=1)
         Exact(inner).solve(STATES_PER_EFFORT * run.effort / 3)
     run.adopt(inner)
 

@@ -1,35 +1,34 @@
 """Many stops under disjoint_paths: each robot gets a territory, and is planned alone inside it."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TypeAlias
 
 import numpy as np
 
 from pf_planner.model.arrays import Bools
 from pf_planner.model.problem import Problem
 from pf_planner.solver.disjoint.shares import NOBODY, Growth, Shares
+from pf_planner.solver.routing.seconds import pace
 from pf_planner.solver.run import Run, Walk
 
-Planner: TypeAlias = Callable[[Run], list[Walk] | None]  # finds a good plan, and proves nothing
+TRUNK_SHARE, ROUTES_SHARE = 0.2, 0.5  # of the effort: for the ways to the goals, and for the stops
 GROWTH_PER_EFFORT = 12_000  # robots times vertices
 MOST_GROWTHS = 12
 EVEN_ENOUGH = 1.03
 
 
-def find_shares(run: Run, plan: Planner) -> Shares | None:
+def find_shares(run: Run) -> Shares | None:
     """The most even territories found that hold every place that must be visited."""
     problem, agents = run.problem, run.problem.agents
     bare = replace(problem, visit=(), targets=(), holdable=(), sweeps=(), patrol=None)
     trunks: list[Walk] | None = [[agent.start] for agent in agents]
     if any(agent.goal not in (None, agent.start) for agent in agents):
-        trunks = plan(run.part(bare, 0.2))
+        trunks = run.part(bare, TRUNK_SHARE).good_plan()
     if trunks is None:
         return None
     budgets = [agent.max_steps for agent in agents]
     room = np.array(
         [max(filter(None, budgets), default=1) if b is None else max(b, 1) for b in budgets]
-    )
+    ) * np.array([pace(problem, agent) for agent in agents])
     # Between discs' territories runs a seam, and viewpoints on it are given up.
     needed = (
         problem.stops
@@ -54,9 +53,7 @@ def find_shares(run: Run, plan: Planner) -> Shares | None:
             and worst < least
         ):
             best, least = shares, worst
-        if best is not None and (
-            least <= EVEN_ENOUGH * loads.mean() or run.deadline.passed(-run.effort / 2)
-        ):
+        if best is not None and least <= EVEN_ENOUGH * loads.mean():
             break
         rates = rates * np.clip(loads.mean() / loads, 0.5, 2) * rng.uniform(0.9, 1.1, len(agents))
     return best
@@ -85,13 +82,17 @@ def inside(problem: Problem, shares: Shares, robot: int) -> Problem:
     )
 
 
-def plan_shares(run: Run, shares: Shares, plan: Planner) -> None:
-    walks, robots = [], range(len(run.problem.agents))
-    for robot in robots:
-        if (found := plan(run.part(inside(run.problem, shares, robot), 0.5 / len(robots)))) is None:
+def plan_shares(run: Run, shares: Shares) -> None:
+    walks, ways, count = [], [], len(run.problem.agents)
+    for robot in range(count):
+        alone = run.part(inside(run.problem, shares, robot), ROUTES_SHARE / count)
+        if (found := alone.good_plan()) is None:
             return
-        walks += found
-    run.offer(walks, "search")
+        walks, ways = [*walks, *found], [*ways, *alone.itineraries]
+    run.offer(walks, "search" if run.engine == "auto" else "clingo")
+    if run.walks == walks:
+        run.findings.routes_by = "search" if run.engine == "auto" else "search and clingo"
+        run.findings.itineraries = ways if run.problem.timed and len(ways) == count else []
 
 
 def _sweeps_on(problem: Problem, kept: Bools) -> tuple[tuple[int, ...], ...]:

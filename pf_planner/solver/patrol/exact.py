@@ -31,7 +31,7 @@ def solve_exactly(run: Run) -> None:
         settled = _search(run, horizon)
         if horizon == complete and settled:
             if run.value is None:
-                rules = ["the rules"] * bool(run.problem.rules)
+                rules = ["the rules"] if run.problem.rules else []
                 keys = ["max_steps", *rules, *program.constraint_names(run.problem, False)]
                 raise Infeasible(blame(run.problem, range(len(budgets)), keys, ()))
             run.raise_bound(run.value, "clingo")
@@ -52,7 +52,7 @@ def patrol_program(run: Run, horizon: int, most_idle: int, endless: bool = False
             windows.append(open_window(run, agent, last, last))
     # The lap may take one step more than any robot moves, if all stand still in it.
     files = program.timed_program(run, windows, False, horizon=horizon, placed=not endless)
-    files["instance"] += f"most_idle({most_idle}).\n" + "endless.\n" * endless
+    files["instance"] += f"most_idle({most_idle}).\n" + ("endless.\n" if endless else "")
     return files if endless else {**files, **program.rules_program(run.problem)}
 
 

@@ -8,12 +8,12 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.routing.allocator import fits_a_table
 from pf_planner.solver.routing.bounds import subset_walks
+from pf_planner.solver.routing.stops import fits_a_table
 from pf_planner.solver.run import Run, Walk
 
-MOST_SUBSET_POINTS = 15
-MOST_TREE_POINTS = 1500
+MOST_SUBSET_POINTS = 15  # for the exact ring, whose cost doubles with each point
+MOST_TREE_POINTS = 1500  # for the spanning tree, whose cost grows with their square
 
 
 def idleness(problem: Problem, walks: Sequence[Walk], start: int) -> int:
@@ -73,7 +73,8 @@ def _returns(problem: Problem, points: Sequence[int], ends: int) -> int:
             parent = int(neighbours[leaf])
             degree[[leaf, parent]] -= 1
             neighbours[parent] -= leaf
-            leaves += [parent] * int(degree[parent] == 1)
+            if degree[parent] == 1:
+                leaves.append(parent)
             if leaf in depth:
                 shorter, depth[parent] = sorted((depth.pop(leaf) + 1, depth.get(parent, 0)))
                 branches.append(shorter)

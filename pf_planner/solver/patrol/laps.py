@@ -1,10 +1,9 @@
 """Turns a layout of rings into a lap without collisions, and leads the robots in to it.
 
-Robots stand spaced around their ring. In one beat each drives to where the next one stood, which
-is an ordinary mission with stops and goals. The lap is as many beats as bring everyone home.
+Robots stand spaced around their ring. In one phase each drives to where the next one stood, which
+is an ordinary mission with stops and goals. The lap is as many phases as bring everyone home.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -12,18 +11,19 @@ from itertools import combinations
 import numpy as np
 
 from pf_planner.model.problem import Agent, Problem
-from pf_planner.solver.disjoint.territories import Planner
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.mapf.tours import Tours
-from pf_planner.solver.patrol.circuits import Ring, Team
 from pf_planner.solver.patrol.idleness import idleness
+from pf_planner.solver.patrol.layouts import Layout, Ring, Team, phase_steps, phases_in, rings_in
 from pf_planner.solver.routing.bounds import assignment
+from pf_planner.solver.routing.moves import move_along
 from pf_planner.solver.run import Itinerary, Lap, Run, Walk
 
-STEPS_PER_EFFORT = 1200  # of rings, that may be planned for one layout
-LEAST_SHIFTS, MOST_SHIFTS = 2, 40
-LEAD_INS = 3
-SECONDS_PER_STEP, SECONDS_PER_MEETING = 1e-4, 5e-5  # a place is passed once in every beat
+STEPS_PER_EFFORT = 1200  # of rings, planned for one layout by search; about a tenth of the effort
+CLINGO_STEPS_PER_EFFORT = 60  # the same by clingo
+SETUP_STEPS = 100  # what setting up one phase costs, in such steps
+LEAST_SHIFTS, MOST_SHIFTS = 2, 40  # places on the rings; more than the last are nearly alike
+LEAD_INS = 3  # of the best laps, tried until the robots can get to one
+PHASE_SHARE, LEAD_IN_SHARE = 0.02, 0.1  # of the effort; there are many phases to plan
 GOLDEN = 0.618034  # successive multiples of this spread evenly
 
 
@@ -32,14 +32,14 @@ class _Post:
     team: Team
     agent: Agent
     way: Itinerary
-    successor: int  # the post at which its robot ends the beat
+    successor: int  # the post at which its robot ends the phase
 
 
 @dataclass(frozen=True)
-class _Beat:
+class _Phase:
     posts: list[_Post]
     walks: list[Walk]  # equally long
-    count: int  # beats in a lap
+    count: int  # phases in a lap
 
     def lap(self, post: int) -> Walk:
         walk = self.walks[post][:1]
@@ -48,35 +48,25 @@ class _Beat:
         return walk
 
 
-def timing_seconds(robots: int, beat: int, beats: int) -> float:
-    """A guess at how long it takes to time and check a lap of discs, which cannot be cut short."""
-    return robots * beat * beats * (SECONDS_PER_STEP + SECONDS_PER_MEETING * beats)
-
-
-def beats_in(layout: Sequence[Team]) -> int:
-    return math.lcm(*(ring.robots for team in layout for ring in team.rings))
-
-
-def shifts_for(run: Run, layout: Sequence[Team]) -> int:
+def shifts_for(run: Run, layout: Layout) -> int:
     """At how many places on their rings there is effort to try the robots."""
-    steps = sum(len(ring.walk) for team in layout for ring in team.rings)
-    return int(np.clip(STEPS_PER_EFFORT * run.effort / (steps + 100), LEAST_SHIFTS, MOST_SHIFTS))
+    steps = sum(len(ring.walk) for ring in rings_in(layout)) + SETUP_STEPS
+    per_effort = STEPS_PER_EFFORT if run.searching else CLINGO_STEPS_PER_EFFORT
+    return int(np.clip(per_effort * run.effort / steps, LEAST_SHIFTS, MOST_SHIFTS))
 
 
-def try_layout(run: Run, layout: Sequence[Team], plan: Planner, shifts: int = 0) -> None:
+def try_layout(run: Run, layout: Layout, shifts: int) -> None:
     """Offer the run the best lap found with the robots at several places on their rings."""
-    estimate = max((team.estimate for team in layout), default=1)
-    beats: list[tuple[int, _Beat]] = []
-    for shift in range(shifts or shifts_for(run, layout)):
-        if (beat := _beat(run, layout, shift * GOLDEN % 1)) is not None:
-            laps = [beat.lap(post) for post in range(len(beat.posts))]
-            beats.append((idleness(run.problem, laps, 0), beat))
-            enough = beats[-1][0] <= estimate or run.problem.objective == "any"
-            if enough or run.deadline.passed(-run.reserve):
+    phases: list[tuple[int, _Phase]] = []
+    for shift in range(shifts):
+        if (phase := _phase(run, layout, shift * GOLDEN % 1)) is not None:
+            laps = [phase.lap(post) for post in range(len(phase.posts))]
+            phases.append((idleness(run.problem, laps, 0), phase))
+            if phases[-1][0] <= phase_steps(layout) or run.problem.objective == "any":
                 break
-    for value, beat in sorted(beats, key=lambda each: each[0])[:LEAD_INS]:
+    for value, phase in sorted(phases, key=lambda each: each[0])[:LEAD_INS]:
         if value < (run.value or FAR):
-            _lead_in(run, beat, value, plan)
+            _lead_in(run, phase, value)
 
 
 def _bare(problem: Problem, agents: Sequence[Agent]) -> Problem:
@@ -88,11 +78,12 @@ def _bare(problem: Problem, agents: Sequence[Agent]) -> Problem:
         sights=(),
         patrol=None,
         objective="makespan",
+        timed=False,
         constraints=replace(problem.constraints, disjoint_paths=False),
     )
 
 
-def _beat(run: Run, layout: Sequence[Team], shift: float) -> _Beat | None:
+def _phase(run: Run, layout: Layout, shift: float) -> _Phase | None:
     problem, posts = run.problem, list[_Post]()
     for team in layout:
         body = problem.agents[team.members[0]].body
@@ -106,8 +97,8 @@ def _beat(run: Run, layout: Sequence[Team], shift: float) -> _Beat | None:
     if any(_crowd(problem, one, other) for one, other in combinations(agents, 2)):
         return None
     if posts:
-        inner = run.part(replace(_bare(problem, agents), visit=()), 0.02)
-        Tours(inner).work([post.way for post in posts])
+        inner = run.part(replace(_bare(problem, agents), visit=()), PHASE_SHARE)
+        move_along(inner, [post.way for post in posts])
         if inner.walks is None:
             return None
         walks += inner.walks
@@ -118,7 +109,7 @@ def _beat(run: Run, layout: Sequence[Team], shift: float) -> _Beat | None:
             walks.append([agent.start])
     length = max(2, *map(len, walks))
     walks = [walk + walk[-1:] * (length - len(walk)) for walk in walks]
-    return _Beat(posts, walks, beats_in(layout))
+    return _Phase(posts, walks, phases_in(layout))
 
 
 def _posts(team: Team, ring: Ring, body: int, shift: float, first: int) -> list[_Post]:
@@ -136,12 +127,12 @@ def _posts(team: Team, ring: Ring, body: int, shift: float, first: int) -> list[
 
 
 def _aside(
-    run: Run, team: Team, layout: Sequence[Team], agent: Agent, body: int, posts: list[_Post]
+    run: Run, team: Team, layout: Layout, agent: Agent, body: int, posts: list[_Post]
 ) -> _Post:
     """A robot that is not needed waits at the nearest place off the rings, if there is one."""
     problem = run.problem
     taken = np.array([post.agent.start for post in posts], int)
-    busy = np.array([v for each in layout for ring in each.rings for v in ring.walk], int)
+    busy = np.array([v for ring in rings_in(layout) for v in ring.walk], int)
     distance = run.distances.through(agent).astype(np.int64)
     for vertices, price in ((busy, FAR // 2), (taken, FAR)):
         if problem.conflicts is not None and len(vertices):
@@ -160,20 +151,21 @@ def _crowd(problem: Problem, one: Agent, other: Agent) -> bool:
     return problem.conflicts.clash(one.body, (one.start,) * 2, other.body, (other.start,) * 2)
 
 
-def _lead_in(run: Run, beat: _Beat, value: int, plan: Planner) -> None:
+def _lead_in(run: Run, phase: _Phase, value: int) -> None:
     agents, post_of = list(run.problem.agents), {}
-    for members in dict.fromkeys(post.team.members for post in beat.posts):
-        own = [number for number, post in enumerate(beat.posts) if post.team.members == members]
-        places = [beat.posts[number].agent.start for number in own]
+    for members in dict.fromkeys(post.team.members for post in phase.posts):
+        own = [number for number, post in enumerate(phase.posts) if post.team.members == members]
+        places = [phase.posts[number].agent.start for number in own]
         costs = np.array([run.distances.through(agents[robot])[places] for robot in members])
         # Squares keep robots in a corridor in their order.
         for row, column in zip(*assignment(costs.astype(float) ** 2), strict=True):
             post_of[members[row]] = own[column]
             agents[members[row]] = replace(agents[members[row]], goal=places[column])
-    if (walks := plan(run.part(_bare(run.problem, agents), 0.1))) is not None:
+    if (walks := run.part(_bare(run.problem, agents), LEAD_IN_SHARE).good_plan()) is not None:
         length = max(map(len, walks))
         whole = [
-            walk + walk[-1:] * (length - len(walk)) + beat.lap(post_of[robot])[1:]
+            walk + walk[-1:] * (length - len(walk)) + phase.lap(post_of[robot])[1:]
             for robot, walk in enumerate(walks)
         ]
-        run.offer_lap(whole, Lap(length - 1, value, len(beat.walks[0]) - 1), "search")
+        by = "search" if run.engine == "auto" else "clingo"
+        run.offer_lap(whole, Lap(length - 1, value, len(phase.walks[0]) - 1), by)

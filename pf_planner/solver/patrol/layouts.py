@@ -120,7 +120,9 @@ class Layouts:
             else:
                 options = [[tour], *splits(run, stops, tour, len(self._members), self._rng)]
                 found = self._alike([[_calls(stops, ring) for ring in each] for each in options])
-        return [each for each in found if self._checkable(phase_steps(each), phases_in(each))] or found
+        return [
+            each for each in found if self._checkable(phase_steps(each), phases_in(each))
+        ] or found
 
     def _alike(self, options: Sequence[list[list[int]]]) -> list[Layout]:
         """Each option's rings, with the robots dealt out among them."""

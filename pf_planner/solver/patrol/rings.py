@@ -46,7 +46,9 @@ def grand_tour(run: Run, stops: Stops, rng: Random) -> list[int]:
     return shortened(stops, 0, nearest_first(stops, 0), True, kicks, rng, run.deadline)
 
 
-def splits(run: Run, stops: Stops, tour: list[int], robots: int, rng: Random) -> Iterator[list[list[int]]]:
+def splits(
+    run: Run, stops: Stops, tour: list[int], robots: int, rng: Random
+) -> Iterator[list[list[int]]]:
     """The tour as several rings, for robots that are all alike: its clusters, and even arcs."""
     hops, parts = stops.hops[0], []
     if 1 < len(tour) <= MOST_CLUSTERED and robots > 1:
@@ -86,10 +88,7 @@ def _even_arcs(stops: Stops, ring: list[int], count: int) -> list[list[int]]:
 
 def idleness_of(stops: Stops, shares: Sequence[Share]) -> float:
     """In the table's units, if no robot is ever in another's way."""
-    return max(
-        ring_length(stops.hops[share.kind], share.stops) / share.robots
-        for share in shares
-    )
+    return max(ring_length(stops.hops[share.kind], share.stops) / share.robots for share in shares)
 
 
 def chosen_shares(

@@ -11,87 +11,114 @@ from pf_planner.solver.routing.bounds import (
     quick_bounds,
     subset_bound,
 )
-from pf_planner.solver.routing.choice import MOST_OFFERS, choose_routes, pieces_of
+from pf_planner.solver.routing.choice import MOST_OFFERS, choose_routes, cut_grand_tour
+from pf_planner.solver.routing.exact import exact_routes, too_much
 from pf_planner.solver.routing.greedy import greedy_itineraries
-from pf_planner.solver.routing.routes import clingo_routes, too_much
-from pf_planner.solver.routing.stops import Routes, Row, Stops, open_stops, rows_of
-from pf_planner.solver.routing.tour import nearest_first, shortened
-from pf_planner.solver.run import Run
+from pf_planner.solver.routing.incumbent import Incumbent
+from pf_planner.solver.routing.repair import Repairer
+from pf_planner.solver.routing.stops import (
+    MANY_STOPS,
+    Routes,
+    Row,
+    Stops,
+    ends_of,
+    fits_a_table,
+    open_stops,
+    rows_of,
+)
+from pf_planner.solver.routing.tour import shortened
+from pf_planner.solver.run import Itinerary, Run
 
-CONFLICTS_PER_EFFORT = 1500
-MOST_CLINGO_STOPS = 12  # engine auto asks clingo to prove routes up to this size
-MOST_CLINGO_HOPS = 500_000  # past this, even writing the program takes seconds
-MANY_STOPS = 150  # from here on, routes start as pieces of one grand tour
-MOST_TABLED = 5000  # stops; a table of distances for more takes too much memory
-VISITS_PER_EFFORT = 2_500_000  # vertices that may be searched to fill the table
-ITERATIONS_PER_EFFORT = 3200
-ROUNDS = 4
-SWEEP_SHARE = 0.4  # rows are dearer to place, and laying them out has taken time already
-
-
-def fits_a_table(run: Run, stops: int) -> bool:
-    kinds = len(set(map(run.distances.of, run.problem.agents)))
-    visits = stops * run.problem.graph.size * kinds
-    affordable = stops * kinds**0.5 <= MOST_TABLED and visits <= VISITS_PER_EFFORT * run.effort
-    return stops <= MANY_STOPS or affordable
+ROUNDS = 4  # of cooling, each from the last one's routes; more and shorter ones end worse
+STALE_ROUNDS = 2  # in a row without gain, after which another seldom gains
+EASY_STOPS = 12  # up to here clingo nearly always proves its routes within the conflicts below
+PROVABLE_STOPS = 24  # beyond this it never does
+CONFLICTS_PER_EFFORT = 1500  # in each call of such a proof; about a twentieth of the effort
+ITERATIONS_PER_EFFORT = 3200  # of annealing; about 40% of the effort, as moves need the rest
+SLOWING_STOPS = 2500  # at which an iteration takes twice as long
+SWEEP_SHARE = 0.4  # of the iterations: rows are dearer to place, and laying them took time too
+FIRST_ITERATIONS = 400  # before the first plan; about 50 ms
+CALLS_PER_EFFORT = 50  # of clingo under engine asp; about 40% of the effort
+FIRST_CALLS = 30  # before the first plan; enough to even out the worst
 
 
 class Allocator:
+    """Engine auto searches, and lets clingo pick and prove. Under asp, clingo makes every choice."""
+
     def __init__(self, run: Run) -> None:
-        self._run, self._rng = run, Random(run.problem.seed)
-        self._value: int | None = None
-        self._annealer: Annealer | None = None
-        self._stops: Stops | None = None
-        vertices, candidates = open_stops(run.problem)
+        problem = run.problem
+        self._run, self._rng = run, Random(problem.seed)
+        self._value: int | None = None  # of the run's itineraries
+        self._search: Annealer | Repairer | None = None
+        vertices, candidates = open_stops(problem)
         self._rows: list[Row] = [(vertex,) for vertex in vertices]
-        if len(vertices) > MOST_SUBSET_STOPS or run.problem.sweeps_in_order:
+        most_single = MOST_SUBSET_STOPS if run.engine == "auto" else PROVABLE_STOPS
+        if len(vertices) > most_single or problem.sweeps_in_order:
             self._rows = rows_of(run, vertices, candidates)
-        # Rows leave some routes out, so with them nothing is proven about routes.
-        self._exact = len(self._rows) == len(vertices)
+        # Rows leave some routes out, and seconds are estimates, so neither proves anything.
+        self._exact = len(self._rows) == len(vertices) and not problem.timed
         self._bound(*counting_bounds(run, vertices))
-        if fits_a_table(run, sum(min(len(row), 2) for row in self._rows)):
+        self._stops: Stops | None = None
+        if run.engine == "asp" or fits_a_table(run, ends_of(self._rows)):
             self._stops = Stops(run, self._rows, candidates)
+            self._best = Incumbent(self._stops, run.adds_costs)
             if self._exact:
                 self._bound(*quick_bounds(self._stops, run.deadline))
-        self._rounds_left = 1 if len(self._rows) <= MOST_SUBSET_STOPS else ROUNDS
+        self._rounds_left = 1 if self._exact and len(self._rows) <= MOST_SUBSET_STOPS else ROUNDS
+        self._stale = 0
 
     def first(self) -> None:
         run, stops = self._run, self._stops
         if stops is None:
-            if run.engine == "auto":
-                run.findings.itineraries = greedy_itineraries(run, self._rows)
-                run.findings.routes_by = "search"
-            return
-        if run.engine == "auto":
-            start = self._cut_grand_tour(stops) if stops.distinct >= MANY_STOPS else None
-            self._annealer = Annealer(stops, run.adds_costs, self._rng, run.deadline, start)
-            self._adopt(stops, self._annealer, "clingo" if start else "search")
-            self._anneal(stops, self._annealer, min(20 * stops.count, 400))
-        if self._value is None and (run.engine == "asp" or stops.count <= 2 * MOST_CLINGO_STOPS):
+            self._publish(greedy_itineraries(run, self._rows), None, "search")
+        elif run.engine == "auto":
+            self._search = Annealer(run, stops, self._best, self._rng)
+            start = cut_grand_tour(run, stops, self._rng) if stops.distinct >= MANY_STOPS else None
+            self._search.load(self._tidied(stops, start or [[] for _ in stops.hops]))
+            self._adopt(stops, "clingo" if start else "search")
+            self._anneal(stops, self._search, min(20 * stops.count, FIRST_ITERATIONS))
+        elif not self._exact or stops.count > EASY_STOPS:
+            self._search = Repairer(run, stops, self._best, self._rng)
+            self._search.load([[] for _ in stops.hops])
+            self._search.improve(min(stops.count**2, FIRST_CALLS), self._enough)
+            self._adopt(stops, "clingo")
+        if stops is not None and self._value is None and stops.count <= PROVABLE_STOPS:
             self._ask_clingo(stops)
 
     def refine(self) -> bool:
         """Look for better routes and a higher bound. False once there is no more to try."""
-        run, stops, annealer = self._run, self._stops, self._annealer
-        if stops is None or annealer is None or self._proven() or not self._rounds_left:
+        run, stops, search, before = self._run, self._stops, self._search, self._value
+        tired = not self._rounds_left or self._stale >= STALE_ROUNDS
+        if stops is None or search is None or self._proven() or tired:
             return False
         self._rounds_left -= 1
         small = stops.distinct <= MOST_SUBSET_STOPS
         if small and stops.count and self._exact and not run.adds_costs:
-            most = min(max(stops.limits), FAR - 1) if self._value is None else self._value - 1
-            bound = subset_bound(stops, run.bound, most, run.deadline)
-            if bound > most and self._value is None:
-                raise too_much(run)
-            run.raise_bound(bound, "distances")
-        budget = ITERATIONS_PER_EFFORT * run.effort / (1 + stops.count / 2500) / ROUNDS
-        if run.problem.conflicts is not None and run.problem.sweeps:
-            budget *= SWEEP_SHARE
-        self._anneal(stops, annealer, int(min(4 * stops.distinct**2, budget)))
-        if stops.count <= MOST_CLINGO_STOPS and not self._proven():
+            self._bound_by_subsets(stops)
+        if isinstance(search, Repairer):
+            calls = CALLS_PER_EFFORT * run.effort / (ROUNDS if not (small and self._exact) else 2)
+            search.improve(int(min(stops.distinct**2, calls)), self._enough)
+            self._adopt(stops, "clingo")
+            provable = PROVABLE_STOPS if not self._rounds_left else 0
+        else:
+            budget = ITERATIONS_PER_EFFORT * run.effort / (1 + stops.count / SLOWING_STOPS) / ROUNDS
+            if run.problem.conflicts is not None and run.problem.sweeps:
+                budget *= SWEEP_SHARE
+            self._anneal(stops, search, int(min(4 * stops.distinct**2, budget)))
+            if not small and not self._proven():
+                self._recombine(stops, search)
+            provable = EASY_STOPS
+        if stops.count <= provable and not self._proven():
             self._ask_clingo(stops)
-        elif not small and not self._proven():
-            self._recombine(stops, annealer)
+        self._stale = self._stale + 1 if self._value == before else 0
         return True
+
+    @property
+    def _enough(self) -> int:
+        return 0 if self._run.problem.timed else self._run.bound
+
+    def _proven(self) -> bool:
+        return self._value is not None and self._value <= self._enough
 
     def _bound(self, makespan: int, total: int) -> None:
         run = self._run
@@ -103,76 +130,65 @@ class Allocator:
         if budget is not None and total > budget:
             raise too_much(run)
 
-    def _proven(self) -> bool:
-        return self._value is not None and self._value <= self._run.bound
-
-    def _cut_grand_tour(self, stops: Stops) -> Routes | None:
+    def _bound_by_subsets(self, stops: Stops) -> None:
         run = self._run
-        if len(stops.agents) ** 2 > MOST_OFFERS:
-            return None
-        robot = min(
-            range(len(stops.agents)), key=lambda r: (stops.hops[r][stops.count + r] >= FAR).sum()
-        )
-        ring = nearest_first(stops, stops.hops[robot], range(stops.distinct))
-        ring = shortened(stops, robot, ring, True, 0, self._rng, run.deadline, run.reserve)
-        routes = choose_routes(run, stops, pieces_of(stops, ring), once=True)
-        return routes and self._tidied(stops, routes)
+        most = min(max(stops.limits), FAR - 1) if self._value is None else self._value - 1
+        bound = subset_bound(stops, run.bound, most, run.deadline)
+        if bound > most and self._value is None:
+            raise too_much(run)
+        run.raise_bound(bound, "distances")
 
     def _tidied(self, stops: Stops, routes: Routes) -> Routes:
-        run = self._run
+        """Each route in a shorter order, with a kick for every eighth stop."""
         return [
-            shortened(
-                stops, robot, route, False, len(route) // 8, self._rng, run.deadline, run.reserve
-            )
+            shortened(stops, robot, route, False, len(route) // 8, self._rng, self._run.deadline)
             for robot, route in enumerate(routes)
         ]
 
     def _anneal(self, stops: Stops, annealer: Annealer, iterations: int) -> None:
-        run = self._run
         self._balance(stops, annealer)
-        annealer.anneal(iterations, run.bound, run.reserve)
+        annealer.improve(iterations, self._enough)
         self._balance(stops, annealer)
-        if annealer.value is not None and annealer.value <= run.bound and not run.adds_costs:
-            annealer.anneal(min(iterations, 10 * stops.count), -1, run.reserve)
+        if self._best.rank[0] <= self._enough and not self._run.adds_costs:
+            annealer.improve(min(iterations, 10 * stops.count), -1)  # shortens the other routes
         if stops.distinct >= MANY_STOPS:
             annealer.load(self._tidied(stops, annealer.routes()))
-        self._adopt(stops, annealer, "search")
+        self._adopt(stops, "search")
 
     def _balance(self, stops: Stops, annealer: Annealer) -> None:
-        run, routes = self._run, annealer.best or annealer.routes()
-        if not run.adds_costs:
-            even = balanced(stops, routes, run.deadline, run.reserve)
-            if even != routes:
-                annealer.load(even)
+        run, routes = self._run, self._best.routes or annealer.routes()
+        if not run.adds_costs and (even := balanced(stops, routes, run.deadline)) != routes:
+            annealer.load(even)
 
     def _recombine(self, stops: Stops, annealer: Annealer) -> None:
         """Routes met at different times may fit together better than any met at one time."""
-        run = self._run
-        if not run.adds_costs and not run.deadline.passed(-run.reserve):
-            offers = annealer.short_routes()[-MOST_OFFERS:]
-            if offers and (routes := choose_routes(run, stops, offers)):
-                annealer.load(routes)
-                self._adopt(stops, annealer, "clingo")
+        offers = [] if self._run.adds_costs else annealer.short_routes()[-MOST_OFFERS:]
+        if offers and (routes := choose_routes(self._run, stops, offers)):
+            annealer.load(routes)
+            self._adopt(stops, "clingo")
 
-    def _adopt(self, stops: Stops, annealer: Annealer, by: str) -> None:
-        run, value = self._run, annealer.value
-        if annealer.best is not None and value is not None and value <= (self._value or FAR):
-            if value != self._value and by not in (run.findings.routes_by or ""):
-                run.findings.routes_by = "search and clingo" if run.findings.routes_by else by
-            run.findings.itineraries, self._value = stops.itineraries(annealer.best), value
+    def _adopt(self, stops: Stops, by: str) -> None:
+        best = self._best
+        if best.routes is None or best.rank[0] > (FAR if self._value is None else self._value):
+            return
+        ways = stops.itineraries(best.routes)
+        budgets = [FAR if agent.max_steps is None else agent.max_steps for agent in stops.agents]
+        if not (over := [r for r, way in enumerate(ways) if way.length > budgets[r]]):
+            self._publish(ways, best.value, by)
+            return
+        for robot in over:  # the table is in ticks, so its limits are learned from the steps
+            ticks = stops.length(robot, best.routes[robot])
+            stops.limits[robot] = ticks * (budgets[robot] - 1) // ways[robot].length
+        best.forget()
+
+    def _publish(self, ways: list[Itinerary], value: int | None, by: str) -> None:
+        found = self._run.findings
+        if value != self._value or not found.routes_by:
+            found.routes_by = by if found.routes_by in (None, by) else "search and clingo"
+        found.itineraries, self._value = ways, value
 
     def _ask_clingo(self, stops: Stops) -> None:
-        run = self._run
-        if not self._exact:
-            if run.engine != "asp":
-                return
-            vertices, candidates = open_stops(run.problem)
-            if len(vertices) ** 2 > MOST_CLINGO_HOPS:
-                return
-            stops = Stops(run, [(vertex,) for vertex in vertices], candidates)
-        if len(stops.agents) * stops.count**2 > MOST_CLINGO_HOPS:
-            return
-        found = clingo_routes(run, stops, self._value, int(CONFLICTS_PER_EFFORT * run.effort) + 1)
-        if found is not None:
-            run.findings.itineraries = stops.itineraries(found.routes, found.held)
-            self._value, run.findings.routes_by = found.value, "clingo"
+        run, conflicts = self._run, int(CONFLICTS_PER_EFFORT * self._run.effort) + 1
+        if self._exact and (found := exact_routes(run, stops, self._value, conflicts)):
+            run.findings.routes_by = None  # these routes owe nothing to earlier ones
+            self._publish(stops.itineraries(found.routes, found.held), found.value, "clingo")

@@ -1,8 +1,9 @@
 """Itineraries that need no allocation: straight to the goal, or as a plan already goes."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
+from pf_planner.model.problem import Problem
 from pf_planner.solver.run import Itinerary, Run, Walk
 
 
@@ -14,15 +15,11 @@ def direct_itineraries(run: Run) -> list[Itinerary]:
 
 
 def itineraries_of(run: Run, walks: Sequence[Walk]) -> list[Itinerary]:
-    """Each stop goes to the robot that gets there first, and held targets stay held."""
+    """Each stop goes to the robot that gets there first, and robots on targets stay on them."""
     problem = run.problem
     if not problem.stops:
         return direct_itineraries(run)
-    targets = set(problem.targets)
-    ends = [
-        walk[-1] if agent.goal is not None or walk[-1] in targets else None
-        for agent, walk in zip(problem.agents, walks, strict=True)
-    ]
+    ends = _ends(problem, walks)
     left = set(problem.stops) - set(ends) - {agent.start for agent in problem.agents}
     stops: list[list[int]] = [[] for _ in walks]
     for step in range(max(map(len, walks))):
@@ -33,10 +30,78 @@ def itineraries_of(run: Run, walks: Sequence[Walk]) -> list[Itinerary]:
     result = []
     for agent, own, end in zip(problem.agents, stops, ends, strict=True):
         run.deadline.check()
-        metric, calls = (
-            run.distances.of(agent),
-            [agent.start, *own, *([] if end is None else [end])],
-        )
-        legs = tuple(int(metric.from_vertex(u)[v]) for u, v in pairwise(calls))
+        metric, calls = run.distances.of(agent), Itinerary(tuple(own), end, ()).calls
+        legs = tuple(int(metric.from_vertex(u)[v]) for u, v in pairwise((agent.start, *calls)))
         result.append(Itinerary(tuple(own), end, legs))
     return result
+
+
+def itineraries_driven(run: Run) -> list[Itinerary]:
+    """The order of each robot's stops in the run's plan, from which curves can be laid anew.
+
+    Each is a subsequence of the robot's walk. For a patrol it is one lap, and ends where it began.
+    """
+    problem, walks = run.findings.problem, run.walks or []
+    if run.lap is not None:
+        laps = [walk[run.lap.start :] for walk in walks]
+        return [_working_part(problem, lap, lap[0], None) for lap in laps]
+    if _are_followed(problem, run.itineraries, walks):
+        return run.itineraries
+    done: set[object] = set()
+    pairs = zip(walks, _ends(problem, walks), strict=True)
+    return [_working_part(problem, walk, end, done) for walk, end in pairs]
+
+
+def _ends(problem: Problem, walks: Sequence[Walk]) -> list[int | None]:
+    return [
+        walk[-1] if agent.goal is not None or walk[-1] in problem.targets else None
+        for agent, walk in zip(problem.agents, walks, strict=True)
+    ]
+
+
+def _are_followed(problem: Problem, ways: Sequence[Itinerary], walks: Sequence[Walk]) -> bool:
+    """Whether the itineraries do all the work, and the walks go along them."""
+    called = {v for way in ways for v in way.calls} | {agent.start for agent in problem.agents}
+    if len(ways) != len(walks) or not called.issuperset(problem.stops + problem.viewpoints):
+        return False
+    for way, walk in zip(ways, walks, strict=True):
+        ahead = iter(walk)
+        if way.end not in (None, walk[-1]) or not all(stop in ahead for stop in way.stops):
+            return False
+    return True
+
+
+def _working_part(
+    problem: Problem, walk: Walk, end: int | None, done: set[object] | None
+) -> Itinerary:
+    """The vertices at which a walk does work that is not yet `done`; with None, any work."""
+    serves: dict[
+        object, list[object]
+    ] = {}  # for a vertex or a move, the pieces of work that it does
+    single = problem.targets + (problem.visit if problem.patrol is None else ())
+    links = [
+        pair for sweep in problem.sweeps if problem.sweeps_in_order for pair in pairwise(sweep)
+    ]
+    linked = {vertex for link in links for vertex in link} - {*single, *(problem.patrol or ())}
+    for group in (*((vertex,) for vertex in single), *problem.watched):
+        for vertex in set(group) - linked:
+            serves.setdefault(vertex, []).append(group)
+    for u, v in links:
+        serves[u, v] = serves[v, u] = [frozenset((u, v))]
+
+    def works(key: object) -> bool:
+        new = set(serves.get(key, ())) - (done or set())
+        if done is not None:
+            done.update(new)
+        return bool(new)
+
+    route = [vertex for vertex, _ in groupby(walk)]
+    marks = {step for step, vertex in enumerate(route) if works(vertex)}
+    for step, move in enumerate(pairwise(route)):
+        if works(move):
+            marks.update((step, step + 1))
+    last = len(route) - 1
+    steps = sorted(step for step in marks if step and (end is None or step < last))
+    calls = steps if end is None else [*steps, last]
+    legs = tuple(after - before for before, after in pairwise([0, *calls]))
+    return Itinerary(tuple(route[step] for step in steps), end, legs)

@@ -65,7 +65,11 @@ def rejoin(
         return {}
     hops = {r: _hops(stops, r, cut, ways, np.array(pieces), chains[r]) for r, cut in cuts.items()}
     _reduce_prices(list(hops.values()), pieces)
-    facts, options, most = [program.facts("way", zip(pieces, range(len(ways)), strict=True))], [*OPTIONS], FAR * FAR
+    facts, options, most = (
+        [program.facts("way", zip(pieces, range(len(ways)), strict=True))],
+        [*OPTIONS],
+        FAR * FAR,
+    )
     if allowance is not None:
         most = allowance + sum(_present_cost(each, excess_price) for each in hops.values())
         options.append(f"--opt-mode=opt,{most}")

@@ -46,7 +46,9 @@ class Repairer:
         stops, self._robot = self._stops, {}
         self._replace(dict(enumerate(routes)))
         waiting = np.zeros(stops.count, bool)
-        waiting[[s for s in range(stops.count) if {s, stops.twin[s]}.isdisjoint(self._robot)]] = True
+        waiting[[s for s in range(stops.count) if {s, stops.twin[s]}.isdisjoint(self._robot)]] = (
+            True
+        )
         while waiting.any():
             new = self._next_stops(waiting)
             self._best.aim_at(sum(self._lengths) // len(self._lengths))
@@ -63,7 +65,9 @@ class Repairer:
                 return
             # A target near the mean rewards large handovers, and one near the top small savings.
             mean, top = sum(self._lengths) / len(self._lengths), max(self._lengths)
-            best.aim_at(min(int(rng.uniform(mean, min(top, best.rank[0]))), top - 1, best.rank[0] - 1))
+            best.aim_at(
+                min(int(rng.uniform(mean, min(top, best.rank[0]))), top - 1, best.rank[0] - 1)
+            )
             price = rng.choice((EXCESS_PRICE, STEEP_PRICE))
             heat = stops.typical_gap * HOT * (COLD / HOT) ** (call / calls)
             allowance = int(-heat * math.log(1 - rng.random()))
@@ -133,7 +137,9 @@ class Repairer:
             for robot, length in enumerate(self._lengths):
                 detours = self._detours(robot, stop)
                 price = int(detours.min())
-                price += FIRST_PRICE * min(max(length + price - self._best.targets[robot], 0), price)
+                price += FIRST_PRICE * min(
+                    max(length + price - self._best.targets[robot], 0), price
+                )
                 if stops.holdable[stop] and stops.free[robot] and not self._routes[robot]:
                     price -= UNHELD_PRICE
                 offers.append((price if stops.limits[robot] else FAR, robot, int(detours.argmin())))
@@ -154,7 +160,9 @@ class Repairer:
             seed = rng.choice(routes[robot][max(position - SPAN, 0) : position + SPAN])
         others = [other for other in self._robots if other != robot]
         if others and self._toss():
-            detours = {r: self._detours(r, seed) for r in rng.sample(others, min(len(others), HELPERS))}
+            detours = {
+                r: self._detours(r, seed) for r in rng.sample(others, min(len(others), HELPERS))
+            }
             helper = min(detours, key=lambda r: self._lengths[r] + detours[r].min())
             positions.setdefault(helper, set()).add(int(detours[helper].argmin()))
         self._cut_around(seed, positions, CUTS)

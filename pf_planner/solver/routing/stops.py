@@ -114,7 +114,9 @@ class Stops:
         self.vertices = [row[0] for row in self.rows]
         self.holders, self.agents = problem.holders, agents
         self.free = [agent.goal is None for agent in agents]
-        self.limits = [FAR - 1 if a.max_steps is None else min(a.max_steps, FAR - 1) for a in agents]
+        self.limits = [
+            FAR - 1 if a.max_steps is None else min(a.max_steps, FAR - 1) for a in agents
+        ]
         self.may_hold = [vertex in candidates for vertex in self.vertices]
         holdable = set(problem.holdable if problem.holders else ())
         self.holdable = [vertex in holdable for vertex in self.vertices] + [False] * len(agents)
@@ -164,7 +166,9 @@ class Stops:
 
         return [(ticks(table), ticks(along)) for table, along in tables]
 
-    def on_rings(self, robots: Sequence[int], anchors: Sequence[int], sizes: Sequence[int]) -> "Stops":
+    def on_rings(
+        self, robots: Sequence[int], anchors: Sequence[int], sizes: Sequence[int]
+    ) -> "Stops":
         """The problem of closed rings, each from the first vertex of its anchor and back to it.
 
         A ring is driven at the pace of its entry in `robots`, and shared by `sizes` robots.

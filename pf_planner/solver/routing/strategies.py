@@ -11,20 +11,31 @@ from pf_planner.solver.infeasibility.deadlocks import refute_deadlocks
 from pf_planner.solver.mapf.planner import Search
 from pf_planner.solver.mapf.pruning import unpruned
 from pf_planner.solver.mapf.strategies import alternate, patience_for, solve_by_clingo
-from pf_planner.solver.mapf.tours import Tours
 from pf_planner.solver.routing.allocator import Allocator
+from pf_planner.solver.routing.moves import move_along
 from pf_planner.solver.run import Run, Strategy
 
-FEW_STOPS, PROVABLE_STOPS = 16, 40
-PROVABLE_SIGHTS = 150
+FEW_STOPS = 16  # up to here the best routes are known, so the search that repairs is worth its cost
+PROVABLE_STOPS = 40  # beyond this clingo neither betters a plan nor proves one
+PROVABLE_SIGHTS = 150  # the same, for things to be seen
+SIGHT_SHARE = (
+    0.7  # of the effort, for the viewpoints as laid; the rest is for clingo to weigh others
+)
+TIMED_SHARE = 0.55  # of the effort under objective time, as the curves need the rest
+FIRST_SHARE = 0.25  # of the usual work on moves, for routes that will soon be bettered
 MOST_TABLE_BITS = 50_000_000  # steps times vertices, in the tables of the search that repairs
-TERRITORY_CONFLICTS = 2000  # for each unit of effort
+TERRITORY_CONFLICTS = 2000  # for each unit of effort; about a tenth of it
 
 
 def provable(run: Run) -> bool:
     """Whether clingo has a chance to better a plan with stops, or to prove that none does."""
     problem = run.problem
-    return run.proving and len(problem.stops) <= PROVABLE_STOPS and not problem.sweeps_in_order
+    return (
+        run.proving
+        and not problem.timed
+        and len(problem.stops) <= PROVABLE_STOPS
+        and not problem.sweeps_in_order
+    )
 
 
 def first_routes(run: Run) -> Allocator:
@@ -38,17 +49,35 @@ def _cover_by_sight(run: Run) -> None:
     problem = run.problem
     through = np.min([run.distances.through(agent) for agent in problem.agents], axis=0)
     run.raise_bound(max(int(through[list(group)].min()) for group in problem.sights), "distances")
-    if run.engine == "auto":
-        inner = run.part(replace(problem, sights=()), 0.7)
+    few = len(problem.sights) <= PROVABLE_SIGHTS and not problem.timed
+    if run.engine == "auto" or not few:
+        inner = run.part(replace(problem, sights=()), SIGHT_SHARE)
         try:
             inner.good_plan()
         finally:
             run.adopt(inner)
-    if run.walks is None or (run.proving and len(problem.sights) <= PROVABLE_SIGHTS):
+    if run.walks is None or (run.proving and few):
         run = run.restated(unpruned(problem))
         if problem.constraints.disjoint_paths and run.walks is None:
             find_territories(run, int(TERRITORY_CONFLICTS * run.effort) + 1)
         Exact(run).solve()
+
+
+def _in_seconds(run: Run) -> Run | None:
+    """Routes by each robot's own seconds. The latest are the best, however many steps they take."""
+    routes, tried = run.part(run.problem, TIMED_SHARE), None
+    allocator, refining = first_routes(routes), True
+    while refining:
+        if (ways := routes.itineraries) and ways != tried:
+            moves, tried = run.part(run.problem, TIMED_SHARE), ways
+            move_along(moves, ways, FIRST_SHARE)
+            if moves.walks is not None:
+                run.findings.walks, run.findings.itineraries = None, ways
+                run.findings.routes_by = routes.findings.routes_by
+                run.adopt(moves)
+        refining = allocator.refine()
+    # The strategies that count steps have more ways to find a plan, and can prove that none exists.
+    return replace(run, problem=replace(run.problem, timed=False)) if run.walks is None else None
 
 
 def _has_tours(run: Run) -> bool:
@@ -57,12 +86,12 @@ def _has_tours(run: Run) -> bool:
 
 
 def _tours_by_search(run: Run) -> None:
-    allocator, tours, tried = first_routes(run), Tours(run), None
+    allocator, tried = first_routes(run), None
     while not run.finished:
-        if run.itineraries and run.itineraries != tried and not run.problem.constraints.no_cycles:
-            tours.work(run.itineraries, share=0.25 if tried is None else 1)
+        if run.itineraries and run.itineraries != tried:
+            move_along(run, run.itineraries, FIRST_SHARE if tried is None else 1)
         tried = run.itineraries
-        if (run.walks is not None and run.deadline.passed(-run.reserve)) or not allocator.refine():
+        if not allocator.refine():
             break
     if run.finished or (run.walks is not None and not provable(run)):
         return
@@ -100,6 +129,7 @@ def _stops_by_clingo(run: Run) -> None:
 
 
 COVER_BY_SIGHT = Strategy(lambda run: bool(run.problem.sights), _cover_by_sight)
+IN_SECONDS = Strategy(lambda run: run.problem.timed and bool(run.problem.stops), _in_seconds)
 STRATEGIES = (
     Strategy(_has_tours, _tours_by_search),
     Strategy(lambda run: run.searching and bool(run.problem.stops), _few_stops_by_search),
