@@ -43,7 +43,7 @@ FIRST_CALLS = 30  # before the first plan; enough to even out the worst
 
 
 class Allocator:
-    """Engine auto searches, and lets clingo pick and prove. Under asp, clingo makes every choice."""
+    """Under auto, search finds and clingo picks and proves. Under asp, clingo chooses all."""
 
     def __init__(self, run: Run) -> None:
         problem = run.problem

@@ -63,7 +63,7 @@ def choose_routes(
 
 
 def cut_grand_tour(run: Run, stops: Stops, rng: Random) -> Routes | None:
-    """One tour of all stops is cut into a piece for each robot in several ways, and clingo picks."""
+    """One tour of all stops is cut into a piece for each robot in several ways; clingo picks."""
     robots = [robot for robot, limit in enumerate(stops.limits) if limit]
     if not 0 < len(robots) ** 2 <= MOST_OFFERS:
         return None

@@ -148,7 +148,7 @@ class Repairer:
         return positions
 
     def _neighbourhood(self) -> Positions:
-        """Cuts around one stop, and often around a second of the same route. Each part is a toss."""
+        """Cuts around one stop, and often around a second of the same route."""
         rng, routes, positions = self._rng, self._routes, Positions()
         longest = max(self._robots, key=self._lengths.__getitem__)
         seed = rng.randrange(self._stops.distinct)
