@@ -8,7 +8,7 @@ from pf_planner.model.arrays import Bools
 from pf_planner.model.problem import Problem
 from pf_planner.solver.disjoint.shares import NOBODY, Growth, Shares
 from pf_planner.solver.routing.seconds import pace
-from pf_planner.solver.run import Run, Walk
+from pf_planner.solver.run import Itinerary, Run, Walk
 
 TRUNK_SHARE, ROUTES_SHARE = 0.2, 0.5  # of the effort: for the ways to the goals, and for the stops
 GROWTH_PER_EFFORT = 12_000  # robots times vertices
@@ -83,7 +83,7 @@ def inside(problem: Problem, shares: Shares, robot: int) -> Problem:
 
 
 def plan_shares(run: Run, shares: Shares) -> None:
-    walks, ways, count = [], [], len(run.problem.agents)
+    walks, ways, count = list[Walk](), list[Itinerary](), len(run.problem.agents)
     for robot in range(count):
         alone = run.part(inside(run.problem, shares, robot), ROUTES_SHARE / count)
         if (found := alone.good_plan()) is None:

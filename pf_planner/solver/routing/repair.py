@@ -120,7 +120,7 @@ class Repairer:
         """Take a few stops off the waiting list, near the robot that has least to do."""
         stops, left, new = self._stops, np.flatnonzero(waiting), list[int]()
         robot = min(self._robots, key=lambda r: (not stops.limits[r], self._lengths[r]))
-        sources = [stops.count + robot, *self._routes[robot]]
+        sources = np.array([stops.count + robot, *self._routes[robot]])
         gaps = stops.hops[robot][np.ix_(sources, left)].min(axis=0) - stops.along[robot][left]
         first = int(left[gaps.argmin()])
         for stop in [first, *stops.near(first)]:

@@ -242,7 +242,7 @@ class Stops:
         """`held` lists the stops that robots must end on; by default the holdable last ones."""
         result = []
         for robot, (agent, route) in enumerate(zip(self.agents, routes, strict=True)):
-            calls, legs, node = [agent.start], [], self.count + robot
+            calls, legs, node = [agent.start], list[int](), self.count + robot
             for stop in route:
                 first, *rest = self.rows[stop]
                 if first != calls[-1] or not legs:
