@@ -2,7 +2,7 @@
 %
 % Reads   on(R,V,T), enforce(disjoint_paths)
 %         body(R,B), sweep(B,M,U,V), clash(B,M,C,N)   on a physical mission; see discs.lp
-% Defines passes(R,V), lane(R,B,M)
+% Defines passes(R,V), sweeps(R,B,M)
 #defined body/2.
 #defined sweep/4.
 #defined clash/4.
@@ -10,6 +10,6 @@
 passes(R,V) :- on(R,V,_).
 :- passes(_,V), #count { R : passes(R,V) } > 1, enforce(disjoint_paths).
 
-% The lanes that discs sweep stay apart too, whenever they are swept.
-lane(R,B,M) :- go(R,U,V,_), body(R,B), sweep(B,M,U,V).
-:- clash(B,M,C,N), lane(R,B,M), lane(S,C,N), R != S, enforce(disjoint_paths).
+% The moves of two discs stay apart too, whenever they are made.
+sweeps(R,B,M) :- go(R,U,V,_), body(R,B), sweep(B,M,U,V).
+:- clash(B,M,C,N), sweeps(R,B,M), sweeps(S,C,N), R != S, enforce(disjoint_paths).

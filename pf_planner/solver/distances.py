@@ -14,9 +14,9 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.problem import Agent
 
 FAR = 10**7  # unreachable; a few of these still add up within 32 bits
-CACHED_ENTRIES = 60_000_000
+CACHED_ENTRIES = 60_000_000  # distances kept for one set of edges; 240 MB
 LARGE = 15_000  # vertices; from here on it pays to look only around a short trip
-NEARBY_SHARE = 0.03
+NEARBY_SHARE = 0.03  # of the vertices; Python searches that many while scipy searches all
 
 
 def as_sequence(values: Ints) -> Sequence[int]:

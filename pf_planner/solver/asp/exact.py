@@ -1,6 +1,6 @@
 """Solves with clingo on narrow windows, and widens those that are in the way of a plan or proof.
 
-Each round first looks for a plan inside the windows. Then it lets robots go loose (see
+Each round first looks for a plan inside the windows. Then it relaxes robots (see
 encodings/pruning.lp), which gives a bound for the unpruned problem and names whom to widen.
 """
 
@@ -17,8 +17,8 @@ from pf_planner.solver.run import Infeasible, Run, Walk, trimmed
 OPTIONS = ("--opt-strategy=usc,disjoint",)
 MAX_STATES = 1_500_000  # (robot, vertex, step) triples; about 4 GB when ground
 STATES_PER_EFFORT = 10_000  # about what clingo grounds in a second
-POLISH_CONFLICTS = 2000
-UNPROVING_SLACK = 8
+POLISH_CONFLICTS = 2000  # for a lower sum of costs at the best makespan, which needs no proof
+UNPROVING_SLACK = 8  # steps; a run that needs no proof gives up beyond this
 UNPROVING_CONFLICTS = 20_000  # for each unit of effort; about what clingo meets in a second
 
 
@@ -89,9 +89,9 @@ class Exact:
         escapes = {r: each.escape for r, each in enumerate(windows) if each.escape is not None}
         trial = self._detours and problem.heuristics.widen  # a guess, which proves nothing
         # Rules may need a robot to be somewhere, so with rules none can be left out.
-        may_go_loose = {} if problem.rules else escapes
-        self._ground(windows, may_go_loose)
-        strict = [f"not loose({r})" for r in may_go_loose]
+        relaxable = {} if problem.rules else escapes
+        self._ground(windows, relaxable)
+        strict = [f"not relaxed({r})" for r in relaxable]
         optimise = problem.objective != "any"
         answer = self._ask([*strict, "not polish"], optimise)
         by_clingo = run.findings.plan_by == "clingo"
@@ -99,7 +99,8 @@ class Exact:
             self._polishable = strict
         if trial:
             self._detours = False
-            run.findings.widenings += not run.finished
+            if not run.finished:
+                run.findings.widenings += 1
         elif not run.finished and problem.rules:
             self._bound_by_escapes(escapes, windows, limits)
         elif not run.finished:
@@ -138,7 +139,7 @@ class Exact:
         return answer
 
     def _offer(self, model: str) -> None:
-        if not atoms(model, "loose"):
+        if not atoms(model, "relaxed"):
             self._run.offer(list(walks_of(model).values()), "clingo")
 
     def _cores(self, strict: list[str], core: list[str]) -> set[int]:
@@ -148,10 +149,10 @@ class Exact:
             blamed.update(core)
             rest = [name for name in strict if name not in blamed]
             core = self._ask(rest, optimise=False).core if rest else []
-        return {int(atoms(name, "loose")[0][0]) for name in blamed}
+        return {int(atoms(name, "relaxed")[0][0]) for name in blamed}
 
     def _bound_by_relaxing(self, escapes: dict[int, int], blamed: set[int], pruned: int) -> bool:
-        """Raise the bound and widen. False if not even loose robots give an answer."""
+        """Raise the bound and widen. False if not even relaxed robots give an answer."""
         run = self._run
         if not pruned:
             return False
@@ -159,13 +160,13 @@ class Exact:
         answer = self._ask(["not polish"], optimise)
         if not answer.satisfiable:
             return False
-        loose = {int(r) for (r,) in atoms(answer.model, "loose")}
+        relaxed = {int(r) for (r,) in atoms(answer.model, "relaxed")}
         if optimise:
             costs = [len(walk) - 1 for walk in walks_of(answer.model).values()]
-            relaxed = run.score(costs + [escapes[r] for r in loose])
+            least = run.score(costs + [escapes[r] for r in relaxed])
             # The caps leave out plans no better than the best, so the bound stops there.
-            run.raise_bound(relaxed if run.value is None else min(relaxed, run.value), "clingo")
-        self._widen(blamed | loose)
+            run.raise_bound(least if run.value is None else min(least, run.value), "clingo")
+        self._widen(blamed | relaxed)
         return True
 
     def _bound_by_escapes(
@@ -198,7 +199,7 @@ class Exact:
 
 
 def walks_of(model: str) -> dict[int, Walk]:
-    """The walk of each robot that is not loose, in the robots' order."""
+    """The walk of each robot that is not relaxed, in the robots' order."""
     walks: dict[int, Walk] = {}
     for robot, _, vertex in sorted((int(r), int(t), int(v)) for r, v, t in atoms(model, "on")):
         walks.setdefault(robot, []).append(vertex)

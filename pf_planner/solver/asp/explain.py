@@ -11,7 +11,7 @@ from pf_planner.solver.asp.session import SolverFailed, atoms
 from pf_planner.solver.asp.windows import Cap, Window
 from pf_planner.solver.run import Run
 
-CORE_CONFLICTS = 50_000
+CORE_CONFLICTS = 50_000  # a few seconds; past this the message names everything instead
 
 
 def task_assumptions(problem: Problem) -> list[str]:
@@ -68,7 +68,7 @@ def explain_timed(run: Run, windows: Sequence[Window], limits: Sequence[Cap], de
     core = [
         *(f"enforce({name})" for name in program.constraint_names(problem, detours)),
         *task_assumptions(problem),
-        *(f"not loose({r})" for r in whole),
+        *(f"not relaxed({r})" for r in whole),
     ]
     rules = (
         [f"the rules in {listing(rule.name for rule in problem.rules)}"] if problem.rules else []
@@ -86,6 +86,6 @@ def explain_timed(run: Run, windows: Sequence[Window], limits: Sequence[Cap], de
         if answer.satisfiable is False:
             rules, core = [], [name for name in core if name in answer.core]
             core = run.clingo.shrink(core)
-    robots = numbers(core, "loose")
+    robots = numbers(core, "relaxed")
     keys = [name for (name,) in atoms(" ".join(core), "enforce")]
     return blame(problem, robots, [*rules, *keys, *(limits[r].reason for r in robots)], core)

@@ -11,7 +11,7 @@ from pf_planner.solver.patrol.exact import patrol_program
 from pf_planner.solver.result import Result
 from pf_planner.solver.run import Run
 
-GUESSED_SLACK = 4  # where neither a plan nor max_steps gives a horizon
+GUESSED_SLACK = 4  # steps, where neither a plan nor max_steps gives a horizon
 
 
 def export_program(result: Result) -> dict[str, str]:

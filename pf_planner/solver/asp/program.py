@@ -14,7 +14,7 @@ from pf_planner.solver.asp.windows import Window
 from pf_planner.solver.run import Run
 
 SWITCHES = ("no_swaps", "no_following", "no_cycles", "no_waiting", "disjoint_paths")
-LARGEST_INTEGER = 2**31 - 1
+LARGEST_INTEGER = 2**31 - 1  # that clingo has
 
 
 @cache
@@ -104,7 +104,8 @@ def timed_program(
         names.remove("no_swaps")  # a swap is a way of following
     if problem.patrol is None:
         names += [name for name in ("visit", "targets") if getattr(problem, name)]
-        names += ["cover"] * bool(problem.watched)
+        if problem.watched:
+            names.append("cover")
     else:
         names.append("patrol")
     if problem.conflicts is not None:

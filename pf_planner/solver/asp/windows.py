@@ -11,8 +11,8 @@ from pf_planner.solver.distances import FAR
 from pf_planner.solver.mapf import circles
 from pf_planner.solver.run import Itinerary, Run
 
-CIRCLE_DOUBLINGS = 4  # after these the circles fall away
-GUIDED_SLACK = 2  # up to this slack a robot keeps to its itinerary
+CIRCLE_DOUBLINGS = 4  # of the margin; circles that wide prune too little to be worth testing
+GUIDED_SLACK = 2  # steps; up to this slack a robot keeps to its itinerary
 
 
 @dataclass(frozen=True)

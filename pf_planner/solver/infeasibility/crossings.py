@@ -11,7 +11,7 @@ from itertools import combinations, islice, pairwise
 from pf_planner.model.arrays import Ints
 from pf_planner.solver.run import Infeasible, Run
 
-MOST_WORK = 60_000  # edges, summed over the pairs of robots tried
+MOST_WORK = 60_000  # edges, summed over the pairs of robots; a few seconds of planarity tests
 
 
 def refute_crossings(run: Run) -> None:

@@ -21,11 +21,10 @@ from pf_planner.solver.asp.explain import blame, task_assumptions
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Infeasible, Run
 
-MOVES_PER_GROUP = 150_000
-MOVES_IN_ALL = 150_000
-MOST_GROUPS = 300
-LARGEST_GROUP = 8
-# Robots can nearly always pass somewhere in a part that is larger and has more junctions.
+MOST_MOVES = 150_000  # tried for one group, and before another is begun; about half a second
+MOST_GROUPS = 300  # tried at all, as their number grows with a power of the fleet's size
+LARGEST_GROUP = 8  # robots; more have too many joint positions even in a corridor
+# Robots can nearly always pass somewhere in a part with more vertices and more junctions.
 SMALL_ROOM, LONGEST_CORRIDOR, JUNCTION_SHARE = 150, 2000, 0.1
 Positions = tuple[int, ...]
 
@@ -45,7 +44,7 @@ def refute_deadlocks(run: Run) -> None:
     if problem.stops and len(cramped) == len(rooms) <= LARGEST_GROUP:
         trials.append((tuple(cramped), True))
     for group, with_tasks in trials:
-        if spent > MOVES_IN_ALL:
+        if spent > MOST_MOVES:
             return
         search = _JointSearch(run, group, problem.constraints, with_tasks)
         if search.hopeless():
@@ -103,7 +102,7 @@ class _JointSearch:
             if self._is_end(here, unvisited):
                 return False
             for there in self._joint_moves(here, stopped, ()):
-                if self.moves_tried > MOVES_PER_GROUP:
+                if self.moves_tried > MOST_MOVES:
                     return False
                 left = unvisited & ~sum(self._stops.get(v, 0) for v in there)
                 waited = (1 << i for i, v in enumerate(there) if v == here[i])

@@ -14,7 +14,7 @@ from pf_planner.model.problem import Problem
 from pf_planner.solver.distances import Metric, as_sequence
 
 STAND, WAIT, FIRST_SHIFT = 0, 1, 2  # layers; the irregular edges come after the shifts
-SAMPLE = 2000  # edges looked at to find the shifts
+SAMPLE = 2000  # edges looked at to find the shifts; a lattice shows in far fewer
 K = TypeVar("K")
 V = TypeVar("V")
 

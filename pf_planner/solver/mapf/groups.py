@@ -11,40 +11,42 @@ from pf_planner.solver.asp.exact import Exact
 from pf_planner.solver.asp.windows import Reach
 from pf_planner.solver.mapf.planner import Search
 from pf_planner.solver.mapf.repair import place_all, repair
-from pf_planner.solver.mapf.solution import Fleet
+from pf_planner.solver.mapf.solution import Solution
 from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.run import Run, Walk
 
-PATIENCE = 2  # of a repair, for each robot that collides
+PATIENCE = 2  # tries without gain in a repair, for each robot that collides
+MOST_PATIENCE = 24  # tries; what search cannot untangle by then is clingo's work
 
 
 class Groups:
     """For missions without stops or rules, where leaving robots out only helps the rest."""
 
-    def __init__(self, run: Run, like: Fleet) -> None:
+    def __init__(self, run: Run, like: Solution) -> None:
         self._run = run
-        self._fleet = Fleet(run, run.itineraries, like)
-        self._group: list[tuple[int, ...]] = [(robot,) for robot in self._fleet.robots]
-        self._costs = [way.length for way in self._fleet.itineraries]  # best within each group
-        self._reaches = [Reach() for _ in self._fleet.robots]
+        self._solution = Solution(run, run.itineraries, like)
+        self._group: list[tuple[int, ...]] = [(robot,) for robot in self._solution.robots]
+        self._costs = [way.length for way in self._solution.itineraries]  # best within each group
+        self._reaches = [Reach() for _ in self._solution.robots]
         self._walks: dict[int, Walk] = {}  # best within each group of several
         self._placed = False
 
     def prove(self, most_robots: int, most_states: float) -> None:
         """Work until the run is finished, or a group outgrows a limit. Raises Infeasible."""
-        run, fleet = self._run, self._fleet
+        run, solution = self._run, self._solution
         if run.finished:
             return
-        self._placed = self._placed or place_all(fleet, fleet.robots, self._last_steps())
+        self._placed = self._placed or place_all(solution, solution.robots, self._last_steps())
         while self._placed and not run.finished:
-            repair(fleet, self._last_steps(), PATIENCE * min(len(fleet.colliding), 12))
+            patience = min(PATIENCE * len(solution.colliding), MOST_PATIENCE)
+            repair(solution, self._last_steps(), patience)
             # Repair may have tangled a group again, and only collisions between groups are news.
             while tangled := [
-                r for r in fleet.colliding if not fleet.hits[r].isdisjoint(self._group[r])
+                r for r in solution.colliding if not solution.hits[r].isdisjoint(self._group[r])
             ]:
-                fleet.restore({robot: self._walks[robot] for robot in self._group[tangled[0]]})
-            if not fleet.colliding:
-                run.offer(fleet.walks, "search")
+                solution.restore({robot: self._walks[robot] for robot in self._group[tangled[0]]})
+            if not solution.colliding:
+                run.offer(solution.walks, "search")
                 return
             merges = self._merges()
             if len(merges[0]) > most_robots:
@@ -60,10 +62,10 @@ class Groups:
 
     def _merges(self) -> list[tuple[int, ...]]:
         """Unions of two colliding groups, the smallest first, with no robot in two of them."""
-        hits, taken = self._fleet.hits, set[int]()
+        hits, taken = self._solution.hits, set[int]()
         unions = {
             tuple(sorted({*self._group[one], *self._group[other]}))
-            for one in self._fleet.colliding
+            for one in self._solution.colliding
             for other in hits[one]
         }
         chosen = []
@@ -75,15 +77,15 @@ class Groups:
 
     def _solve(self, group: tuple[int, ...], most_states: float) -> bool:
         """Give the group its own best walks, and raise the bound. False if it is too large."""
-        run, fleet = self._run, self._fleet
+        run, solution = self._run, self._solution
         walks = self._optimum(group, most_states)
         if walks is None:
             return False
-        fleet.lift(group)
+        solution.lift(group)
         for robot, walk in zip(group, walks, strict=True):
             self._group[robot], self._costs[robot] = group, len(walk) - 1
             self._walks[robot] = walk
-            fleet.place(robot, walk)
+            solution.place(robot, walk)
         run.raise_bound(run.score(self._costs), "clingo")
         return True
 
@@ -102,7 +104,7 @@ class Groups:
         if run.walks is not None:
             part.offer([run.walks[robot] for robot in group], "search")
         if not part.finished:
-            search = Search(part, part.itineraries, self._fleet)
+            search = Search(part, part.itineraries, self._solution)
             search.adopt()
             search.work(5 * len(group))
         try:

@@ -16,7 +16,7 @@ from pf_planner.solver.mapf.bitgraph import Memo
 from pf_planner.solver.run import Run, Walk, trimmed
 
 Places = tuple[int, ...]
-DEEPEST_PUSH = sys.getrecursionlimit() // 3
+DEEPEST_PUSH = sys.getrecursionlimit() // 3  # robots in a chain; each takes two Python frames
 
 
 def suits(problem: Problem) -> bool:

@@ -9,10 +9,10 @@ from pf_planner.solver.mapf.bitgraph import BitGraph
 from pf_planner.solver.run import Walk
 
 
-class Table:
-    """A claim is step * stride + a code. The last step stands for all later ones.
+class ReservationTable:
+    """A reservation is step * stride + a code. The last step stands for all later ones.
 
-    `masks()[step * layers + layer]` has the bits that nobody claims.
+    `masks()[step * layers + layer]` has the bits that nobody has reserved.
     """
 
     def __init__(self, problem: Problem, graph: BitGraph, body: int) -> None:
@@ -25,10 +25,10 @@ class Table:
     def reset(self, last_step: int) -> None:
         self.last_step = last_step
         self._masks = self.graph.open * (last_step + 1)
-        self._toggled: set[int] = set()  # claims made or dropped since the masks were last needed
+        self._toggled: set[int] = set()  # changes since the masks were last needed
         self.users: dict[int, tuple[int, ...]] = {}
 
-    def claims(self, body: int, walk: Walk) -> list[int]:
+    def reservations(self, body: int, walk: Walk) -> list[int]:
         """What a walk by a robot of that body denies. It must end before the last step."""
         stride, rules, slot = self.stride, self._problem.constraints, self.graph.slot
         end = (self.last_step + 1) * stride
@@ -50,20 +50,20 @@ class Table:
                 keys += range(len(walk) * stride + code_when_parked, end, stride)
         return keys
 
-    def add(self, robot: int, claims: list[int]) -> None:
+    def add(self, robot: int, reservations: list[int]) -> None:
         users, alone = self.users, (robot,)
-        fresh = dict.fromkeys(claims, alone)
+        fresh = dict.fromkeys(reservations, alone)
         for key in users.keys() & fresh.keys():
             users[key] += alone
             del fresh[key]
         users.update(fresh)
         self._toggled.symmetric_difference_update(fresh)
 
-    def remove(self, robot: int, claims: list[int]) -> None:
-        users, freed = self.users, set(claims)
+    def remove(self, robot: int, reservations: list[int]) -> None:
+        users, freed = self.users, set(reservations)
         for key in tuple(freed):
-            if len(holders := users.pop(key)) > 1:
-                users[key] = tuple(other for other in holders if other != robot)
+            if len(owners := users.pop(key)) > 1:
+                users[key] = tuple(other for other in owners if other != robot)
                 freed.remove(key)
         self._toggled ^= freed
 
@@ -75,7 +75,7 @@ class Table:
         return masks
 
     def collisions(self, walk: Walk) -> set[int]:
-        """The robots whose claims a walk runs into."""
+        """The robots whose reservations a walk runs into."""
         stride, slot, code = self.stride, self.graph.slot, self.graph.code
         end = (self.last_step + 1) * stride
         bases = [*range(0, end, stride), *[end - stride] * (len(walk) - self.last_step - 1)]

@@ -1,6 +1,6 @@
 """A first plan for discs that crowd each other, made by moving one robot at a time.
 
-A robot takes the way on which the fewest others stand, once those have been shunted off it. Where
+A robot takes the way on which the fewest others stand, once those have been moved off it. Where
 they cannot be, some robots go to random places nearby. The moves are then packed into steps.
 """
 
@@ -17,11 +17,11 @@ from pf_planner.model.problem import Conflicts, Problem
 from pf_planner.solver.mapf.bitgraph import Memo
 from pf_planner.solver.run import Itinerary, Run, Walk
 
-TRIES_PER_CALL = 3
-SPARE_TRIES = 60
-DEEPEST_SHUNT = 2
+TRIES_PER_CALL = 3  # for each stop or goal, as a robot that has arrived may be moved off again
+SPARE_TRIES = 60  # on top of those, for small fleets in tight places
+DEEPEST_CLEARING = 2  # robots moved aside for one that is itself moving aside; more seldom helps
 IN_THE_WAY = 20  # steps that a detour may cost for each move that it keeps clear of a robot
-NEARBY = 8  # steps
+NEARBY = 8  # steps that a stuck robot moves at random; enough to leave a doorway
 
 
 def suits(problem: Problem) -> bool:
@@ -32,7 +32,7 @@ def suits(problem: Problem) -> bool:
     )
 
 
-class Shunting:
+class SequentialPlanner:
     def __init__(self, run: Run, itineraries: Sequence[Itinerary], rng: Random) -> None:
         assert run.problem.conflicts is not None
         self._run, self._ways, self._rng = run, itineraries, rng
@@ -63,7 +63,7 @@ class Shunting:
     def _bring(self, robot: int, call: int) -> bool:
         if (way := self._way(robot, call, IN_THE_WAY)) is None:
             return False
-        if self._drive(robot, way, [], DEEPEST_SHUNT):
+        if self._drive(robot, way, [], DEEPEST_CLEARING):
             return True
         for other in [robot, *self._on(robot, way)]:
             steps, previous = self._search(other, np.inf)
@@ -72,7 +72,7 @@ class Shunting:
         return False
 
     def _drive(self, robot: int, way: Walk, kept: list[tuple[int, Walk]], depth: int) -> bool:
-        """Shunt others off the way, but not onto the `kept` ways, and then take it."""
+        """Move others off the way, but not onto the `kept` ways, and then take it."""
         kept = [*kept, (robot, way)]
         busy = {each for each, _ in kept}
         for other in self._on(robot, way):
@@ -81,10 +81,10 @@ class Shunting:
             if other in self._on(robot, way):
                 steps, previous = self._search(other, IN_THE_WAY, busy)
                 steps[self._off_limits(other, kept)] = np.inf
-                siding = int(steps.argmin())
-                if np.isinf(steps[siding]):
+                aside = int(steps.argmin())
+                if np.isinf(steps[aside]):
                     return False
-                if not self._drive(other, _chain(previous, siding), kept, depth - 1):
+                if not self._drive(other, _chain(previous, aside), kept, depth - 1):
                     return False
         if self._on(robot, way):
             return False

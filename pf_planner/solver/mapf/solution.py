@@ -7,18 +7,18 @@ import numpy as np
 
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import BitGraph
-from pf_planner.solver.mapf.reservations import Table
+from pf_planner.solver.mapf.reservations import ReservationTable
 from pf_planner.solver.mapf.walks import MOST_COLLISIONS, Walker
 from pf_planner.solver.run import Itinerary, Run, Walk
 
-SPARE_STEPS = 3  # the tables run this far past the last move
+SPARE_STEPS = 3  # past the last move, so that small delays need no new tables
 
 
-class Fleet:
+class Solution:
     def __init__(
-        self, run: Run, itineraries: Sequence[Itinerary], like: "Fleet | None" = None
+        self, run: Run, itineraries: Sequence[Itinerary], like: "Solution | None" = None
     ) -> None:
-        """`like` is a fleet that has all of these robots; its layout of the graph is reused."""
+        """`like` is a solution that has all of these robots; its layout of the graph is reused."""
         self._graphs: dict[int, BitGraph] = like._graphs if like else {}
         self.run, self.itineraries, self.rng = run, list(itineraries), Random(run.problem.seed)
         problem = run.problem
@@ -26,9 +26,9 @@ class Fleet:
         self.walks: list[Walk] = [[] for _ in self.robots]
         self.hits: list[set[int]] = [set() for _ in self.robots]
         self.limits = [FAR if a.max_steps is None else a.max_steps for a in problem.agents]
-        self._claim_work = 0
-        self._claims: list[list[list[int]]] = [[] for _ in self.robots]
-        self._tables: dict[int, Table] = {}
+        self._table_work = 0
+        self._reservations: list[list[list[int]]] = [[] for _ in self.robots]
+        self._tables: dict[int, ReservationTable] = {}
         self._walkers: dict[int, Walker] = {}
         self._regions: list[int | None] = [None for _ in self.robots]
         for body in dict.fromkeys(agent.body for agent in problem.agents):
@@ -39,7 +39,7 @@ class Fleet:
     @property
     def work(self) -> int:
         """Roughly in microseconds. Budgets count this and not the clock, so that runs repeat."""
-        return self._claim_work + sum(walker.work for walker in self._walkers.values())
+        return self._table_work + sum(walker.work for walker in self._walkers.values())
 
     @property
     def colliding(self) -> list[int]:
@@ -74,15 +74,17 @@ class Fleet:
             for other in self.hits[robot]:
                 self.hits[other].add(robot)
         self.walks[robot] = walk
-        self._claim(robot)
+        self._reserve(robot)
 
     def lift(self, robots: Iterable[int]) -> dict[int, Walk]:
         """Take robots out of the tables, and return their walks."""
         lifted = {}
         for robot in robots:
             if self.walks[robot]:
-                for table, claims in zip(self._tables.values(), self._claims[robot], strict=True):
-                    table.remove(robot, claims)
+                for table, reservations in zip(
+                    self._tables.values(), self._reservations[robot], strict=True
+                ):
+                    table.remove(robot, reservations)
                 for other in self.hits[robot]:
                     self.hits[other].discard(robot)
                 lifted[robot], self.walks[robot], self.hits[robot] = self.walks[robot], [], set()
@@ -102,14 +104,18 @@ class Fleet:
             for robot in self.robots:
                 if self.walks[robot]:
                     self.run.deadline.check()
-                    self._claim(robot)
+                    self._reserve(robot)
 
-    def _claim(self, robot: int) -> None:
+    def _reserve(self, robot: int) -> None:
         body, walk = self.run.problem.agents[robot].body, self.walks[robot]
-        self._claims[robot] = [table.claims(body, walk) for table in self._tables.values()]
-        for table, claims in zip(self._tables.values(), self._claims[robot], strict=True):
-            table.add(robot, claims)
-            self._claim_work += len(claims)
+        self._reservations[robot] = [
+            table.reservations(body, walk) for table in self._tables.values()
+        ]
+        for table, reservations in zip(
+            self._tables.values(), self._reservations[robot], strict=True
+        ):
+            table.add(robot, reservations)
+            self._table_work += len(reservations)
 
     def _add_body(self, body: int) -> None:
         """Robots of one body share a table. Fixed circles give each its own part of the graph."""
@@ -124,5 +130,5 @@ class Fleet:
         for robot, agent in members.items():
             if run.distances.of(agent) is not graph.metric:
                 self._regions[robot] = graph.region(run.distances.through(agent) < FAR)
-        self._tables[body] = Table(problem, graph, body)
+        self._tables[body] = ReservationTable(problem, graph, body)
         self._walkers[body] = Walker(problem, self._tables[body], self.rng, run.deadline)

@@ -55,7 +55,7 @@ def _goals_by_search(run: Run) -> None:
 
 
 def _prove_by_groups(run: Run, search: Search) -> None:
-    groups, most_states = Groups(run, search.fleet), STATES_PER_EFFORT * run.effort
+    groups, most_states = Groups(run, search.solution), STATES_PER_EFFORT * run.effort
     for rounds, most_robots in GROUP_ROUNDS:
         if run.value is None or run.value - run.bound <= PROVABLE_GAP:
             groups.prove(most_robots, most_states)

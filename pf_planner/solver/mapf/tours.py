@@ -17,18 +17,20 @@ import numpy as np
 from pf_planner.model.problem import Agent
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import Memo
-from pf_planner.solver.mapf.traffic import Traffic
+from pf_planner.solver.mapf.sparse_table import SparseTable
+from pf_planner.solver.mapf.walks import LONG_LEG
 from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
 _Node: TypeAlias = tuple[int, int, int, Any]
-WEIGHT, HASTE = 1.06, 0.3
-STATES_PER_STEP, SPARE_STATES = 25, 12_000
-WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders
-LEAST_ORDERS, MOST_ORDERS = 8, 25
-MANY_STEPS = 5000
+WEIGHT = 1.06  # on the steps left; a delay of one step then reopens only the last 17
+HASTE = 0.3  # on the steps until a robot's end is free, or it would try every way of waiting
+STATES_PER_STEP, SPARE_STATES = 25, 12_000  # searched for one walk before it counts as blocked
+WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders; small beside routing
+LEAST_ORDERS, MOST_ORDERS = 8, 25  # of the robots: tried while there is no plan, and at most
+MANY_STEPS = 5000  # in all walks; beyond it one try takes about a second, and must succeed
 LATE_SHARE, LATE_STEPS = 0.1, 5  # how far behind its itinerary a robot may well be
 NEARBY = 150  # vertices; a larger search for distances is left to scipy
-STRAIGHT_LEGS = 400_000  # legs times vertices, up to which legs are led round walls with care
+STRAIGHT_LEGS = 400_000  # legs times vertices; more searches in metres cost over half a second
 
 
 class _Homing(dict[int, int]):
@@ -108,15 +110,15 @@ class Tours:
 
         A robot that may end anywhere keeps off their ends, and with `aside` off their last ways.
         """
-        agents, traffic = self._problem.agents, Traffic(self._problem, self._points)
+        agents, placed = self._problem.agents, SparseTable(self._problem, self._points)
         walks: dict[int, Walk] = {}
         passed: set[int] = set()
         for rank, robot in enumerate(order):
             agent, way = agents[robot], ways[robot]
             others = [(agents[r].body, agents[r].start) for r in order[rank + 1 :]]
             stops = [stop for stop in way.stops if stop not in passed]
-            around = traffic.with_waiting(others, linger)
-            coming = Traffic(self._problem, self._points)
+            around = placed.with_waiting(others, linger)
+            coming = SparseTable(self._problem, self._points)
             for later in order[rank + 1 :] if way.end is None else ():
                 if (end := ways[later].end) is not None:
                     coming.add(agents[later].body, [end])
@@ -127,7 +129,7 @@ class Tours:
             if (walk := self._walk(agent, stops, way.end, around, coming)) is None:
                 break
             walks[robot] = walk
-            traffic.add(agent.body, walk)
+            placed.add(agent.body, walk)
             if not self._problem.sweeps_in_order:
                 passed.update(walk)
         return walks
@@ -142,7 +144,12 @@ class Tours:
         return walk
 
     def _walk(
-        self, agent: Agent, stops: list[int], end: int | None, traffic: Traffic, coming: Traffic
+        self,
+        agent: Agent,
+        stops: list[int],
+        end: int | None,
+        placed: SparseTable,
+        coming: SparseTable,
     ) -> Walk | None:
         metric, body, count = self._run.distances.of(agent), agent.body, len(stops)
         calls = stops if end is None else [*stops, end]
@@ -150,16 +157,14 @@ class Tours:
         legs = [table[u] for table, u in zip(tables, [agent.start, *calls], strict=False)]
         after = [*accumulate(legs[:0:-1], initial=0)][::-1]  # the distance left after each call
         free_from: dict[int, int] = Memo(
-            lambda vertex: (
-                FAR if coming.free_from(body, vertex) else traffic.free_from(body, vertex)
-            )
+            lambda vertex: FAR if coming.free_from(body, vertex) else placed.free_from(body, vertex)
         )
         earliest = 0 if end is None else free_from[end]
         limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
         if max(earliest, sum(legs)) > limit:
             return None
         aim, onward = self._aim(metric, calls, legs), metric.onward
-        may_wait, settled = not self._problem.constraints.no_waiting, traffic.last_step + 1
+        may_wait, settled = not self._problem.constraints.no_waiting, placed.last_step + 1
         first = int(stops[:1] == [agent.start])
         # A node is (next call, vertex, step, parent). It is tested only when it comes up. Where the
         # call is one step away, the node comes up `again` for its other moves, if that one fails.
@@ -168,7 +173,6 @@ class Tours:
         closed: set[tuple[int, int, int]] = set()
         most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, counter(1)
 
-        # Or a robot that must wait for its end would try every way of passing the time.
         haste = HASTE if earliest > sum(legs) else 0.0
 
         def push(node: _Node, step: int, left: int, tie: float, again: bool = False) -> None:
@@ -182,7 +186,7 @@ class Tours:
             index, here, step, parent = node
             if not again:
                 state = index, here, step if step < settled else settled
-                if state in closed or (parent and not traffic.allows(body, parent[1], here, step)):
+                if state in closed or (parent and not placed.allows(body, parent[1], here, step)):
                     continue
                 closed.add(state)
                 self._work += 1
@@ -208,12 +212,12 @@ class Tours:
         points, random = self._points, self._rng.random
         if self._problem.conflicts is None:
             return lambda index, vertex: random()
-        careful = sum(leg > 6 for leg in legs) * metric.size < STRAIGHT_LEGS
+        careful = sum(leg > LONG_LEG for leg in legs) * metric.size < STRAIGHT_LEGS
 
         def aim(index: int, vertex: int) -> float:
             if index >= len(calls):
                 return 0.0
-            if careful and legs[index] > 6:
+            if careful and legs[index] > LONG_LEG:
                 return metric.metres_from(calls[index])[vertex]
             return float(abs(points[vertex] - points[calls[index]]))
 

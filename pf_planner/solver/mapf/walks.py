@@ -1,4 +1,4 @@
-"""One robot's earliest walk through the claims of the others.
+"""One robot's earliest walk through the reservations of the others.
 
 The set of vertices that it can be on is advanced step by step as one integer, and a walk is
 then traced back through those sets. If no walk is free, the sets are advanced again allowing
@@ -13,14 +13,14 @@ from random import Random
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
 from pf_planner.solver.mapf.bitgraph import WAIT, set_bits
-from pf_planner.solver.mapf.reservations import Table
+from pf_planner.solver.mapf.reservations import ReservationTable
 from pf_planner.solver.run import Itinerary, Walk, trimmed
 
-MOST_COLLISIONS = 20  # past this many in one leg, the others are ignored
-CYCLE_RETRIES = 6
-NEAR_SLACK = 3
+MOST_COLLISIONS = 20  # in one leg; each costs a search, so past this the others are ignored
+CYCLE_RETRIES = 6  # random traces under no_cycles, as one may run into itself
+NEAR_SLACK = 3  # steps of delay tried on few vertices first; most delays are shorter
 LONG_LEG = 6  # steps; in fewer, which of the shortest ways is taken hardly matters
-DIRECT_PATIENCE = 5  # dead ends, besides one for each step
+DIRECT_PATIENCE = 5  # dead ends, besides one for each step; then the full search is quicker
 
 
 @dataclass
@@ -35,7 +35,9 @@ class _Leg:
 
 
 class Walker:
-    def __init__(self, problem: Problem, table: Table, rng: Random, deadline: Deadline) -> None:
+    def __init__(
+        self, problem: Problem, table: ReservationTable, rng: Random, deadline: Deadline
+    ) -> None:
         self._table, self._graph, self._rng, self._deadline = table, table.graph, rng, deadline
         self.work = 0  # roughly in microseconds
         self._step_work = 1 + table.graph.size / 2000

@@ -68,7 +68,7 @@ def test_example_robot_is_barred_from_an_area(engine):
         (":- move(_,U,V,_), position(U,1,0), position(V,2,0).", 6),
         ('far :- at("a",V,_), position(V,0,2). :- not far.', 8),
         # Names that the encodings use for themselves mean nothing special here.
-        ("loose(0). busy(0,50). horizon(1). :- at(_,V,_), position(V,2,0), loose(0).", 6),
+        ("relaxed(0). busy(0,50). horizon(1). :- at(_,V,_), position(V,2,0), relaxed(0).", 6),
         (":- robot(R), start(R,U), goal(R,V), vertex(U), edge(U,V).", 4),
     ],
 )

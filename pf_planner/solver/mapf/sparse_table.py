@@ -7,7 +7,7 @@ from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Walk
 
 
-class Traffic:
+class SparseTable:
     def __init__(self, problem: Problem, points: list[complex]) -> None:
         self._problem, self._points, self._size = problem, points, problem.graph.size
         self._no_following = problem.constraints.no_following
@@ -30,9 +30,9 @@ class Traffic:
                 (body, [walk[0], *walk], [*walk, walk[-1]], FAR if stays else len(walk))
             )
 
-    def with_waiting(self, others: list[tuple[int, int]], steps: int) -> "Traffic":
+    def with_waiting(self, others: list[tuple[int, int]], steps: int) -> "SparseTable":
         """A copy in which other robots, as (body, vertex), stand for some steps and then vanish."""
-        copy = Traffic(self._problem, self._points)
+        copy = SparseTable(self._problem, self._points)
         copy._came_from, copy._last_use = dict(self._came_from), dict(self._last_use)
         copy._parked, copy._discs, copy.last_step = self._parked, self._discs[:], self.last_step
         for body, vertex in others:
