@@ -67,6 +67,11 @@ class Metric:
     def inward(self) -> Mapping[int, list[int]]:
         return _Neighbours(self.backward)
 
+    @cached_property
+    def points(self) -> list[complex]:
+        """The vertices' coordinates, in the form that Python works with most quickly."""
+        return [] if self._xy is None else list((self._xy @ np.array([1, 1j])).tolist())
+
     def joins(self, u: int, v: int) -> bool:
         return v in self.onward[u]
 

@@ -57,7 +57,7 @@ def fleet_facts(
     ]
     for network, members in enumerate(networks.values()):
         used = np.unique(np.concatenate([vertices[r] for r in members]))
-        links = _moves_among(run, members[0], used)
+        links = moves_among(run, members[0], used)
         parts.append(facts("drives", [(r, network) for r in members]))
         parts.append(facts("link", np.column_stack([np.full(len(links), network), links])))
     return "".join(parts)
@@ -109,7 +109,7 @@ def timed_program(
     else:
         names.append("patrol")
     if problem.conflicts is not None:
-        parts.append(_clash_facts(run, problem.conflicts, windows))
+        parts.append(clash_facts(run, problem.conflicts, windows))
         names.append("discs")
     return {"instance": "".join(parts), **{name: encoding(name) for name in ("movement", *names)}}
 
@@ -149,7 +149,7 @@ def _term(name: Hashable) -> str:
     return str(name) if fits else _quoted(str(name))
 
 
-def _moves_among(run: Run, robot: int, vertices: Ints) -> Ints:
+def moves_among(run: Run, robot: int, vertices: Ints) -> Ints:
     """A robot's edges with both ends among the vertices, and a wait at each."""
     edges = run.distances.of(run.problem.agents[robot]).edges
     inside = np.zeros(run.problem.graph.size, bool)
@@ -158,7 +158,7 @@ def _moves_among(run: Run, robot: int, vertices: Ints) -> Ints:
     return np.vstack([among, np.column_stack([vertices, vertices])])
 
 
-def _clash_facts(run: Run, conflicts: Conflicts, windows: Sequence[Window]) -> str:
+def clash_facts(run: Run, conflicts: Conflicts, windows: Sequence[Window]) -> str:
     """The pairs of moves that come too near, if two robots could make them at the same step."""
     size = run.problem.graph.size
     tables: dict[int, list[Ints]] = {}
@@ -166,7 +166,7 @@ def _clash_facts(run: Run, conflicts: Conflicts, windows: Sequence[Window]) -> s
         first, last = np.full(size, LARGEST_INTEGER), np.zeros(size, int)
         np.minimum.at(first, window.rows[:, 0], window.rows[:, 1])
         np.maximum.at(last, window.rows[:, 0], window.rows[:, 2])
-        moves = np.sort(_moves_among(run, r, np.unique(window.rows[:, 0])), axis=1)
+        moves = np.sort(moves_among(run, r, np.unique(window.rows[:, 0])), axis=1)
         code, robot = moves[:, 0] * size + moves[:, 1], np.full(len(moves), r)
         span = [first[moves].min(axis=1), last[moves].max(axis=1)]
         tables.setdefault(agent.body, []).append(np.column_stack([code, robot, *span]))

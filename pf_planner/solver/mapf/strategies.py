@@ -1,6 +1,7 @@
 """Strategies for robots that have goals and no stops, and the stages that routing shares."""
 
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
+from pf_planner.solver.asp.moves import plan_moves
 from pf_planner.solver.infeasibility.deadlocks import refute_deadlocks
 from pf_planner.solver.mapf.groups import Groups
 from pf_planner.solver.mapf.planner import Search
@@ -8,6 +9,7 @@ from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.run import Run, Strategy
 
 QUICK_SLACK = 2  # steps; most plans lie within it, so clingo goes this far before other proofs
+MANY_STATES = 3000  # one program for all takes a second from here on, so small ones go first
 PROVABLE_GAP = 50  # steps between plan and bound; further off, search is the better use of time
 # Multiples of search's patience, each with the most robots that clingo then gets at once.
 GROUP_ROUNDS = ((5, 6), (40, 30))
@@ -45,7 +47,7 @@ def _goals_by_search(run: Run) -> None:
     search.work(patience_for(run))
     if run.walks is None:
         refute_deadlocks(run)
-    elif not run.proving:
+    elif not run.proving or run.problem.timed:  # a proof in steps says nothing of seconds
         return
     if not run.proving:
         Exact(run).solve()
@@ -66,9 +68,18 @@ def _prove_by_groups(run: Run, search: Search) -> None:
     Exact(run).solve()
 
 
+def _shortest_states(run: Run) -> int:
+    """How many vertices lie on the robots' shortest walks: the least that `Exact` grounds."""
+    distances, bound = run.distances, [a for a in run.problem.agents if a.goal is not None]
+    return sum(int((distances.through(a) == distances.least(a)).sum()) for a in bound)
+
+
 def _goals_by_clingo(run: Run) -> None:
     run.findings.itineraries = direct_itineraries(run)
-    solve_by_clingo(run)
+    if run.problem.timeless and _shortest_states(run) > MANY_STATES:
+        plan_moves(run, run.itineraries)
+    if run.walks is None or not run.problem.timed:
+        solve_by_clingo(run)
 
 
 STRATEGIES = (

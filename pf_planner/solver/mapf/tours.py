@@ -14,7 +14,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pf_planner.model.problem import Agent
+from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import Memo
 from pf_planner.solver.mapf.sparse_table import SparseTable
@@ -33,7 +33,7 @@ NEARBY = 150  # vertices; a larger search for distances is left to scipy
 STRAIGHT_LEGS = 400_000  # legs times vertices; more searches in metres cost over half a second
 
 
-class _Homing(dict[int, int]):
+class Homing(dict[int, int]):
     """Distances to a vertex, searched only as far out as they are asked for."""
 
     def __init__(self, metric: Metric, goal: int) -> None:
@@ -55,7 +55,7 @@ class _Homing(dict[int, int]):
 
 
 def shortest_walk(metric: Metric, start: int, goal: int) -> Walk | None:
-    distance, walk = _Homing(metric, goal), [start]
+    distance, walk = Homing(metric, goal), [start]
     if distance[start] >= FAR:
         return None
     while walk[-1] != goal:
@@ -68,7 +68,7 @@ class Tours:
         self._run, self._problem, self._rng = run, run.problem, Random(run.problem.seed)
         xy = run.problem.graph.xy
         self._points = [] if xy is None else (xy @ np.array([1, 1j])).tolist()
-        self._homing: dict[tuple[Metric, int], _Homing] = Memo(lambda key: _Homing(*key))
+        self._homing: dict[tuple[Metric, int], Homing] = Memo(lambda key: Homing(*key))
         self._work = 0
 
     def work(self, ways: Sequence[Itinerary], share: float = 1.0) -> None:
@@ -130,9 +130,12 @@ class Tours:
                 break
             walks[robot] = walk
             placed.add(agent.body, walk)
-            if not self._problem.sweeps_in_order:
+            if not (self._problem.sweeps_in_order or self._problem.timed):
                 passed.update(walk)
         return walks
+
+    def _by_chance(self, index: int, vertex: int) -> float:
+        return self._rng.random()
 
     def _last_stretch(self, agent: Agent, way: Itinerary, since: int) -> Walk:
         """Where a robot that nothing delays goes from that step on, and where it ends."""
@@ -163,7 +166,9 @@ class Tours:
         limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
         if max(earliest, sum(legs)) > limit:
             return None
-        aim, onward = self._aim(metric, calls, legs), metric.onward
+        aim, onward = aim_for(self._problem, metric, calls, legs), metric.onward
+        if self._problem.conflicts is None:  # points are not straightened, and chance spreads them
+            aim = self._by_chance
         may_wait, settled = not self._problem.constraints.no_waiting, placed.last_step + 1
         first = int(stops[:1] == [agent.start])
         # A node is (next call, vertex, step, parent). It is tested only when it comes up. Where the
@@ -205,23 +210,25 @@ class Tours:
                 push(child, step, left, aim(index, there) if there != here else -1.0)
         return None
 
-    def _aim(
-        self, metric: Metric, calls: list[int], legs: list[int]
-    ) -> Callable[[int, int], float]:
-        """Among equally short ways, on a floor take one that straightens well."""
-        points, random = self._points, self._rng.random
-        if self._problem.conflicts is None:
-            return lambda index, vertex: random()
-        careful = sum(leg > LONG_LEG for leg in legs) * metric.size < STRAIGHT_LEGS
 
-        def aim(index: int, vertex: int) -> float:
-            if index >= len(calls):
-                return 0.0
-            if careful and legs[index] > LONG_LEG:
-                return metric.metres_from(calls[index])[vertex]
-            return float(abs(points[vertex] - points[calls[index]]))
+def aim_for(
+    problem: Problem, metric: Metric, calls: Sequence[int], legs: Sequence[int]
+) -> Callable[[int, int], float]:
+    """Ranks a vertex on the way to a call, so that of equally short ways the straightest wins."""
+    if problem.graph.xy is None:
+        return lambda index, vertex: 0.0
+    points = metric.points
+    careful = sum(leg > LONG_LEG for leg in legs) * metric.size < STRAIGHT_LEGS
+    careful = careful and problem.conflicts is not None
 
-        return aim
+    def aim(index: int, vertex: int) -> float:
+        if index >= len(calls):
+            return 0.0
+        if careful and legs[index] > LONG_LEG:
+            return metric.metres_from(calls[index])[vertex]
+        return abs(points[vertex] - points[calls[index]])
+
+    return aim
 
 
 def _traced(node: _Node | None) -> Walk:
