@@ -26,19 +26,23 @@ class Scope:
     robots: int
 
 
-# Tried in turn. The first passes two robots on open floor, and the last in a long corridor.
+# Tried in turn, the cheapest first. Two robots pass on open floor in the first. In a long corridor
+# one waits for the other, which is far easier for clingo than moving both.
 SCOPES = (
-    Scope(3, 2, 3, 1, 2),
-    Scope(4, 3, 6, 2, 3),
-    Scope(8, 6, 12, 2, 4),
-    Scope(16, 12, 26, 3, 4),
-    Scope(34, 24, 56, 3, 4),
-    Scope(70, 50, 120, 3, 3),
+    Scope(3, 2, 3, 1, robots=2),
+    Scope(4, 3, 6, 2, robots=3),
+    Scope(8, 5, 12, 2, robots=1),
+    Scope(16, 6, 28, 2, robots=1),
+    Scope(8, 5, 12, 2, robots=4),
+    Scope(36, 10, 66, 2, robots=1),
+    Scope(14, 10, 24, 3, robots=2),
+    Scope(80, 20, 150, 2, robots=1),
+    Scope(14, 10, 24, 4, robots=5),
 )
-MOST_STATES = 40_000  # in one program, which takes seconds to ground
+MOST_STATES = 40_000  # times robots, in one program; it then takes seconds
 SMALL_STATES = 3000  # up to here a program is ground in this process, in a few tenths of a second
 STATES_PER_EFFORT = 20_000  # in all programs; twice what fits in time, as there is no plan yet
-CONFLICTS = 300  # for a small program; more gain a step only now and then
+CONFLICTS = 500  # for one program; more gain a step only now and then
 CRITICAL_WEIGHT = 4  # of a delay that may lengthen the whole plan, against any other
 OPTIONS = ("--heuristic=Domain",)
 
@@ -75,23 +79,23 @@ class Repair:
         for scope in SCOPES:
             first = max(fault.step - scope.before, self._timeline.fixed_steps)
             last = fault.step + scope.after + scope.delay
-            robots = self._group(fault, scope)
-            windows = [self._window(robot, first, last, scope) for robot in robots]
-            states = sum(window.states(last) for window in windows)
-            self._states_left -= states
-            if states > MOST_STATES or self._states_left < 0:
-                return False
-            text = self._program(robots, windows, first, last, scope.delay)
-            if rules is not None:
-                text += rules(robots, first, last)
-            answer = self._solve(text, states, rules is None)
-            if answer.satisfiable:
-                self._apply(answer.model, first, last)
-                return True
+            for robots in self._groups(fault, scope):
+                windows = [self._window(robot, first, last, scope) for robot in robots]
+                states = sum(window.states(last) for window in windows)
+                if states * len(robots) > MOST_STATES or states > self._states_left:
+                    continue
+                self._states_left -= states
+                text = self._program(robots, windows, first, last, scope.delay)
+                if rules is not None:
+                    text += rules(robots, first, last)
+                answer = self._solve(text, states, rules is None)
+                if answer.satisfiable:
+                    self._apply(answer.model, first, last)
+                    return True
         return False
 
     def _solve(self, text: str, states: int, trusted: bool) -> Answer:
-        clingo, conflicts = self._run.clingo, CONFLICTS + states // 2
+        clingo, conflicts = self._run.clingo, CONFLICTS
         if trusted and states <= SMALL_STATES:
             return clingo.solve_small(text, OPTIONS, conflicts, optimise=True)
         clingo.ground(text, OPTIONS)
@@ -104,17 +108,21 @@ class Repair:
             part += [vertex for _, r, vertex in moves if r == robot]
             self._timeline.splice(robot, first, last - late, part)
 
-    def _group(self, fault: Collision, scope: Scope) -> list[int]:
-        """The robots at fault, and as many of those that come nearest as the scope allows."""
+    def _groups(self, fault: Collision, scope: Scope) -> list[list[int]]:
+        """Those at fault one by one, the least critical first; or all, with the nearest others."""
         run, timeline = self._run, self._timeline
-        agents, robots = run.problem.agents, list(fault.robots)
-        if len(robots) < scope.robots and scope is not SCOPES[0]:
+        agents = run.problem.agents
+        robots = [robot for robot in fault.robots if agents[robot].max_steps != 0]
+        if scope.robots == 1:
+            return [[robot] for robot in sorted(robots, key=lambda r: len(timeline.walks[r]))]
+        if 0 < len(robots) < scope.robots and scope.robots > 2:
             table = timeline.table(max(fault.step - scope.before, 0), fault.step + scope.after)
             place = timeline.stretch(robots[0], fault.step, fault.step)[0]
             steps = run.distances.of(agents[robots[0]]).from_vertex(place)[table].min(axis=0)
             near = [r for r in np.argsort(steps, kind="stable").tolist() if steps[r] <= scope.after]
-            robots += [r for r in near if r not in robots][: scope.robots - len(robots)]
-        return [robot for robot in robots if agents[robot].max_steps != 0]
+            near = [r for r in near if r not in robots and agents[r].max_steps != 0]
+            robots += near[: scope.robots - len(robots)]
+        return [robots] if robots else []
 
     def _window(self, robot: int, first: int, last: int, scope: Scope) -> Window:
         """The vertices near the old walk, while the robot can still get back to it in time."""
