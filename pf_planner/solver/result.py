@@ -23,6 +23,7 @@ class Result:
     bound: int  # the last one reached, even if there is no plan
     itineraries: tuple[Itinerary, ...]
     circles: tuple[Circle, ...]
+    circled: bool  # whether the solver confined a robot to them
 
 
 def result_of(run: Run, ending: Exception | None) -> Result:
@@ -44,6 +45,7 @@ def result_of(run: Run, ending: Exception | None) -> Result:
         run.bound,
         tuple(itineraries_driven(run) if run.problem.timed and run.walks else run.itineraries),
         tuple(circles.outlines(run.problem, run.itineraries)),
+        found.circled,
     )
 
 

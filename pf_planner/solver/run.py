@@ -81,6 +81,7 @@ class Findings:
     bound_by: str = "distances"
     routes_by: str | None = None
     widenings: int = 0
+    circled: bool = False  # whether circles have confined a robot
     advice: str = ""  # for the message, if there is no plan
 
 
@@ -128,11 +129,6 @@ class Run:
     def part(self, problem: Problem, share: float) -> "Run":
         """A run that looks for a good plan for another problem, with a share of the effort."""
         return replace(self.on(problem), effort=self.effort * share, proving=False)
-
-    @property
-    def reserve(self) -> float:
-        """Seconds before the deadline at which routes give way to the plan."""
-        return 0.12 * self.effort
 
     @property
     def searching(self) -> bool:

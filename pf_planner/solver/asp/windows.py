@@ -127,6 +127,7 @@ def _circles(run: Run, agent: Agent, itinerary: Itinerary, reach: Reach) -> Bool
         calls = number[[agent.start, *itinerary.calls]]
         within = dijkstra(forward[inside][:, inside], indices=calls[:-1], limit=max(itinerary.legs))
         if (within[np.arange(len(calls) - 1), calls[1:]] <= itinerary.legs).all():
+            run.findings.circled = True
             return inside
         reach.doublings += 1
         run.findings.widenings += 1

@@ -67,6 +67,7 @@ def _solve_pruned(run: Run) -> Run | None:
     pruned = run.on(fixed_pruning(run))
     if not run.problem.heuristics.no_detours and pruned.problem.agents == run.problem.agents:
         return run
+    run.findings.circled = pruned.problem.agents != run.problem.agents
     pruned.raise_bound(run.bound, run.findings.bound_by)
     try:
         (OBSTRUCTIONS.apply(pruned) or pruned).solve(after=FIXED_PRUNING)

@@ -88,8 +88,6 @@ class Tours:
                 return
             if self._work > stop and (run.walks is not None or attempt >= LEAST_ORDERS):
                 return
-            if run.walks is not None and run.deadline.passed(-run.reserve / 2):
-                return
             tried.add((linger, aside, *order))
             walks = self._in_order(ways, order, linger, aside)
             if len(walks) == len(ways):
