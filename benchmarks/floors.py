@@ -1,7 +1,6 @@
 """Four robots cover the real maps, with a sensor of 1 m and as cleaners."""
 
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
@@ -12,15 +11,16 @@ from benchmarks.report import Report
 from benchmarks.sight import seen_share, where_discs_fit
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.grids import OccupancyMap
-from pf_planner.model.plan import Plan
 
 ROBOTS, RADIUS, MARGIN = 4, 0.22, 0.05  # the planner's defaults, in metres
-SMALLEST_FLOOR, CLEANERS_FLOOR, LARGE_FLOOR = 10, 240, 1000  # square metres
-LONG_LANE = 2.0  # metres
+SMALLEST_FLOOR, CLEANERS_FLOOR, LARGE_FLOOR = 10, 480, 1000  # square metres
+LONG_LANE = 2.0  # metres without a turn
+BY_A_WALL = RADIUS + MARGIN + 0.1  # metres from a wall to the centre of a robot on a wall pass
+IN_PATTERN = "in lanes or by walls %"
 
 
 def sensor() -> Report:
-    report = Report("Cover with a sensor of 1 m, 4 robots, 10 s (60 s above 1,000 m2)")
+    report = Report("Cover with a sensor of 1 m, 4 robots, objective time, 10 s (60 s above 1,000 m2)")
     for name, world in _maps():
         report.table.append(report.add({"map": name, **cover(world, 1.0)}))
     _judge(report, "A sensor of 1 m sees 98% of each real map", 98)
@@ -28,11 +28,14 @@ def sensor() -> Report:
 
 
 def cleaner() -> Report:
-    report = Report("Cover with a sensor as wide as the robot, 4 robots, 10 s")
+    report = Report("Cover with a sensor as wide as the robot, 4 robots, objective time, 10 s")
     for name, world in _maps():
         if _floor_area(world) <= CLEANERS_FLOOR:
             report.table.append(report.add({"map": name, **cover(world, RADIUS)}))
-    _judge(report, "Cleaners sweep 95% of the AWS warehouse and of each smaller map", 95)
+    _judge(report, "Cleaners sweep 98% of the depot and of each smaller map", 98)
+    least = min(row[IN_PATTERN] or 0.0 for row in report.rows if "depot" in row["map"])
+    target = "80% of a cleaner's distance on the depot is in lanes or wall passes"
+    report.judge(target, f"{least:.1f}%", least >= 80)
     return report
 
 
@@ -44,11 +47,12 @@ def cover(world: OccupancyMap, sensor_radius: float) -> Row:
         world,
         _starts(world, reach).tolist(),
         cover={"sensor_radius": sensor_radius},
+        objective="time",
         time_limit=60 if _floor_area(world) > LARGE_FLOOR else 10,
     )
     plan, row = measured_plan(mission)
     line = {"floor m2": _floor_area(world), "status": plan.status, "seconds": row["seconds"]}
-    keys = ("claimed %", "seen %", "without margin %", "driving s", "m", "in long lanes %")
+    keys = ("claimed %", "seen %", "without margin %", "driving s", "m", IN_PATTERN)
     if not plan.solved or plan.coverage is None:
         return {**line, **dict.fromkeys(keys)}
     paths = [np.array([(p.x, p.y) for p in robot.trajectory]) for robot in plan.robots]
@@ -57,12 +61,13 @@ def cover(world: OccupancyMap, sensor_radius: float) -> Row:
     touching &= ndimage.distance_transform_edt(~reach) <= MARGIN / pixel + 1
     local = [world.to_local(path) / pixel for path in paths]
     shares = [seen_share(free, each, local, sensor_radius / pixel) for each in (reach, touching)]
-    lanes = np.array(list(_straight_runs(plan)))
+    room = (ndimage.distance_transform_edt(np.pad(free, 1))[1:-1, 1:-1] - 0.5) * pixel
+    metres, in_pattern = np.sum([_distances(path, room, pixel) for path in local], axis=0)
     figures = (
         *(100 * share for share in (plan.coverage, *shares)),
-        max(robot.trajectory[-1].t for robot in plan.robots),
-        float(lanes.sum()),
-        float(100 * lanes[lanes >= LONG_LANE].sum() / lanes.sum()),
+        plan.duration,
+        float(metres),
+        float(100 * in_pattern / metres),
     )
     return {**line, **dict(zip(keys, figures, strict=True))}
 
@@ -102,10 +107,14 @@ def _starts(world: OccupancyMap, reach: Bools) -> Floats:
     return np.array(starts)
 
 
-def _straight_runs(plan: Plan) -> Iterator[float]:
-    """The metres driven between one turn of over a degree and the next."""
-    for robot in plan.robots:
-        moves = np.array([complex(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory)])
-        moves = moves[np.abs(moves) > 1e-9]
-        turns = np.flatnonzero(np.abs(np.angle(moves[1:] / moves[:-1], deg=True)) > 1) + 1
-        yield from (float(np.abs(run).sum()) for run in np.split(moves, turns))
+def _distances(path: Floats, room: Floats, pixel: float) -> tuple[float, float]:
+    """The metres of a path in pixels, and those of them on long straights or by a wall."""
+    moves = np.diff(path @ np.array([1, 1j])) * pixel
+    moving = np.abs(moves) > 1e-9
+    moves, (columns, rows) = moves[moving], ((path[:-1] + path[1:]) / 2)[moving].astype(int).T
+    if not len(moves):
+        return 0.0, 0.0
+    run = np.r_[0, np.cumsum(np.abs(np.angle(moves[1:] / moves[:-1], deg=True)) > 1)]
+    straight = np.bincount(run, np.abs(moves))[run] >= LONG_LANE
+    counted = straight | (room[rows, columns] <= BY_A_WALL)
+    return float(np.abs(moves).sum()), float(np.abs(moves[counted]).sum())
