@@ -20,7 +20,9 @@ IN_PATTERN = "in lanes or by walls %"
 
 
 def sensor() -> Report:
-    report = Report("Cover with a sensor of 1 m, 4 robots, objective time, 10 s (60 s above 1,000 m2)")
+    report = Report(
+        "Cover with a sensor of 1 m, 4 robots, objective time, 10 s (60 s above 1,000 m2)"
+    )
     for name, world in _maps():
         report.table.append(report.add({"map": name, **cover(world, 1.0)}))
     _judge(report, "A sensor of 1 m sees 98% of each real map", 98)

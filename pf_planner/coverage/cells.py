@@ -19,7 +19,7 @@ from pf_planner.model.mission import Mission, Place, point_of
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
 
-MOST_SIGHT_LINES = 20_000_000
+MOST_SIGHT_LINES = 20_000_000  # more would take gigabytes
 
 
 class Cells:

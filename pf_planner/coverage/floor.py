@@ -20,7 +20,8 @@ from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
 from pf_planner.roadmap.build import wall_clearance
 
-MOST_SLICES, MOST_LOOKS = 200, 2000  # of a plan's time; and slices times robots
+MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
+MOST_LOOKS = 2000  # slices times robots, so that a large fleet's picture is not slow
 ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
 
 
@@ -105,7 +106,7 @@ class Floor:
             pixels = centres(left[low[1] : high[1], low[0] : high[0]]) + low
             seen = tuple(pixels[self.sight.seer(pixels, sources, False) >= 0].astype(int).T[::-1])
             when[seen], by[seen], left[seen] = end, robot, False
-        # Mere glimpses go with the nearest pixel that was seen plainly.
+        # A pixel that only a thorough look finds takes the values of the nearest dated one.
         _, nearest = ndimage.distance_transform_edt(
             left | ~covered[self._window], return_indices=True
         )

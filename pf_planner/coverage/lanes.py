@@ -25,6 +25,7 @@ PRICE = 0.06  # to be driven at all: low, as a strip left behind costs more to c
 END_PRICE = 0.05  # to go on at its ends, where the turn to the next lane sees the rest
 FAIR = 0.5  # with its turn counted, to speak for its direction
 EVENNESS = 1e-3  # of a lane's worth: only breaks ties, for even spacing and room to the walls
+MOST_CELLS = 2_000_000  # of the table; a larger region gets wider columns, to bound the memory
 BARRED = -1e9  # the worth of a stretch where the robot does not fit
 
 
@@ -64,12 +65,14 @@ class Lanes:
         self._rotation = np.array([[cos, sin], [-sin, cos]])
         self._swath, self._area, self._radius = swath, area, floor.sight.radius
         clearance = size.clearance / floor.pixel
-        self._cell = np.array([max(min(swath.width / 4, clearance / 2), 1), swath.width / ROWS])
         turned = points @ self._rotation.T
         border = np.array([swath.width / 2, swath.width])
         self._origin = turned.min(axis=0) - border - 1e-6
         self._points = turned - self._origin
-        columns, rows = ((self._points.max(axis=0) + border) / self._cell).astype(int) + 1
+        extent, row = self._points.max(axis=0) + border, swath.width / ROWS
+        column = max(min(swath.width / 4, clearance / 2), 1, extent.prod() / row / MOST_CELLS)
+        self._cell = np.array([column, row])
+        columns, rows = (extent / self._cell).astype(int) + 1
         # Tables are indexed [column, row]. A lane runs along the lower border of its row.
         grid = np.moveaxis(np.indices((columns, rows)), 0, -1) + np.array([0.5, 0])
         places = self._to_map(grid.reshape(-1, 2) * self._cell)

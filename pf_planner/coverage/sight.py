@@ -75,7 +75,7 @@ class Sight:
         return found
 
     def clear(self, pixels: Floats, sources: Floats) -> Bools:
-        """Each ray leaps by the room around it, and near walls goes from pixel to pixel."""
+        """Which pixels see their source. A ray advances by the room around it, or by one pixel."""
         length = np.hypot(*(sources - pixels).T)
         clear = np.ones(len(pixels), bool)
         along = look_up(self.room, pixels).astype(float) - 0.01

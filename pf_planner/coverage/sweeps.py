@@ -11,7 +11,7 @@ from scipy import ndimage
 
 from pf_planner.coverage.directions import Directions
 from pf_planner.coverage.floor import Access, Floor
-from pf_planner.coverage.lanes import PRICE, Lanes, Swath, best_ranges
+from pf_planner.coverage.lanes import PRICE, SHORTEST, Lanes, Swath, best_ranges
 from pf_planner.coverage.sight import look_up
 from pf_planner.coverage.unseen import Unseen
 from pf_planner.coverage.viewpoints import viewpoints
@@ -32,7 +32,7 @@ SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
 FAR_SHORT = 0.005  # of the share
 IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
-MOST_VIEWPOINTS = 500_000
+MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
 
 
 class Sweeps:
@@ -109,7 +109,7 @@ class Sweeps:
             region = heapq.heappop(queue)[2]
             if not len(region := region[unseen.left[region]]):
                 continue
-            self._keep_unless_they_cut(self._long_lanes(size, unseen.points[region]), size)
+            self._keep_lanes(self._long_lanes(size, unseen.points[region]), size)
             if not unseen.left[region].all():
                 for rest in unseen.regions(region, least):
                     heapq.heappush(queue, (-len(rest), next(number), rest))
@@ -117,6 +117,8 @@ class Sweeps:
     def _long_lanes(self, size: Access, points: Floats) -> list[Floats]:
         """In the direction that suits these samples best; each as a chain of segments."""
         swath, area = self._swath, self._unseen.sample_area
+        if math.hypot(*np.ptp(points, axis=0)) < SHORTEST * swath.width:
+            return []
         layouts = (
             Lanes(self._floor, size, swath, points, area, angle + turn)
             for angle in self._directions.around(points)
@@ -126,37 +128,42 @@ class Sweeps:
         longest = max((lane.length for lane in lanes), default=0)
         chains, wanted = [], self._unseen.wanted
         for lane in sorted(lanes, key=lambda lane: -lane.merit):
-            if wanted > 0 and lane.length >= LONG * longest:
+            if wanted > 0 and lane.length > LONG * longest:
                 chains.append(self._pieces(lane.ends))
                 wanted -= lane.gain
         return chains
 
-    def _keep_unless_they_cut(self, lanes: list[Floats], size: Access) -> None:
+    def _keep_lanes(self, lanes: list[Floats], size: Access) -> None:
         """A lane that runs on through a door would cut the next room in two, so it stops short."""
         if not lanes:
             return
-        floor, unseen, pieces = self._floor, self._unseen, np.vstack(lanes)
         # Lanes are laid by interpolated room, so they are checked against the exact walls.
-        clear = self._walls.clearance(floor.to_world(pieces), size.clearance) >= size.clearance
-        before, known = unseen.left.copy(), len(self._rows)
-        self._keep(_rows_of(lanes, clear))
+        room = self._walls.clearance(self._floor.to_world(np.vstack(lanes)), size.clearance)
+        clear = _split(room >= size.clearance, lanes)
+        before = self._unseen.left.copy(), self._rows.copy()
+        self._keep([row for pair in zip(lanes, clear, strict=True) for row in _runs(*pair)])
+        rows, shortened = [], False
+        for lane, fits, alone in zip(lanes, clear, self._between_unseen(lanes), strict=True):
+            span = math.ceil(self._swath.width / lengths(lane)[0])
+            cuts = ndimage.binary_opening(alone, np.ones(span, bool))
+            shortened |= bool(cuts.any())
+            rows += [
+                row for row in _runs(lane, fits & ~cuts) if len(row) > 2 * span or not cuts.any()
+            ]
+        if rows and shortened:
+            self._unseen.left, self._rows = before
+            self._keep(rows)
+
+    def _between_unseen(self, lanes: list[Floats]) -> list[Bools]:
+        """For each segment, whether the floor a lane's width to both sides is still unseen."""
+        pieces = np.vstack(lanes)
         middles, along = pieces.mean(axis=1), pieces[:, 1] - pieces[:, 0]
         aside = along[:, ::-1] * (1, -1) / lengths(pieces)[:, None] * self._swath.width
-        cuts = np.ones(len(pieces), bool)
+        between = np.ones(len(pieces), bool)
         for sides in (middles + aside, middles - aside):
-            cuts &= unseen.left_at(sides)
-            cuts[cuts] = floor.sight.clear(sides[cuts], middles[cuts])
-        rows = []
-        for lane, own, cut in zip(
-            lanes, *(_split(flags, lanes) for flags in (clear, cuts)), strict=True
-        ):
-            span = math.ceil(self._swath.width / lengths(lane)[0])
-            cut = ndimage.binary_opening(cut, np.ones(span, bool))
-            parts = _rows_of([lane], own & ~cut)
-            rows += [row for row in parts if not cut.any() or len(row) > 2 * span]
-        if rows and sum(map(len, rows)) < sum(map(len, self._rows[known:])):
-            unseen.left, self._rows = before, self._rows[:known]
-            self._keep(rows)
+            between &= self._unseen.left_at(sides)
+            between[between] = self._floor.sight.clear(sides[between], middles[between])
+        return _split(between, lanes)
 
     def _add_viewpoints(self, size: Access, least_gain: float) -> None:
         driven = np.vstack([self._floor.starts, *self._rows])
@@ -174,10 +181,7 @@ def _split(values: NDArray[Any], lines: list[Floats]) -> list[NDArray[Any]]:
     return np.split(values, np.cumsum([len(line) for line in lines])[:-1])
 
 
-def _rows_of(lines: list[Floats], kept: Bools) -> list[Floats]:
-    """Each line is a chain of segments, and `kept` has a flag for every segment of them all."""
-    rows = []
-    for line, own in zip(lines, _split(kept, lines), strict=True):
-        changes = np.flatnonzero(np.diff(np.r_[False, own, False])).reshape(-1, 2)
-        rows += [_row(line[first:stop]) for first, stop in changes]
-    return rows
+def _runs(chain: Floats, kept: Bools) -> list[Floats]:
+    """Each run of kept segments as a row of points."""
+    changes = np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2)
+    return [_row(chain[first:stop]) for first, stop in changes]

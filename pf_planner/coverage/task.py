@@ -101,8 +101,14 @@ def _visits(mission: Mission, robot: RobotPlan, lap_start: int | None) -> Sequen
     graph = mission.map
     if robot.steps or not robot.trajectory or not isinstance(graph, Graph):
         return robot.steps[lap_start:]
-    path = cKDTree([(point.x, point.y) for point in robot.trajectory[robot.lap_waypoint :]])
-    return [graph.ids[v] for v in np.flatnonzero(path.query(graph.xy)[0] < AT_VERTEX).tolist()]
+    lap, passed = robot.trajectory[robot.lap_waypoint :], []
+    tree = cKDTree(graph.xy)
+    near = tree.query_ball_point([(point.x, point.y) for point in lap], AT_VERTEX)
+    for point, vertices in zip(lap, near, strict=True):
+        passed += [
+            v for v in vertices if not graph.levels or graph.levels.name_at(v) == point.level
+        ]
+    return [graph.ids[vertex] for vertex in passed]
 
 
 def _rounded_down(share: float) -> float:

@@ -159,8 +159,10 @@ class _Cells:
         for robot in plan.robots:
             self._visited[[self._vertex(place) for place in robot.steps[plan.lap_start :]]] = True
             if not robot.steps:
-                path = [(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]]
-                self._visited |= cKDTree(path).query(self._xy)[0] <= TOLERANCE
+                names = (None,) if levels is None else levels.names
+                lap = robot.trajectory[robot.lap_waypoint :]
+                path = cKDTree([(p.x, p.y, names.index(p.level)) for p in lap])
+                self._visited |= path.query(np.c_[self._xy, self._level])[0] <= TOLERANCE
 
     def share(self, gaps_open: bool) -> float:
         seen = self._seen_from(self._visited, self._area)

@@ -82,7 +82,7 @@ class Playback:
         if own and self.in_seconds:
             if any(later.t < earlier.t for earlier, later in pairwise(own.trajectory)):
                 raise InputError("the times of its trajectory go backwards")
-            return own.trajectory
+            return self._scene.trajectory(own)
         points = self._scene.points(own.steps if own and own.steps else (robot.start,)).tolist()
         yaw = yaw_of(robot.start) or 0.0
         return [Waypoint(step, x, y, yaw) for step, (x, y) in enumerate(points)]

@@ -1,5 +1,7 @@
 """Where things are in a picture: the same for every kind of map and every kind of view."""
 
+from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +10,7 @@ from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.graph import Graph, local_metres
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission, Place, point_of
-from pf_planner.model.plan import RobotPlan
+from pf_planner.model.plan import RobotPlan, Waypoint
 
 FLOOR, WALL, UNKNOWN, KEEP_OUT = (
     (255, 255, 255, 255),
@@ -16,6 +18,7 @@ FLOOR, WALL, UNKNOWN, KEEP_OUT = (
     (214, 218, 222, 255),
     (230, 90, 90, 90),
 )
+BORDER, LABELLED_BORDER = 0.025, 0.08  # of the long side; the second leaves room for levels' names
 
 
 class Scene:
@@ -41,8 +44,20 @@ class Scene:
 
     def path(self, robot: RobotPlan) -> Floats:
         if robot.trajectory:
-            return np.array([(point.x, point.y) for point in robot.trajectory])
+            return np.array([(point.x, point.y) for point in self.trajectory(robot)])
         return self.points(robot.steps)
+
+    def trajectory(self, robot: RobotPlan) -> Sequence[Waypoint]:
+        """Its waypoints, each moved to where its level is drawn."""
+        world = self.mission.map
+        if not isinstance(world, Graph) or world.levels is None:
+            return robot.trajectory
+        offsets = dict(zip(world.levels.names, world.level_offsets.tolist(), strict=True))
+        shifts = (offsets.get(point.level or "", (0, 0)) for point in robot.trajectory)
+        return [
+            replace(point, x=point.x + dx, y=point.y + dy)
+            for point, (dx, dy) in zip(robot.trajectory, shifts, strict=True)
+        ]
 
     def area(self) -> Floats:
         """The corners of the polygon to cover."""
@@ -94,7 +109,7 @@ class Scene:
                 points.append(world.to_world(np.array(corners) * world.resolution))
         every = np.vstack(points)
         low, high = every.min(axis=0), every.max(axis=0)
-        border = 0.025 * ((high - low).max() or 20)
+        border = (LABELLED_BORDER if self.level_labels() else BORDER) * ((high - low).max() or 20)
         return np.array([low - border, high + border])
 
     @cached_property

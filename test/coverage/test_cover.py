@@ -109,6 +109,7 @@ def test_a_sensor_on_a_grid_does_not_see_through_walls():
 
 
 @pytest.mark.parametrize("keys", [{}, {"constraints": {"disjoint_paths": True}}])
+@pytest.mark.slow
 def test_a_large_grid_is_shared_evenly_and_robots_come_home(keys):
     robots = fleet(([0, 0], "start"), ([19, 0], [19, 19]), ([0, 19], None))
     plan = planned(grid_mission(("." * 20 + " ") * 20, robots, cover={}, time_limit=3, **keys))
@@ -151,6 +152,13 @@ def test_a_closed_room_is_out_of_reach_though_it_is_in_range():
     assert "Out of reach: 2.9 m2 of the area, around (3.5, 1.5)" in plan.message
 
 
+def test_a_robot_on_a_tight_dock_covers_the_room_and_returns():
+    cells, robots = floor(4, 3, (0, 1.3, 0.15, 1.7)), fleet(([0.35, 1.5, 3.14], "start"))
+    plan = planned(floor_mission(cells, robots, cover={}, objective="any"))
+    assert seen_share(cells, plan, 1.0) >= 0.98
+    assert plan.robots[0].steps[-1] == (0.35, 1.5)
+
+
 @pytest.mark.parametrize(("side", "stuck"), [(0.5, True), (1.5, False)])
 def test_the_summary_of_a_robot_that_is_shut_in_does_not_read_as_success(side, stuck):
     cells = floor(5, 4, (side, 0, side + 0.1, side + 0.1), (0, side, side, side + 0.1))
@@ -188,6 +196,7 @@ def test_only_the_polygon_is_swept():
 
 
 @pytest.mark.parametrize("degrees", [0, 25])
+@pytest.mark.slow
 def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
     hall = ndimage.rotate(np.ones((80, 200)), degrees, order=0) > 0.5
     cells, middle = np.where(hall, 0, 100), np.array(hall.shape[::-1]) * 0.025
@@ -201,6 +210,7 @@ def test_a_cleaner_drives_long_lanes_along_the_walls(degrees):
     assert np.abs(moves[lengthwise]).sum() > 0.75 * np.abs(moves).sum()
 
 
+@pytest.mark.slow
 def test_territories_of_discs_state_what_their_seam_costs():
     cells, keys = floor(6, 4), {"constraints": {"disjoint_paths": True}, "objective": "any"}
     robots = fleet(([0.6, 2], None), ([5.4, 2], None))
