@@ -6,7 +6,7 @@ import shutil
 import pf_planner
 from pf_planner.formats import documents, files, rules
 from pf_planner.model import grids, mission
-from pf_planner.roadmap import network
+from pf_planner.roadmap import build
 from support import EXAMPLES, ROOT, solved
 
 PAGE = ROOT / "docs" / "missions.md"
@@ -32,7 +32,7 @@ def test_the_stated_limits():
         "; ".join(f"{size >> 20} MiB" for size in sizes),
         f"{documents.MAX_DEPTH}; {documents.MAX_VALUES / 1e6:g} million",
         f"{documents.MAX_JSON_VALUES / 1e6:g} million",
-        f"{grids.MAX_CELLS / 1e6:g} million; {network.MAX_LATTICE_POINTS / 1e6:g} million",
+        f"{grids.MAX_CELLS / 1e6:g} million; {build.MAX_LATTICE_POINTS / 1e6:g} million",
         f"{mission.MAX_ROBOTS:,} each",
         f"{mission.MAX_PLACES:,} each",
         f"{rules.MAX_TERM_DEPTH:,},",
