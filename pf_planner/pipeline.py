@@ -18,12 +18,14 @@ from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.survey import Survey
+from pf_planner.roadmap.advice import with_idle_note
 from pf_planner.roadmap.build import clears_walls, walls_for
-from pf_planner.roadmap.cutout import build_cutout_problem
+from pf_planner.roadmap.cutout import Cutout
+from pf_planner.roadmap.graded_zones import has_graded_zones, if_cheap, without_cheap_zones
 from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Shortcuts
 from pf_planner.roadmap.validate import validate_places
-from pf_planner.solver import Listener, NeedsWholeMap, Result, SolverFailed, Walk
+from pf_planner.solver import Listener, Result, SolverFailed, Walk
 from pf_planner.solver.patrol.laps import timing_seconds
 from pf_planner.trajectory.build import trajectories
 from pf_planner.trajectory.laps import idleness_seconds
@@ -61,15 +63,36 @@ def run_mission(
     mission: Mission, deadline: Deadline | None = None, listener: Listener | None = None
 ) -> Outcome:
     deadline = deadline or Deadline(mission.time_limit)
-    try:
-        problem = deadline.wait_for(lambda: graph_problem(mission, cutout=True))
-        with suppress(NeedsWholeMap):
-            return _run_problem(mission, problem, deadline, listener)
-        problem = deadline.wait_for(lambda: graph_problem(mission))
-    except OutOfTime:
-        why = "Time ran out while making the graph; raise time_limit."
-        return Outcome(Plan("unknown", why, mission.objective, stats={"timed_out": True}))
-    return _run_problem(mission, problem, deadline, listener)
+    outcome = _run_in_circles(mission, deadline, listener)
+    if has_graded_zones(mission) and outcome.plan.solved and (solved := outcome.solved):
+        around = without_cheap_zones(mission, solved.problem, solved.walks or (), outcome.plan)
+        if around is not None:
+            other = _run_in_circles(around, deadline, None)
+            if (cheap := if_cheap(mission, outcome.plan, other.plan)) is not None:
+                return replace(other, plan=cheap)
+    return outcome
+
+
+def _run_in_circles(mission: Mission, deadline: Deadline, listener: Listener | None) -> Outcome:
+    """On the graph inside ever wider circles, and last on the whole map, until that settles it."""
+    why = "Time ran out while making the graph; raise time_limit."
+    best = Outcome(Plan("unknown", why, mission.objective, stats={"timed_out": True}))
+    with suppress(OutOfTime):
+        deadline.wait_for(partial(validate_places, mission))
+        cutout = deadline.wait_for(partial(Cutout.first, mission))
+        while cutout is not None:
+            with cutout.trial(deadline, listener) as watcher:
+                outcome = _run_problem(mission, cutout.problem, deadline, watcher)
+            inside = outcome.plan
+            outcome = replace(outcome, plan=cutout.for_whole_map(inside), circles=cutout.outlines)
+            if cutout.settles(inside):
+                return outcome
+            best = outcome if inside.solved else best
+            cutout = deadline.wait_for(partial(cutout.wider, inside))
+        problem = deadline.wait_for(partial(graph_problem, mission))
+        outcome = _run_problem(mission, problem, deadline, listener)
+        return outcome if outcome.plan.solved or not best.plan.solved else best
+    return replace(best, plan=replace(best.plan, stats={**best.plan.stats, "timed_out": True}))
 
 
 def _run_problem(
@@ -85,6 +108,7 @@ def _run_problem(
             needed = timing_seconds(len(walks), lap.phase, phases)
             deadline.reserve(max(needed - reserved - 0.4, 0))
         result = _with_checked_paths(mission, solved, walks, deadline)
+        result = with_idle_note(result, solved.problem, walks)
     stats = {
         "solve_seconds": round(time.perf_counter() - began, 6),
         "timed_out": deadline.hit,
@@ -95,13 +119,13 @@ def _run_problem(
     return Outcome(replace(result, stats=stats), solved, problem.graph, solved.circles)
 
 
-def graph_problem(mission: Mission, cutout: bool = False) -> Problem:
-    """With `cutout`, short trips on a large grid get only the part of it around them."""
+def graph_problem(mission: Mission) -> Problem:
+    """The mission on the graph of its whole map."""
     validate_places(mission)
     with within(mission.source):
         if mission.cover is not None:
             return build_cover_problem(mission)
-        return (build_cutout_problem(mission) if cutout else None) or build_problem(mission)
+        return build_problem(mission)
 
 
 def validate(mission: Mission) -> None:

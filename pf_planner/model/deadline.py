@@ -2,8 +2,9 @@
 
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import ExitStack, contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -20,12 +21,24 @@ class Deadline:
         self.cancelled = False
         self.hit = False  # whether the clock has cut any work short
 
+    @property
+    def seconds_left(self) -> float:
+        return max(self._end - time.monotonic(), 0.0)
+
     def cancel(self) -> None:
         self.cancelled = True
 
     def reserve(self, seconds: float) -> None:
         """End this much sooner, to leave time for work that comes after and cannot be cut."""
         self._end -= seconds
+
+    @contextmanager
+    def shortened(self, seconds: float) -> Iterator[Callable[[], None]]:
+        """End this much sooner, until the block ends or calls the function that it is given."""
+        with ExitStack() as stack:
+            self.reserve(seconds)
+            stack.callback(self.reserve, -seconds)
+            yield stack.close
 
     def extended(self, seconds: float) -> "Deadline":
         return Deadline(0 if self.cancelled else self._end + seconds - time.monotonic())

@@ -1,6 +1,6 @@
 """A mission restated on numbered vertices: all that the solver needs to know."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol
@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
+from pf_planner.model.errors import listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Constraints, Drive, Heuristics, Place, RuleFile, describe_place
 
@@ -70,8 +71,6 @@ class Problem:
     lattice: Ints | None = None  # row * width + column of the first vertices, if they lie in rows
     conflicts: Conflicts | None = None
     blame: Callable[[], str] = str  # makes `infeasible_note`, which few runs need
-    # Set if the graph is only part of the map: up to these, each robot's distance is the true one.
-    trusted_distances: tuple[int, ...] | None = None
     sweeps: tuple[tuple[int, ...], ...] = ()  # the viewpoints of `cover`, in rows best taken whole
     sweeps_in_order: bool = False  # the way between the viewpoints of a row must be driven too
     # If given, the task is to visit one vertex of each of these; the sweeps are one way to do so.
@@ -137,10 +136,24 @@ class Problem:
             agents.append(replace(agent, usable=shared[kind]))
         return replace(self, agents=tuple(agents))
 
+    def why_parked(self, agents: Iterable[Agent]) -> str:
+        """Sentences on why these robots may not move, and how to let them."""
+        parked = [agent for agent in agents if agent.max_steps == 0]
+        sentences = []
+        if left_out := [agent for agent in parked if agent.left_out]:
+            where = listing(f"{a.name} is parked at {self.describe(a.start)}" for a in left_out)
+            them = "them" if left_out[1:] else "it"
+            sentences.append(
+                f"{where}, as the mission leaves {them} out; to let {them} move, list {them} "
+                "under robots, with or without a goal."
+            )
+        if names := [agent.name for agent in parked if not agent.left_out]:
+            sentences.append(f"In the way, and not to move (max_steps 0): {listing(names)}.")
+        return " ".join(sentences)
+
     def describe(self, vertex: int) -> str:
-        return describe_place(
-            self.graph.name_of(vertex) if self.graph.aliases else self.place(vertex)
-        )
+        named = self.graph.name_of(vertex) if self.graph.aliases else self.place(vertex)
+        return describe_place(named)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -19,6 +19,7 @@ from pf_planner.model.geometry import EPSILON, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, Robot, describe_place, point_of
+from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.attach import FAN, LINK_REACH, Attachment
 from pf_planner.roadmap.build import roadmap_for, spacing_for, walls_for
@@ -64,7 +65,7 @@ def infeasible_note(
         if (found := _nearest(mission, label, place)) is not None:
             note += f"; the nearest place within reach is {describe_place(found)}"
         return f"{note}{_why_walled_off(mission, place, visitors)}."
-    if not mission.obstacles or _ends_overlap(mission):
+    if not mission.obstacles or ends_overlap(mission):
         return ""
     options = [f"cell_size (now {spacing_for(mission):g} m)"]
     if mission.constraints.max_total_steps is not None or any(a.max_steps for a in agents):
@@ -74,8 +75,10 @@ def infeasible_note(
     return f"This holds on the roadmap; a smaller {' or '.join(options)} could change it."
 
 
-def idle_note(problem: Problem, walks: Sequence[Sequence[int]]) -> str:
-    """A sentence on the robots that can do none of the shared work, if there are any."""
+def with_idle_note(plan: Plan, problem: Problem, walks: Sequence[Sequence[int]]) -> Plan:
+    """The plan's message names any robots that can go to none of the shared places."""
+    if problem.sweeps or not plan.solved:  # coverage has its own words for this
+        return plan
     stops, idle = set(problem.stops), []
     for agent, walk in zip(problem.agents, walks, strict=True):
         if stops and agent.max_steps != 0 and stops.isdisjoint(walk):
@@ -88,7 +91,9 @@ def idle_note(problem: Problem, walks: Sequence[Sequence[int]]) -> str:
                 idle.append(f"{agent.name} (cut off from all the places)")
             elif agent.max_steps is not None and least > agent.max_steps:
                 idle.append(f"{agent.name} (no place is within its max_steps)")
-    return f"Can do no work: {listing(idle)}." if idle else ""
+    return (
+        replace(plan, message=f"{plan.message} Can do no work: {listing(idle)}.") if idle else plan
+    )
 
 
 def _first_walled_off(
@@ -149,7 +154,7 @@ def _half_width(robot: Robot) -> float:
     return float(np.ptp(shadows, axis=0).min()) / 2
 
 
-def _ends_overlap(mission: Mission) -> bool:
+def ends_overlap(mission: Mission) -> bool:
     """Whether a place that a robot must reach is under one that ends, or stays, there."""
     fleet = list(zip(mission.robots, mission.drives, strict=True))
     ends = [(r.start if r.max_steps == 0 else r.goal, drive.radius, r) for r, drive in fleet]

@@ -3,7 +3,6 @@
 from pf_planner.solver.asp.export import export_program
 from pf_planner.solver.asp.rules import obeys_rules
 from pf_planner.solver.asp.session import SolverFailed
-from pf_planner.solver.mapf.pruning import NeedsWholeMap
 from pf_planner.solver.result import Result
 from pf_planner.solver.run import Lap, Listener, Walk
 from pf_planner.solver.strategies import solve
@@ -11,7 +10,6 @@ from pf_planner.solver.strategies import solve
 __all__ = [
     "Lap",
     "Listener",
-    "NeedsWholeMap",
     "Result",
     "SolverFailed",
     "Walk",

@@ -1,5 +1,7 @@
 """The solver's strategies in the order in which they are tried, and the function that runs them."""
 
+from dataclasses import replace
+
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.problem import Problem
 from pf_planner.solver.asp.session import Session, SolverFailed
@@ -8,14 +10,14 @@ from pf_planner.solver.distances import Distances
 from pf_planner.solver.infeasibility.budgets import BUDGET_ADVICE
 from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
 from pf_planner.solver.mapf import strategies as mapf
-from pf_planner.solver.mapf.pruning import CUTOUT, FIXED_PRUNING, PrunedAway
+from pf_planner.solver.mapf.pruning import FIXED_PRUNING, PrunedAway
+from pf_planner.solver.mapf.shortest import shortened
 from pf_planner.solver.patrol import planner as patrol
 from pf_planner.solver.result import Result, result_of
 from pf_planner.solver.routing import strategies as routing
 from pf_planner.solver.run import Findings, Infeasible, Listener, Run
 
 STRATEGIES = (
-    CUTOUT,
     BUDGET_ADVICE,
     OBSTRUCTIONS,
     *patrol.STRATEGIES,
@@ -36,10 +38,7 @@ def solve(
     deadline: Deadline,
     listener: Listener | None = None,
 ) -> Result:
-    """The best plan and bound that `effort` buys: about a second of work for each unit.
-
-    Raises NeedsWholeMap if the graph is a cut-out that does not settle the mission.
-    """
+    """The best plan and bound that `effort` buys: about a second of work for each unit."""
     ending = None
     with Session(deadline, problem.seed) as clingo:
         findings = Findings(problem, listener)
@@ -49,4 +48,7 @@ def solve(
             run.solve()
         except (Infeasible, PrunedAway, OutOfTime, SolverFailed) as error:
             ending = error
-    return result_of(run, ending)
+    result = result_of(run, ending)
+    if result.walks is None:
+        return result
+    return replace(result, walks=tuple(shortened(result.problem, result.walks, deadline)))

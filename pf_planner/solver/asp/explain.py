@@ -25,7 +25,7 @@ def numbers(core: Iterable[str], name: str) -> list[int]:
 
 def blame(problem: Problem, robots: Sequence[int], keys: Iterable[str], core: Sequence[str]) -> str:
     """That these robots cannot do the tasks in `core` under these mission keys."""
-    agents = [problem.agents[r] for r in robots]
+    agents = [problem.agents[r] for r in robots if not problem.agents[r].left_out]
     tasks, ways_out = [], []
     if bound := [agent.name for agent in agents if agent.goal is not None]:
         whose = "its goal" if len(bound) == 1 else "their goals"
@@ -46,6 +46,8 @@ def blame(problem: Problem, robots: Sequence[int], keys: Iterable[str], core: Se
     for key in dict.fromkeys(keys):
         if key == "max_steps":
             budgets = [f"{a.name}: {a.max_steps}" for a in agents if a.max_steps is not None]
+            if not budgets:
+                continue
             limits.append(f"max_steps ({listing(budgets)})")
         elif key == "max_total_steps":
             limits.append(f"max_total_steps ({problem.constraints.max_total_steps})")

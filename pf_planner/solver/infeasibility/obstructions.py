@@ -52,8 +52,10 @@ def _around_parked(run: Run) -> Run:
     try:
         refute_obvious(run)
     except Infeasible as proof:
-        names = listing(other.name for other in _in_the_way(run, problem, parked))
-        raise Infeasible(f"{proof} In the way, and not to move (max_steps 0): {names}.") from None
+        why = problem.why_parked(_in_the_way(run, problem, parked))
+        raise Infeasible(f"{proof} {why}") from None
+    if why := problem.why_parked(agent for agent in parked if agent.left_out):
+        run.findings.advice = f"{run.findings.advice} Perhaps in the way: {why}".lstrip()
     return run
 
 
@@ -79,6 +81,7 @@ def _check_goals(problem: Problem) -> None:
     first: dict[int, Agent] = {}
     for agent in problem.agents:
         if agent.goal is not None and (other := first.setdefault(agent.goal, agent)) is not agent:
+            _blame_left_out(problem, other, agent)
             raise Infeasible(
                 f"{other.name} and {agent.name} have the same goal, "
                 f"{problem.describe(agent.goal)}; move one."
@@ -93,10 +96,21 @@ def _check_goals(problem: Problem) -> None:
         i, j = problem.conflicts.between(body, ours, other_body, theirs)
         for u, v in sorted(zip(ours[i, 0].tolist(), theirs[j, 0].tolist(), strict=True)):
             if u != v:
+                _blame_left_out(problem, first[u], first[v])
                 raise Infeasible(
                     f"{first[u].name} and {first[v].name} would overlap at their goals, "
                     f"{problem.describe(u)} and {problem.describe(v)}; move one."
                 )
+
+
+def _blame_left_out(problem: Problem, one: Agent, other: Agent) -> None:
+    """Of two robots whose goals clash, one may have no goal of the user's at all."""
+    for parked, mover in ((one, other), (other, one)):
+        if parked.left_out and mover.goal is not None:
+            raise Infeasible(
+                f"{mover.name} has no room at its goal {problem.describe(mover.goal)}: "
+                f"{problem.why_parked([parked])}"
+            )
 
 
 def _check_stops(run: Run) -> None:

@@ -1,4 +1,4 @@
-"""Strategies for a problem that is only part of the mission: a cut-out, or fixed pruning."""
+"""The strategy for fixed pruning, under which the problem is only part of the mission."""
 
 from dataclasses import replace
 
@@ -6,20 +6,13 @@ from pf_planner.model.problem import Problem
 from pf_planner.solver.infeasibility.deadlocks import refute_deadlocks
 from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
 from pf_planner.solver.mapf import circles
-from pf_planner.solver.mapf.planner import Search
 from pf_planner.solver.routing.allocator import Allocator
 from pf_planner.solver.routing.itineraries import direct_itineraries
 from pf_planner.solver.run import Infeasible, NoPlan, Run, Strategy
 
-CUTOUT_PATIENCE = 5  # tries without gain; a hard case is better solved on the whole map
-
 
 class PrunedAway(NoPlan):
     """Fixed pruning leaves no plan, though the whole graph may hold one."""
-
-
-class NeedsWholeMap(Exception):
-    """The graph is only part of the map, and that part does not settle the mission."""
 
 
 def fixed_pruning(run: Run) -> Problem:
@@ -32,22 +25,6 @@ def fixed_pruning(run: Run) -> Problem:
 def unpruned(problem: Problem) -> Problem:
     """For missions whose legs are not known beforehand, as fixed pruning needs them to be."""
     return replace(problem, heuristics=replace(problem.heuristics, no_detours=False, widen=True))
-
-
-def _solve_cutout(run: Run) -> None:
-    """On part of a map only distances can be bounds, so only a plan that meets them will do."""
-    assert run.problem.trusted_distances is not None
-    for agent, most in zip(run.problem.agents, run.problem.trusted_distances, strict=True):
-        run.deadline.check()
-        if run.distances.least(agent) > most:
-            raise NeedsWholeMap
-    run.findings.itineraries = direct_itineraries(run)
-    run.raise_bound(run.score(way.length for way in run.itineraries), "distances")
-    search = Search(run, run.itineraries)
-    search.work(CUTOUT_PATIENCE)
-    if not run.finished:
-        raise NeedsWholeMap
-    search.polish()
 
 
 def _prunes_for_good(run: Run) -> bool:
@@ -79,5 +56,4 @@ def _solve_pruned(run: Run) -> Run | None:
     return None
 
 
-CUTOUT = Strategy(lambda run: run.problem.trusted_distances is not None, _solve_cutout)
 FIXED_PRUNING = Strategy(_prunes_for_good, _solve_pruned)
