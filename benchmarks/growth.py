@@ -9,14 +9,31 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
+from PIL import Image
+
 from benchmarks import instances
 from benchmarks.measure import measure, measure_with_memory
 from benchmarks.report import Report, count
-from pf_planner.model.mission import CircleRule, Heuristics, Mission
+from pf_planner.model.mission import ENGINES, CircleRule, Heuristics, Mission
+
+SIDES, RESOLUTION = (50, 200), 0.05  # metres
+# The command, then its CPU seconds and its own peak memory. getrusage would give the parent's peak.
+_MEASURED = """
+import os, sys
+from pf_planner.cli.main import main
+code = main(sys.argv[1:])
+from pf_planner.solver.asp.session import end_idle_workers
+end_idle_workers()
+peak = open("/proc/self/status").read().split("VmHWM:")[1].split()[0]
+print(sum(os.times()[:4]), peak, file=sys.stderr)
+sys.exit(code)
+"""
 
 
 def real_maps() -> Report:
@@ -94,6 +111,62 @@ def scaling() -> Report:
             )
         )
     return report
+
+
+def pruning() -> Report:
+    """Each figure is the median of three whole commands; CPU time includes clingo's process."""
+    report = Report("Four short trips on a small and a large map, with circles on and off")
+    with tempfile.TemporaryDirectory() as name:
+        for side, circle, engine in product(SIDES, (True, False), ENGINES):
+            path = _short_trips(Path(name), side, circle, engine)
+            runs = [_command(path) for _ in range(3 if circle else 1)]
+            figures = {key: median(run[key] for run in runs) for key in ("CPU s", "MB")}
+            figures["MB"] -= (side / RESOLUTION) ** 2 / 2**20
+            row = {"map m": side, "circles": "on" if circle else "off", "engine": engine}
+            report.table.append(report.add({**row, **runs[0], **figures}))
+    for engine in ENGINES:
+        small, large = (r for r in report.rows if (r["circles"], r["engine"]) == ("on", engine))
+        for key, what in (("CPU s", "CPU time"), ("MB", "memory beyond the image")):
+            ratio = large[key] / small[key]
+            report.judge(
+                f"{engine}: 16 times the map, at most 1.5 times the {what}",
+                f"{ratio:.2f}",
+                ratio <= 1.5,
+            )
+    return report
+
+
+def _short_trips(folder: Path, side: int, circle: bool, engine: str) -> Path:
+    """A hall with rows of racks, and a trip of 8 m across a row in each of its quarters."""
+    along = np.arange(round(side / RESOLUTION)) * RESOLUTION
+    racks = ((along % 5 >= 2) & (along % 5 < 3))[:, None] & (along % 10 >= 3)
+    Image.fromarray(np.where(racks, np.uint8(0), np.uint8(254))[::-1]).save(folder / "map.pgm")
+    (folder / "map.yaml").write_text(
+        f"{{image: map.pgm, resolution: {RESOLUTION}, origin: [0, 0, 0]}}"
+    )
+    corners = product((side // 50 * 10, side // 50 * 30), repeat=2)
+    robots = [
+        {"name": f"r{r}", "start": [x - 1.5, y + 0.3], "goal": [x + 4.5, y + 5.3]}
+        for r, (x, y) in enumerate(corners)
+    ]
+    keys = {"engine": engine, "heuristics": {"circle": circle}, "time_limit": 60}
+    (folder / "m.json").write_text(json.dumps({"map": "map.yaml", "robots": robots, **keys}))
+    return folder / "m.json"
+
+
+def _command(mission: Path) -> dict[str, Any]:
+    done = subprocess.run(
+        [sys.executable, "-c", _MEASURED, "plan", mission, "-o", "-"],
+        capture_output=True,
+        check=True,
+    )
+    plan, (seconds, kilobytes) = json.loads(done.stdout), map(float, done.stderr.split()[-2:])
+    return {
+        **{key: plan[key] for key in ("status", "makespan")},
+        "vertices": plan["stats"]["vertices"],
+        "CPU s": seconds,
+        "MB": kilobytes / 1024,
+    }
 
 
 def circles() -> Report:
