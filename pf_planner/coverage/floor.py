@@ -22,6 +22,7 @@ from pf_planner.roadmap.build import wall_clearance
 
 MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
 MOST_LOOKS = 2000  # slices times robots, so that a large fleet's picture is not slow
+LONGEST_GAP = 0.25  # metres between the points that stand for a path, whatever the sensor's range
 ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
 
 
@@ -78,7 +79,10 @@ class Floor:
     def along(self, paths: Sequence[Floats]) -> Floats:
         """Points close enough together to stand for these paths, all in pixels."""
         lines = np.concatenate([segments(path, np.vstack([path[1:], path[-1:]])) for path in paths])
-        return subdivide(lines, min(max(self.sight.radius / 12, 1), self.sight.radius / 4))[0][:, 0]
+        radius = self.sight.radius
+        return subdivide(lines, min(max(radius / 12, 1), radius / 4, LONGEST_GAP / self.pixel))[0][
+            :, 0
+        ]
 
     def survey(self, paths: Sequence[Floats]) -> Survey:
         """What these paths, in metres, bring into sight."""

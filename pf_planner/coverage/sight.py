@@ -1,5 +1,7 @@
 """Lines of sight on the pixels of an occupancy map. Points here are in pixels, as (x, y)."""
 
+import math
+
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
@@ -7,6 +9,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats, Ints
 
 FURTHER_LOOKS = 6  # sources tried at each coarser scale, for a pixel hidden from the nearest
+COARSER = 3.2  # the sources tried at one scale lie this many times further apart than at the last
 
 
 def distance_to(solid: Bools) -> Floats:
@@ -45,6 +48,9 @@ class Sight:
     def __init__(self, opaque: Bools, radius: float) -> None:
         self.opaque, self.radius = opaque, radius
         self.room = distance_to(opaque)
+        coarsest = min(radius, max(opaque.shape)) / 2.5  # FURTHER_LOOKS sources then span the range
+        count = max(int(math.log(coarsest, COARSER)), 2)
+        self._scales = [coarsest / COARSER**power for power in reversed(range(count))]
 
     def seer(self, pixels: Floats, sources: Floats, thorough: bool = True) -> Ints:
         """For each pixel a source that sees it, the nearest if that does; -1 for none.
@@ -59,7 +65,7 @@ class Sight:
         rows = np.flatnonzero(np.isfinite(distance))
         clear = self.clear(pixels[rows], sources[nearest[rows]])
         found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
-        for side in (self.radius / 8, self.radius / 2.5):
+        for side in self._scales:
             if not thorough or not len(rows):
                 break
             some = one_in_each_square(sources, max(side, 1))

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+from collections.abc import Iterator
 from itertools import count
 from typing import Any
 
@@ -28,6 +29,7 @@ OVERLAP = 0.01  # of a lane's width, so that rounding opens no gap between two l
 TURN = 1.5  # metres that a robot could drive in the time of a turn from one lane to the next
 LONG = 0.5  # of the longest lane; shorter ones wait, as another direction may suit their floor
 SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
+ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in the smallest rooms
 # No detour is made for a sliver, unless the sweeps would fall far short of the share without.
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
 FAR_SHORT = 0.005  # of the share
@@ -64,13 +66,14 @@ class Sweeps:
             if self.in_order and mission.sensor_radius < WALL_PASS * size.clearance:
                 self._add_wall_passes(size, passed)
                 passed |= size.near
-        sliver = max(SLIVER_RADII * radius**2, SLIVER_METRES / floor.pixel**2)
         for size in floor.sizes:
             self._add_lanes(size)
-            self._add_viewpoints(size, sliver)
+            for reach in _halvings(radius, ROOM / floor.pixel):
+                sliver = max(SLIVER_RADII * reach**2, SLIVER_METRES / floor.pixel**2)
+                self._add_viewpoints(size, reach, sliver)
         for size in floor.sizes:
             if self._unseen.wanted > FAR_SHORT * floor.coverable.sum():
-                self._add_viewpoints(size, 0)
+                self._add_viewpoints(size, min(radius, ROOM / floor.pixel), 0)
         self.lines = [floor.to_world(row) for row in self._rows]
 
     def _keep(self, rows: list[Floats]) -> None:
@@ -165,10 +168,18 @@ class Sweeps:
             between[between] = self._floor.sight.clear(sides[between], middles[between])
         return _split(between, lanes)
 
-    def _add_viewpoints(self, size: Access, least_gain: float) -> None:
-        driven = np.vstack([self._floor.starts, *self._rows])
-        places = viewpoints(self._floor, self._walls, size, self._unseen, driven, least_gain)
-        self._keep(list(places[:, None]))
+    def _add_viewpoints(self, size: Access, reach: float, least_gain: float) -> None:
+        if self._unseen.wanted > 0:
+            floor, driven = self._floor, np.vstack([self._floor.starts, *self._rows])
+            places = viewpoints(floor, self._walls, size, self._unseen, driven, reach, least_gain)
+            self._keep(list(places[:, None]))
+
+
+def _halvings(radius: float, least: float) -> Iterator[float]:
+    """Viewpoints for a long range come from a coarse grid, which misses the smaller rooms."""
+    yield radius
+    while radius > least:
+        yield (radius := radius / 2)
 
 
 def _row(chain: Floats) -> Floats:

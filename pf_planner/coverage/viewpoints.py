@@ -20,16 +20,20 @@ ROUNDS = 3  # of moving and dropping viewpoints; more change little
 
 
 def viewpoints(
-    floor: Floor, walls: Walls, size: Access, unseen: Unseen, driven: Floats, least_gain: float
+    floor: Floor,
+    walls: Walls,
+    size: Access,
+    unseen: Unseen,
+    driven: Floats,
+    radius: float,
+    least_gain: float,
 ) -> Floats:
-    """Places that see what is wanted, with short detours from the `driven` points."""
-    if unseen.wanted <= 0:
-        return np.zeros((0, 2))
-    radius, points = floor.sight.radius, unseen.points[unseen.left]
+    """Places that see what is wanted within `radius`, with short detours from `driven` points."""
+    points = unseen.points[unseen.left]
     side = max(radius / SAMPLES_PER_RADIUS, 1)
     _, kept, counts = np.unique(points // side @ (1, 2**24), return_index=True, return_counts=True)
     points, weights = points[kept], counts * unseen.sample_area
-    places = _places(floor, walls, size, points)
+    places = _places(floor, walls, size, points, radius)
     if not len(places):
         return places
     pairs = cKDTree(places).sparse_distance_matrix(cKDTree(points), radius, output_type="ndarray")
@@ -44,9 +48,8 @@ def viewpoints(
     return places[choice.chosen]
 
 
-def _places(floor: Floor, walls: Walls, size: Access, points: Floats) -> Floats:
+def _places(floor: Floor, walls: Walls, size: Access, points: Floats, radius: float) -> Floats:
     """A grid of places in range of the points, and the nearest that sees each hidden one."""
-    radius = floor.sight.radius
     every = max(int(radius / PLACES_PER_RADIUS), 1)
     grid = (centres(size.reach[::every, ::every]) - 0.5) * every + 0.5
     grid = grid[cKDTree(points).query(grid, distance_upper_bound=radius)[0] <= radius]

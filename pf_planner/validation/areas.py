@@ -24,7 +24,9 @@ from pf_planner.validation.sight import GRAZE, discs_fit, glimpsed, seen_exactly
 from pf_planner.validation.violation import Violation
 
 MOST_SAMPLES = 20_000  # pixels; the standard error of a share of 0.9 is then 0.002
+LONGEST_GAP = 0.25  # metres between the viewpoints along a path, so that some face each doorway
 PIXEL_TOLERANCE = 0.01  # of the share; ways of counting pixels differ by less
+GLIMPSES = 0.004  # of the share for each metre of range: views through gaps that a plan may omit
 CELL_TOLERANCE = 1e-4  # of the share, which plans give to four decimals
 SLIVERS = 0.05  # of the share: how far a plan may fall short of `cover.share`, if it says so
 UNTIMED_SLIVERS = 0.19  # the same for plans without `duration`, which knew no `cover.share`
@@ -35,13 +37,16 @@ def check_area(mission: Mission, plan: Plan) -> Iterator[Violation]:
     assert mission.cover is not None
     measure = _Floor(mission, plan) if mission.obstacles else _Cells(mission, plan)
     tolerance = PIXEL_TOLERANCE if mission.obstacles else CELL_TOLERANCE
+    too_low = tolerance + (
+        min(GLIMPSES * mission.sensor_radius, SLIVERS) if mission.obstacles else 0
+    )
     share, stated = measure.share(gaps_open=False), plan.coverage
     if share < (least := _least_share(mission, plan)):
         detail = f"the robots see only {share:.2%} of what can be seen, and must see {least:.0%}"
         yield Violation("cover", detail)
     elif stated is not None and (
         stated > share + tolerance
-        or (stated < share - tolerance and stated < measure.share(gaps_open=True) - tolerance)
+        or (stated < share - too_low and stated < measure.share(gaps_open=True) - too_low)
     ):
         yield Violation("coverage", f"the plan says {stated:g}, but it sees {share:.4f}")
 
@@ -129,9 +134,10 @@ class _Floor:
 
     def _along(self, path: Floats) -> Floats:
         """The path's corners, and points between them that miss under 0.2% of its swath."""
-        metres = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
-        marks = np.union1d(metres, np.arange(0, metres[-1], self._range / 5))
-        return np.column_stack([np.interp(marks, metres, axis) for axis in path.T])
+        driven = np.r_[0, np.cumsum(np.hypot(*np.diff(path, axis=0).T))]
+        spacing = min(self._range / 5, LONGEST_GAP / self._grid.resolution)
+        marks = np.union1d(driven, np.arange(0, driven[-1], spacing))
+        return np.column_stack([np.interp(marks, driven, axis) for axis in path.T])
 
 
 class _Cells:

@@ -9,9 +9,9 @@ from pf_planner.model.arrays import Bools, Floats
 
 GRAZE = 1e-6  # cells; a ray that passes a corner this near touches every cell that meets there
 RAYS_AT_ONCE = 500_000  # bounds the memory that the rays take
-# For a point hidden from its nearest viewpoint, so many of the next are tried: first of all the
-# viewpoints, then of those left when only one is kept in each square of this share of the range.
-SECOND_LOOKS = ((0.0, 4), (0.1, 8), (0.33, 16))
+# For a point hidden from its nearest viewpoint, the next are tried. Then only one viewpoint is
+# kept in each square of a grid, and the squares grow until those tried span the range.
+TRIED, GROWTH = 9, 3
 
 
 def discs_fit(solid: Bools, radius: float) -> Bools:
@@ -37,9 +37,11 @@ def glimpsed(opaque: Bools, points: Floats, viewpoints: Floats, radius: float) -
     Not every viewpoint in range is tried, so a view through a narrow gap may be missed.
     """
     seen = _seen_from_nearest(opaque, points, viewpoints, radius, 1)
-    for share, count in SECOND_LOOKS:
-        _, kept = np.unique(viewpoints // max(share * radius, 1) @ (1, 2**24), return_index=True)
-        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, count)
+    side = 1
+    while side == 1 or side < min(radius, max(opaque.shape)) / 2:
+        _, kept = np.unique(viewpoints // side @ (1, 2**24), return_index=True)
+        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, TRIED)
+        side *= GROWTH
     return seen
 
 

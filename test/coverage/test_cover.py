@@ -178,6 +178,16 @@ def test_the_share_that_is_asked_for_is_seen_and_little_more(share):
     assert share <= plan.coverage < share + 0.2
 
 
+@pytest.mark.parametrize("sensor_radius", [5, 500])
+def test_a_long_range_sensor_looks_into_every_small_room(sensor_radius):
+    partitions = [(x, 1.5, x + 0.1, 4) for x in (2, 4, 6)]
+    fronts = [(x + 0.9, 1.5, x + 2, 1.6) for x in (0, 2, 4, 6)]
+    cells, cover = floor(8, 4, *partitions, *fronts), {"sensor_radius": sensor_radius}
+    plan = planned(floor_mission(cells, fleet(([1, 0.7], None)), cover=cover, objective="any"))
+    assert plan.coverage >= 0.985
+    assert seen_share(cells, plan, 3) >= 0.98
+
+
 def test_no_ray_slips_through_a_diagonal_wall():
     cells = np.eye(80, dtype=np.int8) * 100
     mission = floor_mission(cells, fleet(([3, 1], None)), cover={"sensor_radius": 3})
