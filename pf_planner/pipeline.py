@@ -10,7 +10,7 @@ from functools import partial
 
 from pf_planner import solver
 from pf_planner.coverage.task import build_cover_problem, survey, with_coverage, with_sightings
-from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
 from pf_planner.model.graph import Graph
@@ -19,16 +19,17 @@ from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.survey import Survey
 from pf_planner.roadmap.advice import with_idle_note
-from pf_planner.roadmap.build import clears_walls, walls_for
+from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.cutout import Cutout
 from pf_planner.roadmap.graded_zones import has_graded_zones, if_cheap, without_cheap_zones
 from pf_planner.roadmap.problem import build_problem, number_steps
-from pf_planner.roadmap.shortcuts import Shortcuts
+from pf_planner.roadmap.shortcuts import Floor
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import Listener, Result, SolverFailed, Walk
 from pf_planner.solver.patrol.laps import timing_seconds
-from pf_planner.trajectory.build import trajectories
-from pf_planner.trajectory.laps import idleness_seconds
+from pf_planner.solver.routing.seconds import least_seconds
+from pf_planner.trajectory.build import with_trajectories
+from pf_planner.trajectory.trips import Steps
 from pf_planner.validation import Violation, check_area, check_plan
 
 log = logging.getLogger("pf_planner")
@@ -201,20 +202,13 @@ def _with_checked_paths(
         RobotPlan(robot.name, tuple(map(problem.place, walk)), drive=robot.drive)
         for robot, walk in zip(mission.robots, walks, strict=True)
     )
-    if mission.physical:
-        lap = solved.lap and (solved.lap.start, solved.lap.phase)
-        clear = _clears_walls_once(mission) if lap else partial(clears_walls, mission)
-        shortcut = Shortcuts(mission, problem) if mission.obstacles and not mission.cover else None
-        paths = trajectories(mission, problem, walks, clear, deadline, lap or None, shortcut)
-        robots = tuple(
-            replace(robot, trajectory=path.waypoints, lap_waypoint=path.lap_waypoint)
-            for robot, path in zip(robots, paths, strict=True)
-        )
-        duration = max(path.waypoints[-1].t for path in paths)
-        result = replace(result, duration=duration, safety_margin=mission.roadmap.safety_margin)
-        if solved.lap:
-            result = replace(result, idleness_seconds=idleness_seconds(problem, robots))
     result = replace(result, robots=robots)
+    if mission.physical:
+        lap = (solved.lap.start, solved.lap.phase) if solved.lap else None
+        bound = least_seconds(problem) if mission.timed else 0.0
+        steps = Steps(walks, [own.stops for own in solved.itineraries], lap, bound)
+        floor = Floor(mission, problem) if mission.obstacles else None
+        result = with_trajectories(mission, problem, result, steps, floor, deadline)
     found = check_plan(mission, result, _watched(problem) if solved.lap else ())
     if not found and mission.cover is not None:
         result = with_coverage(mission, result)
@@ -227,18 +221,6 @@ def _with_checked_paths(
         why = f"Internal error, please report it: the plan failed its check ({found[0]})."
         return Plan("unknown", why, mission.objective)
     return result
-
-
-def _clears_walls_once(mission: Mission) -> Callable[[int, Floats], Bools]:
-    """Robots that share a ring ask about the same segments."""
-    known: dict[tuple[float, bytes], Bools] = {}
-
-    def clear(robot: int, lines: Floats) -> Bools:
-        if (key := (mission.drives[robot].radius, lines.tobytes())) not in known:
-            known[key] = clears_walls(mission, robot, lines)
-        return known[key]
-
-    return clear
 
 
 def _broken_rules(

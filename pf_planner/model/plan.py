@@ -3,12 +3,20 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
-from pf_planner.model.mission import Drive, Place
+from pf_planner.model.mission import Drive, Mission, Place
 
 PLAN_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown", "invalid")
 # A robot and the index of its waypoint; a third number, -1, means in the lap before.
 Wait: TypeAlias = tuple[str, int] | tuple[str, int, int]
+
+
+def needs_steps(mission: Mission) -> bool:
+    """Whether a key of the mission speaks of steps, so that even a plan in seconds has them."""
+    rules = mission.constraints
+    budgets = [rules.max_total_steps, *(robot.max_steps for robot in mission.robots)]
+    limited = any(budget is not None for budget in budgets)
+    return limited or rules.no_cycles or rules.no_waiting or bool(mission.rules)
 
 
 @dataclass(frozen=True)

@@ -23,26 +23,39 @@ LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated 
 MOST_LINKS = 60_000  # tested against the walls for a mission; later legs keep their routes
 LEG_LINKS = 1_000  # what the tightening of one leg counts as
 FINE_POINTS = 1_200  # for a lone robot's short trip, on which the lattice is too coarse
+BEYOND = 3.0  # metres outside the roadmap's box, as far as a curve may swing out
 FINEST = 0.08  # metres
 
 
-class Shortcuts:
+class Floor:
+    """An occupancy map's walls and shortest ways, for those who lay paths off the roadmap."""
+
     def __init__(self, mission: Mission, problem: Problem) -> None:
-        self._mission, self._problem, self._walls = mission, problem, walls_for(mission)
+        self._mission, self._problem, self.walls = mission, problem, walls_for(mission)
         self._xy, self._budget = np.asarray(problem.graph.xy), MOST_LINKS
 
-    def __call__(self, robot: int, first: int, last: int, known: Floats) -> Floats:
+    def outline(self, longest_gap: float) -> Floats:
+        """Points along the faces of the walls near the roadmap."""
+        local = self.walls.grid.to_local(self._xy)
+        spare = BEYOND + max(drive.radius for drive in self._mission.drives)
+        near = self.walls.within(local.min(axis=0) - spare, local.max(axis=0) + spare)
+        return near.outline(longest_gap)[0]
+
+    def least(self, radius: float) -> float:
+        return wall_clearance(radius, self._mission.roadmap.safety_margin)
+
+    def shortcut(self, robot: int, first: int, last: int, known: Floats) -> Floats:
         """The corners of a way between these vertices that is no longer than `known`."""
         if self._budget <= 0:
             return known
         self._budget -= LEG_LINKS
         radius = self._mission.drives[robot].radius
-        least = wall_clearance(radius, self._mission.roadmap.safety_margin)
+        least = self.least(radius)
         ends = known[[0, -1]]
-        rooms = self._walls.clearance_at(ends, least)
+        rooms = self.walls.clearance_at(ends, least)
 
         def clear(lines: Floats) -> Bools:
-            width = self._walls.clearance(lines, least)
+            width = self.walls.clearance(lines, least)
             good = width >= least
             for end, room in zip(ends, rooms, strict=True):
                 if radius - SLIP <= room < least:
@@ -62,7 +75,7 @@ class Shortcuts:
         far, span = np.where(at[:, :1], lines[:, 1], lines[:, 0]), lengths(lines)
         share = self._problem.cell / np.maximum(span, self._problem.cell)
         rest = segments(place + share[:, None] * (far - place), far)
-        return at.any(axis=1) & (self._walls.clearance(rest, least) >= least)
+        return at.any(axis=1) & (self.walls.clearance(rest, least) >= least)
 
     def _search(
         self, robot: int, first: int, last: int, longest: float, least: float
@@ -89,13 +102,13 @@ class Shortcuts:
     def _links(self, points: Floats, reach: float, least: float) -> Ints:
         """Pairs of points within reach that see each other."""
         cap = math.hypot(least, reach / 2)
-        room = self._walls.clearance_at(points, cap)
+        room = self.walls.clearance_at(points, cap)
         fits = np.flatnonzero(room >= least)
         pairs = fits[cKDTree(points[fits]).query_pairs(reach, output_type="ndarray")]
         # No wall can be near a line without being near one of its ends.
         good = room[pairs].min(axis=1) > np.hypot(least, lengths(points[pairs]) / 2)
         self._budget -= len(points) + int((~good).sum())
-        good[~good] = self._walls.clearance(points[pairs[~good]], least) >= least
+        good[~good] = self.walls.clearance(points[pairs[~good]], least) >= least
         return pairs[good]
 
 

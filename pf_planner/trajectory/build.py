@@ -1,96 +1,141 @@
-"""A physical mission's steps as timed paths: straightened, ordered, then timed."""
+"""Completes the plan of a physical mission: its trajectories, and its figures in seconds."""
 
-from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 
-import numpy as np
-
-from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.deadline import Deadline
-from pf_planner.model.graph import Graph
-from pf_planner.model.mission import Mission, yaw_of
+from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.laps import groups_in_step, time_laps, unrolled
-from pf_planner.trajectory.passing_order import reorder
-from pf_planner.trajectory.path import Path, as_points
+from pf_planner.trajectory.bounds import least_duration, quicker_on_graph
+from pf_planner.trajectory.floor_router import FloorRouter
+from pf_planner.trajectory.graph_router import GraphRouter
+from pf_planner.trajectory.laps import idleness_seconds
+from pf_planner.trajectory.obstacles import Floor
 from pf_planner.trajectory.precedence import (
-    barriers,
+    fleet_pairs,
     latest_waits,
     moves_of,
-    near_pairs,
     without_implied,
 )
-from pf_planner.trajectory.profile import Profile
-from pf_planner.trajectory.smoothing import Room, Shortcut, reroute, reroute_alone, straighten
+from pf_planner.trajectory.priorities import Scheduler
+from pf_planner.trajectory.rings import Patrol
+from pf_planner.trajectory.stepwise import along_steps
+from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 
+WORK_PER_SECOND = 250_000  # of the time limit, in a router's units: about a quarter of the limit
+ROOM_IS_WORTH = 1.02  # curves are kept, for their room, if they take no more than this times steps
+SURELY_QUICKER = 1.05  # curves within this of the last robot alone are not compared with steps
+MANY_STEPS = 1_000  # in all walks together; fewer are timed in a moment, and always compared
+BOUND_TOLERANCE = 0.02  # seconds; stamps are rounded up, so a plan that meets its bound is later
 
-def trajectories(
+
+def with_trajectories(
     mission: Mission,
     problem: Problem,
-    walks: Sequence[list[int]],
-    clear: Callable[[int, Floats], Bools],
+    plan: Plan,
+    steps: Steps,
+    floor: Floor | None,
     deadline: Deadline,
-    lap: tuple[int, int] | None = None,
-    shortcut: Shortcut | None = None,
+) -> Plan:
+    """`plan` has the robots' steps. `floor` is None on a user's graph."""
+    on_levels = problem.graph.levels is not None
+    keeps_route = bool(mission.rules) or on_levels or (floor is None and needs_steps(mission))
+    found = None
+    if mission.timed and not keeps_route:
+        found = _in_seconds(mission, problem, steps, floor, deadline)
+    found = found or along_steps(mission, problem, steps, floor, deadline)
+    robots = tuple(
+        replace(robot, trajectory=own.waypoints, lap_waypoint=own.lap_waypoint)
+        for robot, own in zip(plan.robots, found, strict=True)
+    )
+    plan = replace(
+        plan,
+        robots=robots,
+        duration=_duration(found),
+        safety_margin=mission.roadmap.safety_margin,
+        idleness_seconds=idleness_seconds(mission, problem, found) if steps.lap else None,
+    )
+    if not mission.timed:
+        advice = "" if floor or steps.lap else quicker_on_graph(mission, problem, steps)
+        return replace(plan, message=f"{plan.message} {advice}".strip())
+    if not (needs_steps(mission) or keeps_route):
+        robots = tuple(replace(robot, steps=()) for robot in robots)
+        plan = replace(plan, robots=robots, makespan=None, sum_of_costs=None, idleness=None)
+        plan = replace(plan, lap_start=0 if steps.lap else None)
+    return _judged(plan, max(steps.least_seconds, least_duration(mission, problem)))
+
+
+def _judged(plan: Plan, bound: float) -> Plan:
+    """With its status and message in seconds."""
+    patrols = plan.idleness_seconds is not None
+    value = (plan.idleness_seconds if patrols else plan.duration) or 0.0
+    optimal = value <= bound + BOUND_TOLERANCE
+    message = f"The {'idleness is' if patrols else 'fleet is done in'} {value:.1f} s"
+    if optimal:
+        message += ", and no plan takes less."
+    else:
+        message += f", and no plan takes less than {int(bound * 10) / 10:.1f} s." if bound else "."
+    return replace(
+        plan,
+        status="optimal" if optimal else "feasible",
+        message=message,
+        objective="time",
+        lower_bound=value if optimal else int(bound * 1000) / 1000,
+    )
+
+
+def _duration(trajectories: list[Trajectory]) -> float:
+    return max(own.waypoints[-1].t for own in trajectories)
+
+
+def _in_seconds(
+    mission: Mission, problem: Problem, steps: Steps, floor: Floor | None, deadline: Deadline
+) -> list[Trajectory] | None:
+    """New paths through the stops of the steps, or the steps' own paths if those are quicker."""
+    router: Router = (
+        FloorRouter(mission, problem, floor, steps.walks)
+        if floor
+        else GraphRouter(mission, problem)
+    )
+    budget = WORK_PER_SECOND * max(mission.time_limit, 2)
+    try:
+        if steps.lap is None:
+            return _once(mission, problem, steps, floor, router, deadline, budget)
+        curved = Patrol(mission, problem, steps, router, deadline).trajectories(budget)
+    except NoWay:
+        return None
+    if curved is None or deadline.passed():
+        return curved
+    stepwise = along_steps(mission, problem, steps, floor, deadline)
+    idleness = partial(idleness_seconds, mission, problem)
+    return curved if idleness(curved) <= ROOM_IS_WORTH * idleness(stepwise) else stepwise
+
+
+def _once(
+    mission: Mission,
+    problem: Problem,
+    steps: Steps,
+    floor: Floor | None,
+    router: Router,
+    deadline: Deadline,
+    budget: float,
 ) -> list[Trajectory]:
-    """`clear` tells on which segments a disc keeps off the walls; `lap` is its start and phase."""
-    length = max(map(len, walks)) + (lap is None)
-    vertices = np.array([walk + walk[-1:] * (length - len(walk)) for walk in walks])
-    places = np.asarray(problem.graph.xy)[vertices]
-    radii = np.array([drive.radius for drive in mission.drives])
-    # Rules speak of vertices, and a user's graph holds the only ways, so neither may be left.
-    if mission.obstacles and not mission.rules:
-        room = Room(clear, radii, mission.roadmap.safety_margin, mission.constraints.disjoint_paths)
-        pinned = np.isin(vertices, problem.stops)
-        if lap is not None:
-            pinned |= vertices == vertices[:, lap[0], None]
-        places = straighten(places, list(pinned), room, deadline)
-        if shortcut and len(places) == 1 and lap is None:
-            places = reroute_alone(places, vertices, pinned, shortcut, deadline)
-        elif shortcut:
-            places = reroute(places, vertices, pinned, room, shortcut, deadline)
-    paths = [Path.through(points) for points in as_points(places)]
-    if isinstance(mission.map, Graph):
-        paths = [
-            Path.on_graph(mission.map, walk, drive.max_speed, mission.roadmap.lift_time)
-            for walk, drive in zip(vertices, mission.drives, strict=True)
-        ]
-    if lap is not None:
-        start, phase = lap
-        period = length - 1 - start
-        firsts = [int(np.searchsorted(path.begins, start, side="right")) for path in paths]
-        paths = unrolled(
-            [path.part(0, first) for path, first in zip(paths, firsts, strict=True)],
-            [path.part(first, path.moves) for path, first in zip(paths, firsts, strict=True)],
-            period,
-        )
-        phases = range(start, start + 2 * period, phase)
-        groups = groups_in_step(problem, vertices[:, start:], phase)
-        pairs = [_pairs(mission, paths, radii), *(barriers(paths, g, phases) for g in groups)]
-        return time_laps(mission, paths, firsts, np.vstack(pairs))
-    near, order = _pairs(mission, paths, radii), moves_of(paths)
-    if not mission.rules:
-        near, order = reorder(near, order, *_seconds_alone(mission, paths), deadline)
-    return time_paths(mission, paths, without_implied(latest_waits(near), order, len(paths)))
-
-
-def _pairs(mission: Mission, paths: Sequence[Path], radii: Floats) -> Ints:
-    """With rules the whole fleet keeps the order of steps, so that they hold under delay too."""
-    if mission.rules:
-        steps = np.unique(np.concatenate([path.begins for path in paths]))
-        return barriers(paths, range(len(paths)), steps.tolist())
-    levels = mission.map.levels if isinstance(mission.map, Graph) else None
-    return near_pairs(paths, radii, mission.roadmap.safety_margin, levels)
-
-
-def _seconds_alone(
-    mission: Mission, paths: Sequence[Path]
-) -> tuple[list[list[float]], list[list[float]]]:
-    """`[robot][move]`: the seconds to turn before a move, and to make it."""
-    turning, driving = [], []
-    for robot, drive, path in zip(mission.robots, mission.drives, paths, strict=True):
-        yaw = yaw_of(robot.start) or 0.0
-        _, turns, moves = Profile.of(path, drive, yaw, mission.timed).alone(yaw)
-        turning.append([0.0, *turns.tolist()])
-        driving.append([0.0, *moves.tolist()])
-    return turning, driving
+    """The same for a mission that ends."""
+    scheduler = Scheduler(mission, trips_of(mission, problem, steps), router, deadline)
+    stepwise = None
+    if mission.constraints.disjoint_paths or not scheduler.place_all(budget):
+        stepwise = along_steps(mission, problem, steps, floor, deadline)
+        scheduler.start_from(stepwise)
+        budget = max(budget, router.work + budget / 2)
+    scheduler.improve(budget)
+    paths = [scheduler.slots[robot].path for robot in range(len(mission.robots))]
+    waits = latest_waits(fleet_pairs(mission, paths))
+    curved = time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
+    if stepwise is None:
+        sure = _duration(curved) <= SURELY_QUICKER * scheduler.alone
+        if deadline.passed() or (sure and sum(map(len, steps.walks)) > MANY_STEPS):
+            return curved
+        stepwise = along_steps(mission, problem, steps, floor, deadline)
+    return curved if _duration(curved) <= ROOM_IS_WORTH * _duration(stepwise) else stepwise

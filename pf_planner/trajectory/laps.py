@@ -6,15 +6,17 @@ from itertools import pairwise
 import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
+from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Ints
 from pf_planner.model.mission import Mission
-from pf_planner.model.plan import RobotPlan
 from pf_planner.model.problem import Problem
+from pf_planner.trajectory.band import LONGEST_MOVE
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import Waits, latest_waits, moves_of, without_implied
 from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.timing import TICKS
+from pf_planner.trajectory.trips import SWEEP_CUT
 from pf_planner.trajectory.waypoints import Timeline, Trajectory, drive, timelines, write_waits
 
 
@@ -85,25 +87,28 @@ def _between(waits: Waits, firsts: Sequence[int], lasts: Sequence[int]) -> Waits
     }
 
 
-def idleness_seconds(problem: Problem, robots: Sequence[RobotPlan]) -> float:
+def idleness_seconds(mission: Mission, problem: Problem, fleet: Sequence[Trajectory]) -> float:
     """The longest time for which nobody is at a point, if all robots keep to their stamps."""
-    stays: dict[tuple[float, float, str | None], list[tuple[float, float]]] = {}
-    for robot in robots:
-        for here, there in pairwise(robot.trajectory[robot.lap_waypoint :]):
-            still = (spot := (here.x, here.y, here.level)) == (there.x, there.y, there.level)
-            stays.setdefault(spot, []).append((here.t, there.t if still else here.t))
-    first = robots[0].trajectory[robots[0].lap_waypoint or 0]
-    period, longest, xy = robots[0].trajectory[-1].t - first.t, 0.0, np.asarray(problem.graph.xy)
+    graph, stays = problem.graph, []
+    names = graph.levels.names if graph.levels else (None,)
+    for own in fleet:
+        for here, there in pairwise(own.waypoints[own.lap_waypoint :]):
+            still = (here.x, here.y, here.level) == (there.x, there.y, there.level)
+            until = there.t if still else here.t
+            stays.append((here.x, here.y, names.index(here.level), here.t, until))
+    table, first = np.array(stays), fleet[0].waypoints[fleet[0].lap_waypoint or 0]
+    period, longest = fleet[0].waypoints[-1].t - first.t, 0.0
+    level = graph.levels.level if graph.levels else np.zeros(graph.size)
+    tree, spots = cKDTree(table[:, :3]), np.column_stack([np.asarray(graph.xy), level])
     for group in problem.watched:
-        levels = problem.graph.levels
-        spots = (
-            (xy.item(v, 0), xy.item(v, 1), levels.name_at(v) if levels else None) for v in group
-        )
-        spans = sorted(span for spot in spots for span in stays.get(spot, ()))
-        until = max((end for _, end in spans), default=0.0) - period
-        for begin, end in spans:
+        reach = 1e-9
+        if mission.timed and mission.obstacles and group[0] not in (problem.patrol or ()):
+            reach = SWEEP_CUT * mission.sensor_radius + LONGEST_MOVE  # its corner may be rounded
+        near = [row for rows in tree.query_ball_point(spots[list(group)], reach) for row in rows]
+        until = table[near, 4].max(initial=0.0) - period
+        for begin, end in sorted(table[near, 3:].tolist()):
             longest, until = max(longest, begin - until), max(until, end)
-    return round(longest, 3)
+    return round(float(longest), 3)
 
 
 def _gather(lines: Sequence[Timeline]) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Drive, Mission
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +34,29 @@ class Path:
         return cls(points[np.r_[0, moved]], moved.astype(float), np.full(len(moved), np.inf))
 
     @classmethod
-    def on_graph(cls, graph: Graph, walk: Ints, max_speed: float, lift_time: float) -> "Path":
-        """The path of a robot that is at vertex `walk[step]` of a user's graph in each step."""
-        points = as_points(np.asarray(graph.xy)[walk])
-        moved = np.flatnonzero(np.diff(points if graph.levels is None else walk)) + 1
-        edges = np.column_stack([walk[moved - 1], walk[moved]])
-        limits = np.array([graph.top_speed(u, v, max_speed) for u, v in edges.tolist()])
-        path = cls(points[np.r_[0, moved]], moved.astype(float), limits)
+    def on_graph(cls, mission: Mission, walk: Ints, drive: Drive) -> "Path":
+        """The path of a robot that is at vertex `walk[step]` of a user's graph in each step.
+
+        Only under `objective: time` does it follow the edges' drawn shapes.
+        """
+        graph = mission.map
+        assert isinstance(graph, Graph)
+        points, rows = [complex(*np.asarray(graph.xy)[walk[0]])], []
+        for step in (np.flatnonzero(np.diff(walk)) + 1).tolist():
+            tail, head = int(walk[step - 1]), int(walk[step])
+            shape = as_points(graph.shape(tail, head))[1:].tolist()
+            rides = graph.levels is not None and bool(graph.levels.rides(np.array([[tail, head]])))
+            for point in shape if mission.timed else shape[-1:]:
+                if rides or point != points[-1]:
+                    points.append(point)
+                    rows.append((step, graph.top_speed(tail, head, drive.max_speed), tail, head))
+        table = np.array(rows, float).reshape(-1, 4)
+        path = cls(np.array(points), table[:, 0], table[:, 1])
         if graph.levels is None:
             return path
-        rides = np.where(graph.levels.rides(edges), lift_time, 0.0)
-        return replace(path, edges=edges, ride_seconds=rides)
+        edges = table[:, 2:].astype(int)
+        seconds = np.where(graph.levels.rides(edges), mission.roadmap.lift_time, 0.0)
+        return replace(path, edges=edges, ride_seconds=seconds)
 
     @classmethod
     def joined(cls, parts: Sequence["Path"]) -> "Path":
@@ -66,6 +79,15 @@ class Path:
     def part(self, first: int, last: int) -> "Path":
         """From one point to a later one."""
         return Path(self.points[first : last + 1], *(each[first:last] for each in self._of_moves))
+
+    def split(self, longest: Floats | float) -> "Path":
+        """With each move divided evenly, so that no piece is above `longest` metres."""
+        moves = np.diff(self.points)
+        counts = np.maximum(np.ceil(np.abs(moves) / longest), 1).astype(int)
+        source = np.repeat(np.arange(self.moves), counts)
+        left = np.cumsum(counts)[source] - np.arange(1, len(source) + 1)
+        ends = self.points[source + 1] - moves[source] * left / counts[source]
+        return Path(np.r_[self.points[:1], ends], *(each[source] for each in self._of_moves))
 
     def later(self, delay: float) -> "Path":
         return replace(self, begins=self.begins + delay)

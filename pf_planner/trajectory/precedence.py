@@ -10,9 +10,12 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.geometry import EPSILON, SegmentIndex
+from pf_planner.model.graph import Graph
 from pf_planner.model.levels import Levels
+from pf_planner.model.mission import Mission
 from pf_planner.trajectory.path import Path
 
+LAST_MOVE = 1.0  # seconds that a path's last move is taken to last; it is short, and ends at rest
 Move: TypeAlias = tuple[int, int]  # a robot, and the point of its path at which the move ends
 Waits: TypeAlias = dict[Move, dict[int, int]]  # for a move, each other robot's move to wait for
 
@@ -24,18 +27,35 @@ def moves_of(paths: Sequence[Path]) -> list[Move]:
     return list(zip(robot[order].tolist(), move[order].tolist(), strict=True))
 
 
+def fleet_pairs(mission: Mission, paths: Sequence[Path], roomy: bool = True) -> Ints:
+    radii = np.array([drive.radius for drive in mission.drives])
+    levels = mission.map.levels if isinstance(mission.map, Graph) else None
+    apart = roomy and not mission.constraints.disjoint_paths
+    room = mission.preferred_clearance if apart else 0.0
+    return near_pairs(paths, radii, mission.roadmap.safety_margin, levels, room)
+
+
 def near_pairs(
-    paths: Sequence[Path], radii: Floats, margin: float, levels: Levels | None = None
+    paths: Sequence[Path],
+    radii: Floats,
+    margin: float,
+    levels: Levels | None = None,
+    room: float = 0.0,
 ) -> Ints:
-    """The pairs of moves whose discs come within the margin, or that use the same lift."""
+    """The pairs of moves whose discs come within the margin, or that use the same lift.
+
+    Moves that come within `room` are paired too, if one is over before the other begins anyway.
+    """
     robot, move, begins = _flat(paths)
     index = SegmentIndex(np.concatenate([path.lines for path in paths]))
     i, j, gap = index.near(
         index,
-        2 * radii.max() + margin,
+        2 * radii.max() + max(margin, room),
         lambda i, j: (begins[i] > begins[j]) & (robot[i] != robot[j]),
     )
-    near = gap < radii[robot[i]] + radii[robot[j]] + margin - EPSILON
+    over = np.where(np.diff(robot, append=-1) == 0, np.roll(begins, -1), begins + LAST_MOVE)
+    limit = np.where(begins[i] >= over[j], max(margin, room), margin)
+    near = gap < radii[robot[i]] + radii[robot[j]] + limit - EPSILON
     i, j = i[near], j[near]
     if levels is not None:
         edges = np.concatenate([np.asarray(path.edges) for path in paths])

@@ -5,7 +5,7 @@ stay apart, as they were, and the order of steps still tells who must wait for w
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import TypeAlias
 
@@ -20,6 +20,7 @@ from pf_planner.model.geometry import (
     segment_distances,
     segments,
 )
+from pf_planner.trajectory.obstacles import Floor
 
 GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
 PASSES = 3
@@ -34,10 +35,19 @@ Shortcut: TypeAlias = Callable[[int, int, int, Floats], Floats]
 class Room:
     """What a straightened path must keep to."""
 
-    clear: Callable[[int, Floats], Bools]  # whether a robot's disc clears the walls on each segment
+    floor: Floor
     radii: Floats
     margin: float
     disjoint: bool
+    # Robots that share a ring ask about the same segments.
+    _known: dict[tuple[float, bytes], Bools] = field(default_factory=dict)
+
+    def clear(self, robot: int, lines: Floats) -> Bools:
+        """On which segments a robot keeps as clear of the walls as on the roadmap's edges."""
+        least = self.floor.least(float(self.radii[robot]))
+        if (key := (least, lines.tobytes())) not in self._known:
+            self._known[key] = self.floor.walls.clearance(lines, least) >= least
+        return self._known[key]
 
 
 def straighten(paths: Floats, pinned: Sequence[Bools], room: Room, deadline: Deadline) -> Floats:

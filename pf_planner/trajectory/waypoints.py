@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Drive, Mission, Robot, yaw_of
 from pf_planner.model.plan import Wait, Waypoint
@@ -17,6 +19,9 @@ from pf_planner.trajectory.timing import TICKS, Times, drive_fleet, spot_turn, w
 class Trajectory:
     waypoints: tuple[Waypoint, ...]
     lap_waypoint: int | None = None
+    # Of a mission that ends: the path with the seconds at which its moves begin, and its end.
+    path: Path | None = None
+    arrival: float = 0.0
 
 
 class Timeline:
@@ -104,7 +109,12 @@ def time_paths(mission: Mission, paths: Sequence[Path], waits: Waits) -> list[Tr
     for robot, line in zip(mission.robots, lines, strict=True):
         if (yaw := yaw_of(robot.goal)) is not None:
             line.turn_to(yaw)
-    return [Trajectory(tuple(line.points)) for line in lines]
+    result = []
+    for line, path in zip(lines, paths, strict=True):
+        begins = np.array([line.points[index - 1].t for index in line.waypoint_of[1:]])
+        arrival = line.points[line.waypoint_of[-1]].t
+        result.append(Trajectory(tuple(line.points), None, replace(path, begins=begins), arrival))
+    return result
 
 
 def _stamp(time: float) -> float:

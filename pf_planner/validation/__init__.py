@@ -7,12 +7,17 @@ from collections.abc import Collection, Sequence
 from itertools import islice
 
 from pf_planner.model.mission import Mission, Place
-from pf_planner.model.plan import Plan
+from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.validation.areas import check_area
 from pf_planner.validation.ordering import check_ordering
-from pf_planner.validation.patrols import check_lap, check_lap_trajectories, unrolled
+from pf_planner.validation.patrols import (
+    check_idleness_seconds,
+    check_lap,
+    check_lap_trajectories,
+    unrolled,
+)
 from pf_planner.validation.steps import check_steps
-from pf_planner.validation.trajectories import check_duration, check_trajectories
+from pf_planner.validation.trajectories import check_seconds, check_trajectories
 from pf_planner.validation.violation import Violation
 
 __all__ = ["Violation", "check_area", "check_plan"]
@@ -31,16 +36,18 @@ def check_plan(
         return [Violation("robots", f"the mission has {wanted} but the plan has {given}")]
     by_name = {robot.name: robot for robot in plan.robots}
     robots = [by_name[name] for name in wanted]
-    found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
     # Each stage relies on the shapes that the one before has passed.
-    patrols = mission.patrol is not None
-    if patrols:
-        found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
+    patrols, found = mission.patrol is not None, list[Violation]()
+    if not mission.timed or needs_steps(mission) or any(robot.steps for robot in robots):
+        found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
+        if patrols:
+            found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
     if mission.physical:
         found = found or list(islice(check_trajectories(mission, robots), MOST_REPORTED))
         if patrols:
             found = found or list(islice(check_lap_trajectories(mission, robots), MOST_REPORTED))
-        found = found or list(check_duration(plan))
+            found = found or list(check_idleness_seconds(mission, plan))
+        found = found or list(check_seconds(plan))
         if not found:
             ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
             found = list(islice(ordering, MOST_REPORTED))

@@ -1,14 +1,17 @@
 """The rule that makes a plan safe under any delay: `after` orders all moves that come near."""
 
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
-from pf_planner.model.mission import Mission
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Mission, Robot
 from pf_planner.model.plan import RobotPlan
 from pf_planner.validation.discs import TOLERANCE, near_moves, position
 from pf_planner.validation.graphs import waypoint_floors
+from pf_planner.validation.routes import route_of
 from pf_planner.validation.trajectories import path_of
 from pf_planner.validation.violation import Violation
 
@@ -79,20 +82,35 @@ def _check_step_order(
     mission: Mission, robots: Sequence[RobotPlan], reached: list[Ints]
 ) -> Iterator[Violation]:
     """With rules, no robot begins a step's move before every earlier step's moves are over."""
-    moves = []
-    for row, robot in enumerate(robots):
-        route = np.array([position(mission, place) for place in robot.steps])
-        steps, waypoints = (
-            np.flatnonzero(np.abs(np.diff(path)) > TOLERANCE) + 1
-            for path in (route, path_of(robot))
-        )
-        moves += [(int(step), row, int(k)) for step, k in zip(steps, waypoints, strict=False)]
+    moves = [
+        (step, row, first, last)
+        for row, (wanted, robot) in enumerate(zip(mission.robots, robots, strict=True))
+        for step, first, last in _steps_driven(mission, wanted, robot)
+    ]
     earlier, so_far, current = np.full(len(robots), -1), np.full(len(robots), -1), 0
-    for step, row, index in sorted(moves):
+    for step, row, index, last in sorted(moves):
         if step > current:
             earlier, current = so_far.copy(), step
-        so_far[row] = index
+        so_far[row] = last
         for other in np.flatnonzero(reached[row][index] < earlier).tolist():
             if other != row:
                 detail = f"does not wait for {robots[other].name} to finish the steps before"
                 yield Violation("after", detail, robots[row].name, step, index)
+
+
+def _steps_driven(
+    mission: Mission, wanted: Robot, robot: RobotPlan
+) -> Iterator[tuple[int, int, int]]:
+    """Each step with a move, and the first and last waypoint that the robot drives to in it."""
+    waypoints = np.flatnonzero(np.abs(np.diff(path_of(robot))) > TOLERANCE) + 1
+    if mission.timed and isinstance(mission.map, Graph):
+        steps = np.flatnonzero(np.diff([mission.map.vertex_at(place) for place in robot.steps])) + 1
+        edges = pairwise(index for index, _ in route_of(mission, wanted, robot) or ())
+        for step, (begin, end) in zip(steps.tolist(), edges, strict=False):
+            if len(own := waypoints[(waypoints > begin) & (waypoints <= end)]):
+                yield step, int(own[0]), end
+        return
+    route = np.array([position(mission, place) for place in robot.steps])
+    steps = np.flatnonzero(np.abs(np.diff(route)) > TOLERANCE) + 1
+    for step, index in zip(steps.tolist(), waypoints.tolist(), strict=False):
+        yield step, index, index

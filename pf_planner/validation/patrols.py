@@ -3,11 +3,14 @@
 import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
 
 from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan, Wait
-from pf_planner.validation.discs import TOLERANCE
-from pf_planner.validation.motion import ANGLE_TOLERANCE, turn_between
+from pf_planner.validation.discs import TOLERANCE, point_gap, position
+from pf_planner.validation.motion import ANGLE_TOLERANCE, SLACK, turn_between
 from pf_planner.validation.steps import canonical
 from pf_planner.validation.trajectories import check_passes, path_of
 from pf_planner.validation.violation import Violation
@@ -60,6 +63,36 @@ def check_lap_trajectories(mission: Mission, robots: Sequence[RobotPlan]) -> Ite
             yield Violation("patrol", "its laps join at two speeds", robot.name, waypoint=index)
     laps = [path_of(robot)[robot.lap_waypoint :] for robot in robots]
     yield from check_passes(mission, "patrol", mission.patrol or (), laps)
+
+
+def check_idleness_seconds(mission: Mission, plan: Plan) -> Iterator[Violation]:
+    """No patrol point is left alone for longer than a plan in seconds says."""
+    if not mission.timed:
+        return
+    spans = {(r.trajectory[r.lap_waypoint or 0].t, r.trajectory[-1].t) for r in plan.robots}
+    if plan.idleness_seconds is None or np.ptp(list(spans), axis=0).max() > SLACK:
+        yield Violation("patrol", "needs idleness_seconds, and laps that begin and end together")
+        return
+    laps = [robot.trajectory[robot.lap_waypoint :] for robot in plan.robots]
+    moves = [
+        (a.t, b.t, complex(a.x, a.y), complex(b.x, b.y)) for lap in laps for a, b in pairwise(lap)
+    ]
+    begins, ends, starts, stops = (
+        map(np.array, zip(*moves, strict=True)) if moves else [np.zeros(0)] * 4
+    )
+    for place in mission.patrol or ():
+        point = position(mission, place)
+        rows = np.flatnonzero(point_gap(point, starts, stops) <= TOLERANCE)
+        lengths = np.abs(stops - starts)[rows]
+        share = np.abs(point - starts[rows]) / np.maximum(lengths, TOLERANCE)
+        arrivals = begins[rows] + np.minimum(share, 1) * (ends - begins)[rows]
+        leavings = np.where(lengths > 0, arrivals, ends[rows])
+        order, period = np.argsort(arrivals), np.ptp(min(spans))
+        since = np.maximum.accumulate(np.r_[leavings.max(initial=0) - period, leavings[order]])
+        longest = (arrivals[order] - since[:-1]).max(initial=0)
+        if longest > plan.idleness_seconds + 10 * SLACK:
+            detail = f"{describe_place(place)} is left for {longest:.2f} s"
+            yield Violation("idleness", f"the plan says {plan.idleness_seconds:g} s, but {detail}")
 
 
 def unrolled(robots: Sequence[RobotPlan]) -> list[RobotPlan]:

@@ -159,10 +159,14 @@ def _check_tasks(mission: Mission, walks: list[Walk]) -> Iterator[Violation]:
         for place in getattr(mission, rule):
             if canonical(mission, place) not in visited:
                 yield Violation(rule, f"no robot visits {describe_place(place)}")
+    yield from check_targets_held(mission, [walk[-1] for walk in walks])
+
+
+def check_targets_held(mission: Mission, last_places: Sequence[Place]) -> Iterator[Violation]:
     goals = {canonical(mission, robot.goal) for robot in mission.robots if robot.goal is not None}
     targets = {canonical(mission, place) for place in mission.targets} - goals
     ends = [
-        walk[-1] for robot, walk in zip(mission.robots, walks, strict=True) if robot.goal is None
+        end for robot, end in zip(mission.robots, last_places, strict=True) if robot.goal is None
     ]
     held = sum(end in targets for end in ends)
     if held < min(len(ends), len(targets)) and _can_hold(mission, targets, held + 1):
@@ -208,5 +212,7 @@ def _check_figures(mission: Mission, plan: Plan, costs: list[int]) -> Iterator[V
     if mission.patrol is not None and plan.idleness is not None:
         value = plan.idleness
     bound = plan.lower_bound
+    if plan.objective == "time":
+        return  # its bound is in seconds
     if bound is not None and (bound > value or (plan.status == "optimal" and bound != value)):
         yield Violation("lower_bound", f"{bound} does not fit an {plan.status} plan of {value}")

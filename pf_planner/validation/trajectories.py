@@ -1,15 +1,19 @@
 """The rules about one robot's trajectory: its ends, the walls, its limits and its tasks."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats
-from pf_planner.model.mission import Mission, Place, Robot, describe_place, yaw_of
+from pf_planner.model.graph import Graph
+from pf_planner.model.mission import Drive, Mission, Place, Robot, describe_place, yaw_of
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.validation.discs import TOLERANCE, is_back, point_gap, position, wall_hits
 from pf_planner.validation.graphs import check_edge_times
-from pf_planner.validation.motion import ANGLE_TOLERANCE, check_motion, turn_between
+from pf_planner.validation.motion import ANGLE_TOLERANCE, SLACK, check_motion, turn_between
+from pf_planner.validation.routes import route_of
+from pf_planner.validation.steps import canonical, check_targets_held
 from pf_planner.validation.violation import Violation
 
 
@@ -24,21 +28,46 @@ def check_trajectories(mission: Mission, robots: Sequence[RobotPlan]) -> Iterato
             return
         yield from _check_ends(mission, wanted, robot)
         yield from check_motion(mission, drive, robot)
-        path = path_of(robot)
-        for index in wall_hits(mission, path, drive.radius):
+        for index in wall_hits(mission, path_of(robot), drive.radius):
             yield Violation("walls", "its disc overlaps an obstacle", robot.name, waypoint=index)
-        if (mission.rules or not mission.obstacles) and not _follows_steps(mission, robot):
-            yield Violation("route", "the trajectory leaves the route of its steps", robot.name)
-        yield from check_edge_times(mission, drive, robot)
+        yield from _check_route(mission, wanted, drive, robot)
     paths = [path_of(robot) for robot in robots]
     for rule in ("visit", "targets"):
         yield from check_passes(mission, rule, getattr(mission, rule), paths)
+    if mission.targets and not robots[0].steps:
+        yield from check_targets_held(mission, [_target_at(mission, path[-1]) for path in paths])
 
 
-def check_duration(plan: Plan) -> Iterator[Violation]:
+def check_seconds(plan: Plan) -> Iterator[Violation]:
     last = max(robot.trajectory[-1].t for robot in plan.robots)
-    if plan.duration is not None and abs(plan.duration - last) > 1e-3:
+    if plan.duration is not None and abs(plan.duration - last) > SLACK:
         yield Violation("duration", f"the plan says {plan.duration:g}, but it ends at {last:g}")
+    if plan.objective == "time" and (bound := plan.lower_bound) is not None:
+        value = last if plan.idleness_seconds is None else plan.idleness_seconds
+        if bound > value + SLACK or (plan.status == "optimal" and bound < value - SLACK):
+            detail = f"{bound:g} does not fit an {plan.status} plan of {value:g} s"
+            yield Violation("lower_bound", detail)
+
+
+def _target_at(mission: Mission, point: complex) -> Place:
+    near = (
+        place for place in mission.targets if abs(position(mission, place) - point) <= TOLERANCE
+    )
+    return next((canonical(mission, place) for place in near), None)
+
+
+def _check_route(
+    mission: Mission, wanted: Robot, drive: Drive, robot: RobotPlan
+) -> Iterator[Violation]:
+    if mission.timed and isinstance(mission.map, Graph):
+        if (route := route_of(mission, wanted, robot)) is None:
+            where = "the route of its steps" if robot.steps else "the graph's edges"
+            yield Violation("route", f"the trajectory leaves {where}", robot.name)
+            return
+        robot = replace(robot, steps=tuple(mission.map.ids[vertex] for _, vertex in route))
+    elif (mission.rules or not mission.obstacles) and not _follows_steps(mission, robot):
+        yield Violation("route", "the trajectory leaves the route of its steps", robot.name)
+    yield from check_edge_times(mission, drive, robot)
 
 
 def check_passes(
@@ -55,8 +84,10 @@ def check_passes(
 
 def _check_ends(mission: Mission, wanted: Robot, robot: RobotPlan) -> Iterator[Violation]:
     last = len(robot.trajectory) - 1
-    end = robot.steps[-1] if wanted.goal is None else wanted.goal
+    end = robot.steps[-1] if wanted.goal is None and robot.steps else wanted.goal
     for rule, place, index in (("start", wanted.start, 0), ("goal", end, last)):
+        if place is None:
+            continue
         point, yaw = robot.trajectory[index], yaw_of(place)
         back = rule == "goal" and is_back(mission, wanted, (point.x, point.y))
         if not back and abs(complex(point.x, point.y) - position(mission, place)) > TOLERANCE:

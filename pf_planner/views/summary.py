@@ -63,7 +63,7 @@ def _patrol_figures(plan: Plan) -> Iterator[str]:
     begins = robot.trajectory[robot.lap_waypoint or 0].t
     times = plan.idleness_seconds or 0.0, begins, robot.trajectory[-1].t - begins
     for (name, steps), seconds in zip(counts.items(), times, strict=True):
-        in_steps = "" if steps is None else f" ({steps} steps)"
+        in_steps = f" ({steps} steps)" if robot.steps and steps is not None else ""
         yield f"{name} {seconds:.1f} s{in_steps}"
 
 

@@ -1,166 +1,234 @@
-"""Timed paths, judged by driving them rather than by the checker."""
+"""Missions with `objective: time`. The pipeline withholds any plan that fails the checker."""
 
-import csv
+import cmath
 import math
-import os
-import random
-from itertools import combinations, pairwise
+from dataclasses import replace
+from itertools import pairwise
 
+import networkx as nx
 import numpy as np
 import pytest
+from trajectory.gaps import least_gap_on_time, least_gap_under_delay
 
 import pf_planner
-from support import ENGINES, data_folder, fleet, floor, floor_mission, positions_at, solved
+from clutter import cluttered_fleet
+from pf_planner.formats.plans import parse_plan, plan_json
+from pf_planner.model.deadline import Deadline
+from pf_planner.pipeline import check, run_mission
+from pf_planner.validation.discs import wall_gaps
+from support import ENGINES, data_folder, fleet, floor, floor_mission
 
-CROSSROADS = fleet(([1, 3], [5, 3]), ([3, 1], [3, 5]), ([5, 3.6], [1, 3.6]))
-
-
-def least_gap_under_delay(plan, seed, honour_after=True):
-    """Drive the plan with random stalls. Returns the least gap between discs."""
-    rng, robots = random.Random(seed), {robot.name: robot for robot in plan.robots}
-    progress = dict.fromkeys(robots, 0.0)  # in waypoints
-    last = {name: len(robot.trajectory) - 1 for name, robot in robots.items()}
-
-    def position(name):
-        index, share = divmod(progress[name], 1)
-        a, b = (robots[name].trajectory[min(int(index) + k, last[name])] for k in (0, 1))
-        return complex(a.x, a.y) + share * complex(b.x - a.x, b.y - a.y)
-
-    def may_go(name):
-        if progress[name] == last[name]:
-            return False
-        waits = robots[name].trajectory[int(progress[name]) + 1].after
-        return not honour_after or all(progress[other] >= index for other, index in waits)
-
-    least = math.inf
-    while progress != last:
-        free = [name for name in robots if may_go(name)]
-        assert free, "deadlock"
-        name = rng.choice(free)
-        for _ in range(rng.choice((1, 1, 3, 20))):
-            if may_go(name):
-                progress[name] += 0.25
-                for other in robots.keys() - {name}:
-                    radii = robots[name].drive.radius + robots[other].drive.radius
-                    least = min(least, abs(position(name) - position(other)) - radii)
-    return least
+DOOR = floor(8, 5, (3.9, 0, 4.1, 2.1), (3.9, 2.9, 4.1, 5))
 
 
-def least_gap_on_time(plan):
-    times = np.arange(0, max(robot.trajectory[-1].t for robot in plan.robots) + 0.1, 0.05)
-    return min(
-        np.abs(positions_at(a, times) - positions_at(b, times)).min()
-        - a.drive.radius
-        - b.drive.radius
-        for a, b in combinations(plan.robots, 2)
-    )
+def planned(mission):
+    plan = run_mission(mission, Deadline(120)).plan
+    assert plan.solved, plan.message
+    return plan
 
 
-def test_after_keeps_robots_apart_however_late_they_run():
-    plan = solved(floor_mission(floor(6, 6), CROSSROADS))
-    assert least_gap_on_time(plan) >= 0.05 - 1e-6
-    assert min(least_gap_under_delay(plan, seed) for seed in range(40)) >= 0.05 - 1e-6
-    assert min(least_gap_under_delay(plan, seed, honour_after=False) for seed in range(40)) < 0
+def timed(cells, robots, **keys):
+    return planned(floor_mission(cells, robots, **{"objective": "time", "time_limit": 2, **keys}))
 
 
-@pytest.mark.parametrize("seed", range(int(os.environ.get("PF_PLANNER_SEEDS", "300")) // 12))
-def test_random_fleets_in_clutter_are_safe(seed):
-    rng = np.random.default_rng(seed)
-    corners = rng.uniform(0, 7, (8, 2))
-    boxes = np.hstack([corners, corners + rng.uniform(0.1, 1.2, corners.shape)])
-    radii = rng.choice([0.12, 0.22, 0.3], rng.integers(2, 7))
-
-    def places(sizes):
-        found = []
-        while len(found) < len(sizes):
-            point, radius = rng.uniform(0.4, 7.6, 2), sizes[len(found)]
-            outside = np.maximum(np.maximum(boxes[:, :2] - point, point - boxes[:, 2:]), 0)
-            gaps = [math.dist(point, other) - r for other, r in zip(found, sizes, strict=False)]
-            if min([np.hypot(*outside.T).min() - 0.04, *gaps]) > radius:
-                found.append(point)
-        return found
-
-    robots = fleet(*zip(places(radii), places(radii), strict=True))
-    for robot, radius in zip(robots, radii, strict=True):
-        robot.update(radius=radius, max_speed=rng.uniform(0.2, 1.5), holonomic=rng.random() < 0.3)
-    tasks = [{}, {"visit": places([0.3] * 3)}, {"targets": places([0.3] * 4)}][seed % 3]
-    if "targets" in tasks:
-        robots[0]["goal"] = robots[1]["goal"] = None
-    engine = ENGINES[seed % 4 == 3]
-    mission = floor_mission(
-        floor(8, 8, *boxes), robots, objective="any", engine=engine, time_limit=60, **tasks
-    )
-    plan = pf_planner.plan(mission)
-    if plan.status == "infeasible":
-        assert "reach" in plan.message  # clutter may wall a place off
-    else:
-        assert plan.solved, plan.message
-        assert min(least_gap_on_time(plan), least_gap_under_delay(plan, seed)) >= -1e-6
+def points(robot):
+    return np.array([complex(point.x, point.y) for point in robot.trajectory])
 
 
-def test_a_trajectory_meets_its_start_and_goal_exactly():
-    start, goal = [1.234567891, 1.1, 2.0], [4.7, 2.987654321, -0.5]
-    path = solved(floor_mission(floor(6, 4), fleet((start, goal)))).robots[0].trajectory
-    assert [path[0].x, path[0].y, path[0].yaw] == start
-    assert [path[-1].x, path[-1].y, path[-1].yaw] == goal
+def metres(robot):
+    return np.abs(np.diff(points(robot))).sum()
 
 
-def test_a_lone_robot_on_open_floor_turns_once_and_drives_straight_at_its_limits():
-    robots = fleet(([1, 1, 0], [5, 4]), max_speed=2, max_turn_rate=0.5)
-    path = solved(floor_mission(floor(6, 5), robots)).robots[0].trajectory
-    assert sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(path)) == pytest.approx(5)
-    assert path[-1].t == pytest.approx(math.atan2(3, 4) / 0.5 + 0.5 / 3 + 5 / 2 + 2, abs=0.01)
+def stops(robot):
+    """The places at which it is at rest, other than its two ends."""
+    at_rest = {complex(point.x, point.y) for point in robot.trajectory if not point.v}
+    return at_rest - set(points(robot)[[0, -1]])
 
 
-def test_a_holonomic_robot_keeps_its_yaw():
-    path = (
-        solved(floor_mission(floor(6, 5), fleet(([1, 1, 2], [5, 4]), holonomic=True)))
-        .robots[0]
-        .trajectory
-    )
-    assert {point.yaw for point in path} == {2}
+def wall_gap(cells, robot):
+    mission, path = floor_mission(cells, fleet(([1, 1], None))), points(robot)
+    return wall_gaps(mission, path[:-1], path[1:], 1).min() - robot.drive.radius
 
 
-def test_a_robot_on_its_goal_only_turns():
-    (robot,) = solved(floor_mission(floor(3, 3), fleet(([1, 1, 0], [1, 1, 1.5])))).robots
-    assert [(point.t, point.yaw) for point in robot.trajectory] == [(0, 0), (1.8334, 1.5)]
+def test_a_straight_run_meets_its_bound_and_has_no_steps():
+    plan = timed(floor(6, 2), fleet(([1, 1, 0], [5, 1])))
+    assert (plan.status, plan.objective) == ("optimal", "time")
+    assert plan.lower_bound == plan.duration == pytest.approx(4 / 0.5 + 0.5, abs=0.01)
+    assert (plan.robots[0].steps, plan.makespan, plan.sum_of_costs) == ((), None, None)
+    assert parse_plan(plan_json(plan)).robots == plan.robots
 
 
-@pytest.mark.parametrize("gap", [0.0, 0.02, 0.05])
+def test_a_corner_is_taken_at_speed_with_the_preferred_clearance():
+    cells, robots = floor(6, 6, (0, 2, 4, 6)), fleet(([1, 1, 0], [5, 5]))
+    plan = timed(cells, robots)
+    assert plan.status == "feasible"
+    assert min(point.v for point in plan.robots[0].trajectory[3:-3]) > 0.4
+    assert wall_gap(cells, plan.robots[0]) == pytest.approx(0.15, abs=0.015)
+    assert plan.duration < timed(cells, robots, objective="makespan").duration - 1
+    wide = timed(cells, robots, roadmap={"preferred_clearance": 0.4})
+    assert wall_gap(cells, wide.robots[0]) > 0.38
+
+
+@pytest.mark.parametrize("width", [0.55, 0.7])
+def test_a_doorway_without_the_preferred_room_is_taken_through_its_middle(width):
+    cells = floor(6, 4, (2.9, 0, 3.1, 2), (2.9, 2 + width, 3.1, 4))
+    (robot,) = timed(cells, fleet(([1, 1], [5, 1]))).robots
+    assert wall_gap(cells, robot) >= max(width / 2 - 0.22 - 0.03, 0.044)
+    assert not stops(robot)
+
+
 @pytest.mark.parametrize("engine", ENGINES)
-def test_the_middle_robot_leaves_and_enters_a_tight_row(gap, engine):
-    row = [[2.1 + index * (0.44 + gap), 0.25] for index in range(3)]
-    for trip in ((row[1], [5, 3]), ([5, 3], row[1])):
-        robots = fleet((row[0], "start"), trip, (row[2], "start"))
-        robots[0]["max_steps"] = robots[2]["max_steps"] = 0
-        plan = solved(floor_mission(floor(6, 4), robots, engine=engine))
-        assert least_gap_on_time(plan) >= max(gap - 0.0011, -1e-6)
+def test_plain_places_are_passed_at_speed(engine):
+    places = [[4, 1], [5, 3], [3, 4]]
+    (robot,) = timed(floor(6, 5), fleet(([1, 1, 0], [1, 4])), visit=places, engine=engine).robots
+    assert {complex(*place) for place in places} <= set(points(robot))
+    assert not stops(robot)
 
 
-def test_a_robot_that_starts_against_a_wall_moves_away_from_it():
-    cells = floor(6, 4, (2, 0, 2.05, 3))
-    path = solved(floor_mission(cells, fleet(([1.9, 1], [3, 1])))).robots[0].trajectory
-    first_move = next(point for point in path if (point.x, point.y) != (1.9, 1))
-    assert first_move.x <= 2 - 0.22
-    assert max(point.y for point in path) >= 3.22
+def test_robots_that_meet_head_on_pass_with_room_and_without_stopping():
+    plan = timed(floor(8, 4), fleet(([1, 2, 0], [7, 2]), ([7, 2, math.pi], [1, 2])))
+    assert least_gap_on_time(plan) > 0.12
+    assert plan.duration < 13.2
 
 
-def test_disjoint_paths_stay_apart_after_straightening():
+def test_a_robot_waits_at_a_door_rather_than_going_to_a_far_one():
+    cells = floor(8, 12, (3.9, 0, 4.1, 2.1), (3.9, 2.9, 4.1, 11))
+    plan = timed(cells, fleet(([2, 1.5], [6, 3.5]), ([6, 1.5], [2, 3.5])))
+    assert max(map(metres, plan.robots)) < 6
+    assert plan.duration < 17
+
+
+def test_a_robot_can_brake_for_every_wait_that_is_not_yet_over():
+    plan = timed(DOOR, fleet(([2, 1.5], [6, 3.5]), ([6, 1.5], [2, 3.5]), max_speed=1.5))
+    stamps, waits = {robot.name: robot.trajectory for robot in plan.robots}, 0
+    for robot in plan.robots:
+        along = np.r_[0, np.cumsum(np.abs(np.diff(points(robot))))]
+        for index, point in enumerate(robot.trajectory):
+            for name, awaited in point.after:
+                waits += 1
+                for earlier, metres_driven in zip(robot.trajectory[:index], along, strict=False):
+                    if earlier.t < stamps[name][awaited].t:
+                        assert earlier.v**2 <= 2 * (along[index - 1] - metres_driven) + 1e-6
+    assert waits
+
+
+def test_robots_swap_through_a_corridor_with_one_bay():
+    cells = floor(7, 2, (0, 0.8, 3.1, 2), (3.9, 0.8, 7, 2))
+    robots = fleet(([0.5, 0.4], [6.5, 0.4]), ([6.5, 0.4], [0.5, 0.4]))
+    plan = timed(cells, robots)
+    assert plan.duration <= timed(cells, robots, objective="makespan").duration
+    assert least_gap_under_delay(plan, 0) >= 0.05 - 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
+def test_fleets_in_clutter_are_safe_and_no_slower_than_in_steps(seed):
+    cells, robots = cluttered_fleet(seed, boxes=8, most=8)
+    plan = timed(cells, robots)
+    assert plan.duration <= 1.02 * timed(cells, robots, objective="makespan").duration
+    assert min(least_gap_on_time(plan), least_gap_under_delay(plan, seed)) >= -1e-6
+
+
+def test_robots_end_on_targets():
+    plan = timed(floor(6, 4), fleet(([1, 1], None), ([1, 3], None)), targets=[[5, 1], [5, 3]])
+    assert {points(robot)[-1] for robot in plan.robots} == {5 + 1j, 5 + 3j}
+
+
+def test_disjoint_paths_are_curves_that_stay_apart():
     robots = fleet(([1, 3], [7, 3]), ([4, 0.5], [4, 3.4]))
-    plan = solved(
-        floor_mission(floor(8, 6), robots, constraints={"disjoint_paths": True}, time_limit=60)
-    )
-    a, b = (positions_at(robot, np.arange(0, 40, 0.05)) for robot in plan.robots)
-    assert np.abs(a[:, None] - b).min() >= 0.49 - 1e-6
+    a, b = timed(floor(8, 6), robots, constraints={"disjoint_paths": True}).robots
+    assert np.abs(points(a)[:, None] - points(b)).min() >= 0.49 - 1e-6
+    assert not stops(a)
+
+
+def test_a_key_that_speaks_of_steps_keeps_them():
+    plan = timed(DOOR, fleet(([1, 1], [7, 1]), max_steps=30))
+    assert plan.makespan == len(plan.robots[0].steps) - 1 <= 30
+    assert not stops(plan.robots[0])
+
+
+def test_with_rules_a_path_keeps_to_its_vertices(tmp_path):
+    (rules := tmp_path / "none.lp").write_text("unused.")
+    (robot,) = timed(floor(4, 3), fleet(([1, 1], [3, 2])), rules=[str(rules)]).robots
+    assert set(points(robot)) == {complex(*place) for place in robot.steps}
 
 
 @pytest.mark.slow
-def test_four_robots_get_a_plan_on_every_real_map():
-    folder, points = data_folder() / "ros_maps", {}
-    for row in csv.DictReader((folder / "missions.csv").read_text().splitlines()):
-        points.setdefault(row["yaml"], []).append([row["x"], row["y"]])
-    assert points
-    for name, places in points.items():
-        robots = fleet(*zip(places[:4], places[4:8], strict=True))
-        plan = solved(pf_planner.make_mission(folder / name, robots=robots, time_limit=60))
-        assert least_gap_under_delay(plan, 0) >= 0.05 - 1e-6
+def test_a_cover_sees_what_it_must_and_is_quicker_than_in_steps():
+    keys = {"cover": {"sensor_radius": 0.5}}
+    plan = timed(floor(5, 4), fleet(([1, 1], None)), **keys)
+    assert plan.coverage >= 0.98
+    assert (
+        plan.duration < timed(floor(5, 4), fleet(([1, 1], None)), objective="any", **keys).duration
+    )
+
+
+@pytest.mark.parametrize("count", [1, 3])
+def test_a_patrol_goes_round_a_curve_evenly_spaced(count):
+    ring = [
+        [5 + 4 * math.cos(k * math.pi / 4), 5 + 4 * math.sin(k * math.pi / 4)] for k in range(8)
+    ]
+    robots = fleet(*(([4 + k, 5], None) for k in range(count)))
+    plan = timed(floor(10, 10), robots, patrol={"points": ring})
+    assert plan.idleness_seconds < 8 * math.pi / 0.5 / count + 2
+    assert plan.idleness is None
+
+
+def graph_mission(places, edges, robots, **keys):
+    graph = nx.Graph(edges)
+    nx.set_node_attributes(graph, {v: {"x": x, "y": y} for v, (x, y) in places.items()})
+    return pf_planner.make_mission(graph, robots=robots, **{"objective": "time", **keys})
+
+
+DETOUR = (
+    {0: (0, 0), 1: (1, 0), 2: (2, 0), 3: (3, 0), 4: (4, 0), 5: (2, 30)},
+    [
+        *pairwise(range(5)),
+        (0, 5),
+        (5, 4),
+    ],
+)
+
+
+def test_on_a_graph_the_quickest_way_wins_and_a_plan_in_steps_says_so():
+    robots = fleet((0, 4), radius=0.2)
+    assert planned(graph_mission(*DETOUR, robots)).duration == pytest.approx(8.5, abs=0.01)
+    in_steps = planned(graph_mission(*DETOUR, robots, objective="makespan"))
+    assert in_steps.duration > 120
+    assert "objective: time" in in_steps.message
+    direct = planned(graph_mission(*DETOUR, fleet((0, 2), radius=0.2), objective="makespan"))
+    assert "objective: time" not in direct.message
+
+
+def test_on_a_lattice_graph_a_robot_turns_as_seldom_as_it_can():
+    lattice = nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 5), label_attribute="at")
+    mission = graph_mission(dict(lattice.nodes("at")), lattice.edges, fleet((0, 24)))
+    assert len(stops(planned(mission).robots[0])) == 1
+
+
+def test_the_checker_refuses_a_trajectory_off_the_graph():
+    mission = graph_mission(*DETOUR, fleet((0, 4)))
+    (robot,) = (plan := planned(mission)).robots
+    assert check(mission, plan) == []
+    aside = [replace(p, y=0.001) if p.x == 2 else p for p in robot.trajectory]
+    moved = replace(plan, robots=(replace(robot, trajectory=tuple(aside)),))
+    assert "route" in {each.rule for each in check(mission, moved)}
+
+
+def test_a_robot_follows_an_edges_drawn_shape(tmp_path):
+    arc = [cmath.rect(3, k * math.pi / 16) for k in range(17)]
+    graph = nx.Graph()
+    graph.add_nodes_from([(0, {"x": 3.0, "y": 0.0}), (1, {"x": -3.0, "y": 0.0})])
+    graph.add_edge(
+        0, 1, geometry=f"LINESTRING ({', '.join(f'{p.real:.6f} {p.imag:.6f}' for p in arc)})"
+    )
+    nx.write_graphml(graph, path := tmp_path / "arc.graphml")
+    (robot,) = planned(pf_planner.make_mission(path, robots=fleet((0, 1)), objective="time")).robots
+    assert metres(robot) == pytest.approx(3 * math.pi, rel=0.01)
+    assert not stops(robot)
+
+
+@pytest.mark.parametrize("objective", ["makespan", "time"])
+def test_a_lanes_speed_limit_binds(objective):
+    mission = pf_planner.load_mission(data_folder() / "faults/rmf-lane-limit/mission.yaml")
+    assert planned(replace(mission, objective=objective)).duration >= 100

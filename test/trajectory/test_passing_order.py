@@ -5,7 +5,7 @@ import pytest
 
 from clutter import cluttered_fleet
 from pf_planner.model.deadline import Deadline
-from pf_planner.trajectory import build as trajectories
+from pf_planner.trajectory import stepwise
 from pf_planner.trajectory.passing_order import reorder
 from pf_planner.trajectory.path import Path, as_points
 from pf_planner.trajectory.precedence import moves_of, near_pairs
@@ -66,7 +66,7 @@ def test_no_fleet_is_done_later_for_it_and_some_robots_are_done_sooner(monkeypat
         return max(times), sum(times)
 
     giving_way = np.array([ends(seed) for seed in range(4)])
-    monkeypatch.setattr(trajectories, "reorder", lambda pairs, moves, *_: (pairs, moves))
+    monkeypatch.setattr(stepwise, "reorder", lambda pairs, moves, *_: (pairs, moves))
     gains = [ends(seed) for seed in range(4)] - giving_way
     assert gains[:, 0].min() > -0.5  # the order is chosen without the cost of braking
     assert gains[:, 1].max() > 1

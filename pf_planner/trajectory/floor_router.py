@@ -1,0 +1,289 @@
+"""Lays curved paths on an occupancy map: a short way over the roadmap, smoothed and rounded."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.sparse import csr_matrix
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.geometry import point_distances, segments
+from pf_planner.model.mission import Drive, Mission
+from pf_planner.model.problem import Problem
+from pf_planner.trajectory.band import GIVE, LONGEST_MOVE, Band, relax, too_near
+from pf_planner.trajectory.corners import round_corners
+from pf_planner.trajectory.obstacles import Discs, Floor, Space
+from pf_planner.trajectory.path import Path, as_points, as_xy, bends
+from pf_planner.trajectory.profile import SHARPEST_BEND
+from pf_planner.trajectory.trips import SWEEP_CUT, Anchor, NoWay, Trip
+
+LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated by under 3%
+MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more would take seconds
+NEAR_WALL_COST = 0.1  # extra for a metre with no room to spare; mild, so doorways stay in use
+IN_THE_WAY_COST = 25.0  # extra for a metre through the centre of a robot that is to be avoided
+PASSABLE = 0.5  # share of the distance to keep from a robot; from nearer, no band gets round it
+REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, before all are
+RUN_UP = 0.1  # metres driven straight from rest, to set the direction in which a curve begins
+SWEEP_CORNER = 0.05  # radians; a sweep's smaller bends are taken at full speed as they are
+# Each style has the stiffness of its bands, in turning radii at full speed, and the most radians
+# that a robot turns while it speeds up or slows down, instead of on the spot.
+STYLES = ((0.8, 1.0), (0.45, 1.0), (1.3, 1.4), (0.8, 0.0))
+BAND_WORK, POINT_WORK, SEARCH_WORK = 5_000, 40, 0.06  # for a band, its points and an edge searched
+
+
+@dataclass(frozen=True, eq=False)
+class _Network:
+    """The edges of one kind of robot, and links between vertices that see each other."""
+
+    costs: csr_matrix
+    tails: Ints  # for each entry of `costs`
+
+
+class FloorRouter:
+    """Implements `Router`."""
+
+    styles = len(STYLES)
+
+    def __init__(
+        self, mission: Mission, problem: Problem, floor: Floor, walks: Sequence[Sequence[int]]
+    ) -> None:
+        self._problem, self._points = problem, as_points(np.asarray(problem.graph.xy))
+        radii = {drive.radius for drive in mission.drives}
+        outline, margin = Discs.along(floor, min(radii)), mission.roadmap.safety_margin
+        room = mission.preferred_clearance
+        self._spaces = {
+            r: Space(floor.walls, outline, r, floor.least(r), r + margin, r + room) for r in radii
+        }
+        self._cut = SWEEP_CUT * mission.sensor_radius if mission.cover else math.inf
+        self._linked = np.arange(len(self._points))
+        if len(self._points) > MOST_LINKED:
+            walked = cKDTree(as_xy(self._points[np.concatenate(list(walks))]))
+            self._linked = np.argsort(walked.query(as_xy(self._points))[0])[:MOST_LINKED]
+        self._links: dict[float, Ints] = {}
+        self._networks: dict[tuple[int, float], _Network] = {}
+        self._legs: dict[tuple[int, Anchor, Anchor], Floats] = {}
+        self.work = 0
+
+    def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
+        if len(trip.anchors) == 1:
+            return Path.through(np.array([trip.anchors[0].point]))
+        space, (stiffness, swing) = self._spaces[trip.drive.radius], STYLES[style]
+        route, radius = self._route(trip, space, avoid), _turning_radius(trip.drive)
+        avoid = _passable(avoid, route.points, space)
+        for repair in range(REPAIRS + 2):
+            band = relax(_with_ends(route, trip, space, swing), space, avoid, stiffness * radius)
+            if trip.headings:
+                band = Band(*(each[1:-1] for each in vars(band).values()))
+            self.work += BAND_WORK + POINT_WORK * len(band.points)
+            if not len(faults := too_near(band, space)):
+                break
+            route = _stiffened(route, faults if repair < REPAIRS else None)
+        else:
+            band = route
+        angles = np.abs(np.r_[0, bends(band.points), 0])
+        kept = np.isin(band.points, [anchor.point for anchor in trip.anchors if anchor.exact])
+        kept[[0, -1]] = True
+        kept[band.fixed] |= self._touches(band.points[band.fixed], space, either_side=True)
+        corners = angles > np.where(band.hinged, SWEEP_CORNER, SHARPEST_BEND)
+        points = round_corners(band.points, corners, kept, space, radius, self._cut)
+        touching = self._touches(points, space)
+        return Path.through(points).split(np.where(touching[:-1] | touching[1:], np.inf, 0.26))
+
+    def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
+        space, point = self._spaces[trip.drive.radius], complex(path.points[index])
+        joined = np.flatnonzero(np.diff(self._network(trip, space).costs.indptr))
+        nearest = joined[np.argsort(np.abs(self._points[joined] - point))[:8]]
+        widths = space.clearances(np.full(len(nearest), point), self._points[nearest], space.least)
+        return next((Anchor(point, int(v)) for v in nearest[widths >= space.least]), None)
+
+    def _touches(self, points: Floats, space: Space, either_side: bool = False) -> Bools:
+        """Which points are at a dock, where the way in and out is the roadmap's and no other."""
+        at = space.outline.distances(points, space.least + 2 * GIVE) < space.radius + GIVE / 2
+        return at | np.r_[at[1:], False] | np.r_[False, at[:-1]] if either_side else at
+
+    def _route(self, trip: Trip, space: Space, avoid: Discs) -> Band:
+        """The corners of a way that clears the walls."""
+        network = self._network(trip, space)
+        costs = self._costs_round(network, space, avoid) if len(avoid) else network.costs
+        ends = np.array([anchor.point for anchor in trip.anchors])
+        cap = max(space.preferred, space.least)
+        widths = space.clearances(ends[:-1], ends[1:], cap)
+        points, fixed, hinged, rigid = [ends[0]], [True], [False], []
+        for (one, other), width in zip(pairwise(trip.anchors), widths, strict=True):
+            leg = np.array([one.point, other.point])
+            swept = other.swept and width >= space.radius
+            if not swept:
+                key = id(network), one, other
+                if width < space.least:
+                    if key not in self._legs:
+                        self._legs[key] = self._search(network.costs, space, one, other)
+                    leg = self._legs[key]
+                if len(avoid) and avoid.distances(_sampled(leg), cap).min() < space.apart:
+                    leg = self._search(costs, space, one, other)
+            # A short link between sweeps is part of the turn from one to the next.
+            link = (
+                not (one.exact or other.exact) and abs(leg[0] - leg[-1]) * SWEEP_CUT < 3 * self._cut
+            )
+            inner = [False] * (len(leg) - 2)
+            points += list(leg[1:])
+            fixed += [*inner, True]
+            hinged += [*inner, not other.exact]
+            rigid += [swept or (link and not inner)] * (len(leg) - 1)
+        route = Band(*map(np.array, (points, fixed, hinged, rigid)))
+        touching = self._touches(route.points, space)
+        return _made_rigid(route, touching[:-1] | touching[1:])
+
+    def _search(self, costs: csr_matrix, space: Space, one: Anchor, other: Anchor) -> Floats:
+        nearby = 2 * abs(one.point - other.point) + 8 * self._problem.cell
+        for limit in (nearby, np.inf):
+            found, before = dijkstra(
+                costs, indices=one.vertex, return_predecessors=True, limit=limit
+            )
+            self.work += int(SEARCH_WORK * costs.nnz * (0.3 + np.isfinite(found).mean()))
+            if np.isfinite(found[other.vertex]):
+                break
+        else:
+            raise NoWay
+        chain = [other.vertex]
+        while chain[-1] != one.vertex:
+            chain.append(before[chain[-1]])
+        way = np.r_[one.point, self._points[chain[::-1]], other.point]
+        way = way[np.r_[True, np.diff(way) != 0]]
+        for anchor in (one, other):
+            # The vertex in sight of an anchor may lie behind it.
+            if anchor.point != self._points[anchor.vertex] and len(way) > 2:
+                seen = space.clearances(np.full(len(way[1:5]), way[0]), way[1:5], space.least)
+                way = np.r_[way[0], way[1 + np.flatnonzero(seen >= space.least).max(initial=0) :]]
+            way = way[::-1]
+        return way
+
+    def _costs_round(self, network: _Network, space: Space, avoid: Discs) -> csr_matrix:
+        costs = network.costs.copy()
+        reach = space.apart + LINK_REACH * self._problem.cell / 2
+        near = avoid.distances(self._points, reach) < reach
+        rows = np.flatnonzero(near[network.tails] | near[costs.indices])
+        starts, ends = self._points[network.tails[rows]], self._points[costs.indices[rows]]
+        samples = starts + np.array([[1 / 6], [1 / 2], [5 / 6]]) * (ends - starts)
+        depth = (space.apart - avoid.distances(samples, space.apart)) / (2 * space.apart)
+        costs.data[rows] *= 1 + IN_THE_WAY_COST * depth.mean(axis=0)
+        self.work += len(self._points) // 4 + len(rows)
+        return costs
+
+    def _network(self, trip: Trip, space: Space) -> _Network:
+        usable = self._problem.agents[trip.robot].usable
+        if (key := (id(usable), space.radius)) not in self._networks:
+            if space.radius not in self._links:
+                self._links[space.radius] = self._links_for(space)
+            links, size = self._links[space.radius], len(self._points)
+            edges = np.vstack([self._problem.graph.edges[usable], links, links[:, ::-1]])
+            tails, heads = np.divmod(np.unique(edges[:, 0] * size + edges[:, 1]), size)
+            spare = max(space.preferred - space.least, 1e-9)
+            room = space.outline.distances(self._points, space.least + spare)
+            prices = 1 + NEAR_WALL_COST * np.clip(1 - (room - space.least) / spare, 0, 1)
+            metres = np.abs(self._points[tails] - self._points[heads]) + 1e-6
+            costs = metres * (prices[tails] + prices[heads]) / 2
+            self._networks[key] = _Network(csr_matrix((costs, (tails, heads)), (size, size)), tails)
+        return self._networks[key]
+
+    def _links_for(self, space: Space) -> Ints:
+        """No wall can be near a line without being near the ends of one of its quarters."""
+        reach, least = LINK_REACH * self._problem.cell, space.least + GIVE
+        cap = math.hypot(least, reach / 2)
+        room = space.outline.distances(self._points, cap)
+        fits = self._linked[room[self._linked] > least]
+        pairs = fits[cKDTree(as_xy(self._points[fits])).query_pairs(reach, output_type="ndarray")]
+        starts, ends = self._points[pairs.T]
+        lengths, room = np.abs(ends - starts), room[pairs].min(axis=1)
+        good = room > np.hypot(least, lengths / 2)
+        rows = np.flatnonzero(~good & (room > np.hypot(least, lengths / 8)))
+        samples = starts[rows] + np.array([[0.25], [0.5], [0.75]]) * (ends - starts)[rows]
+        inner = space.outline.distances(samples, cap).min(axis=0, initial=cap)
+        good[rows] = inner > np.hypot(least, lengths[rows] / 8)
+        return pairs[good]
+
+
+def _turning_radius(drive: Drive) -> float:
+    """Of the tightest curve that the robot takes at full speed."""
+    sideways = drive.max_speed**2 / drive.max_acceleration
+    return sideways if drive.holonomic else max(sideways, drive.max_speed / drive.max_turn_rate)
+
+
+def _sampled(way: Floats) -> Floats:
+    return Path.through(way).split(LONGEST_MOVE).points
+
+
+def _passable(avoid: Discs, way: Floats, space: Space) -> Discs:
+    """The discs that a way does not go through."""
+    if not len(avoid):
+        return avoid
+    distance, _ = cKDTree(as_xy(_sampled(way))).query(as_xy(avoid.centres))
+    beside = distance > PASSABLE * (avoid.radii + space.apart)
+    return Discs(avoid.centres[beside], avoid.radii[beside])
+
+
+def _made_rigid(route: Band, edges: Bools) -> Band:
+    ends = np.r_[edges, False] | np.r_[False, edges]
+    return replace(route, fixed=route.fixed | ends, rigid=route.rigid | edges)
+
+
+def _stiffened(route: Band, faults: Floats | None) -> Band:
+    """With the edges nearest to the faults kept as they are, or all of them."""
+    edges = np.full(len(route.rigid), faults is None)
+    if faults is not None and len(free := np.flatnonzero(~route.rigid)):
+        lines = segments(as_xy(route.points[free]), as_xy(route.points[free + 1]))
+        for fault in as_xy(faults):
+            edges[free[point_distances(fault[None], lines).argmin()]] = True
+    return _made_rigid(route, edges)
+
+
+def _with_ends(route: Band, trip: Trip, space: Space, swing: float) -> Band:
+    """With short rigid pieces that set the directions in which the way begins and ends."""
+    if trip.headings:
+        before, after = (cmath.rect(LONGEST_MOVE, heading) for heading in trip.headings)
+        return Band(
+            np.r_[route.points[0] - before, route.points, route.points[-1] + after],
+            np.r_[True, route.fixed, True],
+            np.r_[False, route.hinged, False],
+            np.r_[True, route.rigid, True],
+        )
+    if trip.drive.holonomic or not swing:
+        return route
+    route = _with_run_up(route, trip.yaw, space, swing)
+    if trip.final_yaw is None:
+        return route
+    return _reversed(_with_run_up(_reversed(route), trip.final_yaw + math.pi, space, swing))
+
+
+def _reversed(band: Band) -> Band:
+    return Band(band.points[::-1], band.fixed[::-1], band.hinged[::-1], band.rigid[::-1])
+
+
+def _with_run_up(route: Band, yaw: float, space: Space, swing: float) -> Band:
+    """The robot sets off as it stands, or else turns on the spot until `swing` is left to turn."""
+    start, onward = route.points[0], route.points[1] - route.points[0]
+    leg = np.abs(np.diff(route.points[: np.flatnonzero(route.fixed)[1] + 1])).sum()
+    if route.rigid[0] or abs(onward) < 2 * RUN_UP or leg < 8 * RUN_UP:
+        return route
+    askew = math.remainder(yaw - cmath.phase(onward), math.tau)
+    direction = cmath.rect(1, cmath.phase(onward) + min(max(askew, -swing), swing))
+    point = start + RUN_UP * direction
+    # There must be room to swing out, and no less of it than the robot has where it stands.
+    starts, ends = (
+        np.array([start, start, point]),
+        start + np.array([0, 4 * RUN_UP * direction, onward]),
+    )
+    cap = max(space.preferred, space.least)
+    here, ahead, back = space.clearances(starts, ends, cap)
+    if ahead < here - 1e-9 or back < min(here, space.least):
+        return route
+    return Band(
+        np.insert(route.points, 1, point),
+        np.insert(route.fixed, 1, True),
+        np.insert(route.hinged, 1, False),
+        np.insert(route.rigid, 0, True),
+    )

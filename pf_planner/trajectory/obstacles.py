@@ -1,0 +1,84 @@
+"""What a curve keeps away from: the walls, and other robots as discs."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from pf_planner.model.arrays import Floats
+from pf_planner.trajectory.path import as_points, as_xy
+
+OUTLINE_SHARE = 0.25  # of the radius, between points on a wall; distances then err by under 1%
+
+
+class Walls(Protocol):
+    def clearance(self, lines: Floats, cap: float) -> Floats:
+        """Each segment's exact distance from the walls, or `cap` if that is less."""
+
+
+class Floor(Protocol):
+    """An occupancy map, as the roadmap has measured it."""
+
+    @property
+    def walls(self) -> Walls: ...
+
+    def outline(self, longest_gap: float) -> Floats:
+        """Points along the faces of the walls near the roadmap."""
+
+    def least(self, radius: float) -> float:
+        """How far the roadmap's edges keep the centre of such a robot from the walls."""
+
+    def shortcut(self, robot: int, first: int, last: int, known: Floats) -> Floats:
+        """The corners of a way between two vertices that is no longer than `known`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Discs:
+    centres: Floats
+    radii: Floats
+
+    @classmethod
+    def none(cls) -> "Discs":
+        return cls(np.zeros(0, complex), np.zeros(0))
+
+    @classmethod
+    def along(cls, floor: Floor, radius: float) -> "Discs":
+        """The walls as points, close enough together for a robot of this radius."""
+        points = as_points(floor.outline(max(OUTLINE_SHARE * radius, 0.02)))
+        return cls(points, np.zeros(len(points)))
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    def __add__(self, other: "Discs") -> "Discs":
+        return Discs(np.r_[self.centres, other.centres], np.r_[self.radii, other.radii])
+
+    @cached_property
+    def tree(self) -> cKDTree:
+        return cKDTree(as_xy(self.centres))
+
+    def distances(self, points: Floats, cap: float) -> Floats:
+        """From each point to the rim of the disc with the nearest centre, up to `cap`."""
+        if not len(self):
+            return np.full(points.shape, cap)
+        reach = cap + self.radii.max()
+        distance, nearest = self.tree.query(as_xy(points), distance_upper_bound=reach)
+        return np.minimum(distance - self.radii[np.minimum(nearest, len(self) - 1)], cap)
+
+
+@dataclass(frozen=True, eq=False)
+class Space:
+    """The floor as robots of one size have it. Distances are from a robot's centre, in metres."""
+
+    walls: Walls
+    outline: Discs
+    radius: float
+    least: float  # from the walls, as on the roadmap's edges
+    apart: float  # from another robot's rim
+    preferred: float  # from both, where there is room
+
+    def clearances(self, starts: Floats, ends: Floats, cap: float) -> Floats:
+        """Exact, for the segments between these points."""
+        return self.walls.clearance(np.stack([as_xy(starts), as_xy(ends)], axis=1), cap)

@@ -1,0 +1,100 @@
+"""Trajectories that keep to the order of the steps: straightened, ordered, then timed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.deadline import Deadline
+from pf_planner.model.mission import Mission, yaw_of
+from pf_planner.model.problem import Problem
+from pf_planner.trajectory.laps import groups_in_step, time_laps, unrolled
+from pf_planner.trajectory.obstacles import Floor
+from pf_planner.trajectory.passing_order import reorder
+from pf_planner.trajectory.path import Path, as_points
+from pf_planner.trajectory.precedence import (
+    barriers,
+    fleet_pairs,
+    latest_waits,
+    moves_of,
+    without_implied,
+)
+from pf_planner.trajectory.profile import Profile
+from pf_planner.trajectory.smoothing import Room, reroute, reroute_alone, straighten
+from pf_planner.trajectory.trips import Steps
+from pf_planner.trajectory.waypoints import Trajectory, time_paths
+
+
+def along_steps(
+    mission: Mission, problem: Problem, steps: Steps, floor: Floor | None, deadline: Deadline
+) -> list[Trajectory]:
+    lap = steps.lap
+    length = max(map(len, steps.walks)) + (1 if lap is None else 0)
+    vertices = np.array([[*walk, *[walk[-1]] * (length - len(walk))] for walk in steps.walks])
+    if floor is None:
+        fleet = zip(vertices, mission.drives, strict=True)
+        paths = [Path.on_graph(mission, walk, drive) for walk, drive in fleet]
+    else:
+        places = np.asarray(problem.graph.xy)[vertices]
+        if not mission.rules:  # which speak of vertices
+            places = _smoothed(mission, problem, vertices, lap, floor, deadline)
+        paths = [Path.through(points) for points in as_points(places)]
+    if lap is not None:
+        start, phase = lap
+        period = length - 1 - start
+        firsts = [int(np.searchsorted(path.begins, start, side="right")) for path in paths]
+        paths = unrolled(
+            [path.part(0, first) for path, first in zip(paths, firsts, strict=True)],
+            [path.part(first, path.moves) for path, first in zip(paths, firsts, strict=True)],
+            period,
+        )
+        phases = range(start, start + 2 * period, phase)
+        groups = groups_in_step(problem, vertices[:, start:], phase)
+        pairs = [_pairs(mission, paths), *(barriers(paths, g, phases) for g in groups)]
+        return time_laps(mission, paths, firsts, np.vstack(pairs))
+    near, order = _pairs(mission, paths), moves_of(paths)
+    if not mission.rules:
+        near, order = reorder(near, order, *_seconds_alone(mission, paths), deadline)
+    return time_paths(mission, paths, without_implied(latest_waits(near), order, len(paths)))
+
+
+def _smoothed(
+    mission: Mission,
+    problem: Problem,
+    vertices: Ints,
+    lap: tuple[int, int] | None,
+    floor: Floor,
+    deadline: Deadline,
+) -> Floats:
+    radii = np.array([drive.radius for drive in mission.drives])
+    room = Room(floor, radii, mission.roadmap.safety_margin, mission.constraints.disjoint_paths)
+    pinned = np.isin(vertices, problem.stops)
+    if lap is not None:
+        pinned |= vertices == vertices[:, lap[0], None]
+    places = straighten(np.asarray(problem.graph.xy)[vertices], list(pinned), room, deadline)
+    if mission.cover is not None:
+        return places
+    if len(places) == 1 and lap is None:
+        return reroute_alone(places, vertices, pinned, floor.shortcut, deadline)
+    return reroute(places, vertices, pinned, room, floor.shortcut, deadline)
+
+
+def _pairs(mission: Mission, paths: Sequence[Path]) -> Ints:
+    """With rules the whole fleet keeps the order of steps, so that they hold under delay too."""
+    if mission.rules:
+        steps = np.unique(np.concatenate([path.begins for path in paths]))
+        return barriers(paths, range(len(paths)), steps.tolist())
+    return fleet_pairs(mission, paths, roomy=False)
+
+
+def _seconds_alone(
+    mission: Mission, paths: Sequence[Path]
+) -> tuple[list[list[float]], list[list[float]]]:
+    """`[robot][move]`: the seconds to turn before a move, and to make it."""
+    turning, driving = [], []
+    for robot, drive, path in zip(mission.robots, mission.drives, paths, strict=True):
+        yaw = yaw_of(robot.start) or 0.0
+        _, turns, moves = Profile.of(path, drive, yaw, mission.timed).alone(yaw)
+        turning.append([0.0, *turns.tolist()])
+        driving.append([0.0, *moves.tolist()])
+    return turning, driving

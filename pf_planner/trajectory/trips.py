@@ -1,0 +1,121 @@
+"""What each robot has to do under `objective: time`, read from the solver's walks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Protocol
+
+import numpy as np
+
+from pf_planner.model.mission import Drive, Mission, yaw_of
+from pf_planner.model.problem import Problem
+from pf_planner.trajectory.obstacles import Discs
+from pf_planner.trajectory.path import Path, as_points
+
+SWEEP_CUT = 0.15  # share of the sensor's radius by which a sweep's corner may be cut
+
+
+class NoWay(Exception):
+    """A robot has no way between two anchors of its trip."""
+
+
+@dataclass(frozen=True)
+class Steps:
+    """What the solver found."""
+
+    walks: Sequence[Sequence[int]]  # a vertex for each step, without collisions
+    itineraries: Sequence[Sequence[int]] = ()  # the stops given to each robot, in order
+    lap: tuple[int, int] | None = None  # a patrol's first step of the lap, and steps in a phase
+    least_seconds: float = 0.0  # a lower bound under `objective: time`
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """A place that a path must pass."""
+
+    point: complex
+    vertex: int  # the vertex there, or one in sight
+    exact: bool = True  # if not, it is part of a sweep, and a corner there may be rounded
+    swept: bool = False  # whether the straight way to it from the anchor before is to be driven
+
+
+@dataclass(frozen=True)
+class Trip:
+    robot: int  # whose edges it may use
+    drive: Drive
+    anchors: tuple[Anchor, ...]  # from its start to its end
+    yaw: float = 0.0
+    final_yaw: float | None = None
+    # For a part of a longer drive, the directions in which it passes its two ends.
+    headings: tuple[float, float] | None = None
+    aside: Anchor | None = None  # where it may go on to, if its end is in another robot's way
+
+
+class Router(Protocol):
+    """Lays the path of one trip."""
+
+    work: int  # done so far, in units of about a microsecond
+    styles: int  # how many different paths it can lay for one trip; style 0 is usually the best
+
+    def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
+        """A quick way through the anchors, round the discs as far as that is possible."""
+
+    def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
+        """A point of a path as an anchor, if other paths can start and end there."""
+
+
+def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
+    """The trips of a mission that ends."""
+    needs = [(stop,) for stop in problem.stops] + list(problem.sights)
+    trips = []
+    for number, made in enumerate(stop_steps(steps.walks, steps.itineraries, needs)):
+        robot, walk = mission.robots[number], steps.walks[number]
+        anchors = anchors_at(problem, [walk[0], *(walk[step] for step in made)])
+        whole = anchors_at(problem, [walk[0], *(walk[step] for step in made), walk[-1]])
+        trip = Trip(number, mission.drives[number], whole, yaw_of(robot.start) or 0.0)
+        if robot.goal is None and walk[-1] not in problem.targets and len(whole) > len(anchors):
+            trip = replace(trip, anchors=anchors, aside=whole[-1])
+        trips.append(replace(trip, final_yaw=yaw_of(robot.goal)))
+    return trips
+
+
+def stop_steps(
+    walks: Sequence[Sequence[int]],
+    itineraries: Sequence[Sequence[int]],
+    needs: Sequence[Sequence[int]],
+) -> list[list[int]]:
+    """For each walk, the steps at which it makes a stop.
+
+    One vertex of each of `needs` is among them: where the itineraries say, or else the first.
+    """
+    steps: list[set[int]] = [set() for _ in walks]
+    for own, walk, stops in zip(steps, walks, itineraries, strict=False):
+        step = 0
+        for stop in stops:
+            if stop in walk[step:]:
+                own.add(step := walk.index(stop, step))
+    made = {walk[step] for own, walk in zip(steps, walks, strict=True) for step in own}
+    first: dict[int, tuple[int, int]] = {}
+    for robot, walk in enumerate(walks):
+        for step, vertex in enumerate(walk):
+            first[vertex] = min(first.get(vertex, (step, robot)), (step, robot))
+    for vertices in needs:
+        if made.isdisjoint(vertices) and (visits := [first[v] for v in vertices if v in first]):
+            step, robot = min(visits)
+            steps[robot].add(step)
+            made.add(walks[robot][step])
+    return [sorted(own) for own in steps]
+
+
+def anchors_at(problem: Problem, vertices: Sequence[int]) -> tuple[Anchor, ...]:
+    points = as_points(np.asarray(problem.graph.xy)[list(vertices)]).tolist()
+    places = {*problem.visit, *problem.targets, *(problem.patrol or ())}
+    viewpoints = set(problem.viewpoints) - places
+    links = {frozenset(link) for sweep in problem.sweeps for link in pairwise(sweep)}
+    anchors = [Anchor(points[0], vertices[0], vertices[0] not in viewpoints)]
+    for point, link in zip(points[1:], pairwise(vertices), strict=True):
+        if link[0] != link[1]:
+            anchors.append(
+                Anchor(point, link[1], link[1] not in viewpoints, frozenset(link) in links)
+            )
+    return tuple(anchors)
