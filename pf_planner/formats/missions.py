@@ -16,7 +16,16 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import resolve
 from pf_planner.formats.maps import map_from_object, read_map, read_occupancy_map
 from pf_planner.formats.movingai import read_grid, read_scenario
-from pf_planner.formats.places import WaypointFile, place, places, polygon, read_waypoints, stops
+from pf_planner.formats.places import (
+    WaypointFile,
+    disc_round,
+    footprint,
+    place,
+    places,
+    polygon,
+    read_waypoints,
+    stops,
+)
 from pf_planner.model.errors import InputError, require_range, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
@@ -46,13 +55,18 @@ _DRIVE = {
     **dict.fromkeys(("radius", "max_speed", "max_turn_rate", *_ACCELERATIONS), number),
     "holonomic": flag,
 }
-_DEFAULTS = {**_DRIVE, "footprint": lambda value: _footprint(value), "max_steps": integer}
+_DEFAULTS = {**_DRIVE, "footprint": footprint, "max_steps": integer}
 
 
 def load_mission(path: str | os.PathLike[str]) -> Mission:
     """Read a mission file, YAML or JSON, and the files it names. Raises InputError."""
+    return read_mission(path, {})
+
+
+def read_mission(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Mission:
+    """The same, with some keys overruled. The objective decides how the rest is read."""
     with within(path):
-        keys = parse_mission(read_document(Path(path)))
+        keys = {**parse_mission(read_document(Path(path))), **overrides}
         return build_mission(open_files(keys, Path(path).parent), source=str(path))
 
 
@@ -200,38 +214,24 @@ def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
         # On a graph, "Start" may be the name of a vertex.
         goal = entry.get("goal")
         returns = goal == "start" or (not isinstance(world, Graph) and str(goal).lower() == "start")
-        footprint = entry.get("footprint", ())  # it may be a default that a radius has overruled
+        corners = entry.get("footprint", ())  # it may be a default that a radius has overruled
         return Robot(
             entry["name"],
             entry["start"],
             entry["start"] if returns else goal,
             entry.get("max_steps"),
             drive if sized or isinstance(world, OccupancyMap) else None,
-            footprint if _disc_round(footprint) == drive.radius else (),
+            corners if disc_round(corners) == drive.radius else (),
             entry.get("left_out", False),
             entry.get("dock"),
         )
-
-
-def _disc_round(footprint: Sequence[tuple[float, float]]) -> float:
-    """The radius, about the point that the robot turns on."""
-    return max((math.hypot(*corner) for corner in footprint), default=0.0)
-
-
-def _footprint(value: Any) -> tuple[tuple[float, float], ...]:
-    """As in Nav2, an empty one means that the radius counts."""
-    if 0 < len(corners := polygon(value)) < 3:
-        raise InputError(f"needs at least three corners, not {len(corners)}")
-    if corners:
-        require_range("the radius of the disc round it", _disc_round(corners), *RADIUS_RANGE)
-    return corners
 
 
 def _with_radius(keys: dict[str, Any]) -> dict[str, Any]:
     """Nav2's files often give both a footprint and a radius; the disc then holds both."""
     if keys.get("footprint"):
         require_range("radius", keys.get("radius"), *RADIUS_RANGE)
-        return {**keys, "radius": max(_disc_round(keys["footprint"]), keys.get("radius", 0))}
+        return {**keys, "radius": max(disc_round(keys["footprint"]), keys.get("radius", 0))}
     return keys
 
 

@@ -1,8 +1,8 @@
-"""Places as users write or paste them: lists, ROS poses and RViz's waypoint files."""
+"""Places and shapes as users write or paste them: lists, ROS poses and RViz's waypoint files."""
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ from pf_planner.formats import fields
 from pf_planner.formats.documents import parse_document, read_document
 from pf_planner.formats.fields import list_of, number, record, text, unchanged
 from pf_planner.model.errors import InputError, require_range, within
-from pf_planner.model.mission import MAX_PLACES, Place, point_of
+from pf_planner.model.mission import MAX_PLACES, RADIUS_RANGE, Place, point_of
 
 log = logging.getLogger("pf_planner")
 
@@ -62,6 +62,20 @@ def polygon(value: Any) -> tuple[tuple[float, float], ...]:
     if isinstance(value, str) and value.lstrip().startswith("["):
         value = parse_document(value)
     return list_of(lambda corner: point_of(place(corner)))(value)
+
+
+def footprint(value: Any) -> tuple[tuple[float, float], ...]:
+    """As in Nav2, an empty one means that the radius counts."""
+    if 0 < len(corners := polygon(value)) < 3:
+        raise InputError(f"needs at least three corners, not {len(corners)}")
+    if corners:
+        require_range("the radius of the disc round it", disc_round(corners), *RADIUS_RANGE)
+    return corners
+
+
+def disc_round(corners: Sequence[tuple[float, float]]) -> float:
+    """The radius, about the point that the robot turns on."""
+    return max((math.hypot(*corner) for corner in corners), default=0.0)
 
 
 def _waypoints(document: Any) -> tuple[Place, ...]:

@@ -1,1 +1,1 @@
-"""Maps, missions, problems and plans as validated data, and the plan checker."""
+"""Maps, missions, problems and plans as immutable, validated data."""

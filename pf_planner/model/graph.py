@@ -4,11 +4,12 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from unicodedata import normalize
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.errors import InputError
+from pf_planner.model.errors import InputError, suggestion
 from pf_planner.model.levels import NO_LIFT, Levels
 
 METRES_PER_DEGREE = 111_195.0  # of latitude, on a sphere of the Earth's mean radius
@@ -18,6 +19,11 @@ def local_metres(lon_lat: Floats, centre: tuple[float, float]) -> Floats:
     """Longitude and latitude as metres east and north of `centre`."""
     scale = METRES_PER_DEGREE * np.array([np.cos(np.radians(centre[1])), 1.0])
     return ((np.asarray(lon_lat, float) - centre + 180) % 360 - 180) * scale
+
+
+def _as_text(name: Hashable) -> str:
+    """Systems differ in whether an accent is part of its letter or follows it."""
+    return normalize("NFC", str(name))
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +135,7 @@ class Graph:
     def vertex_named(self, name: Hashable) -> int | None:
         """The vertex with this id. The number 7 and the text "7" are the same id."""
         found = self._index.get(name)
-        return self._index.get(str(name)) if found is None else found
+        return self._index.get(_as_text(name)) if found is None else found
 
     def vertex_at(self, place: Hashable) -> int:
         """The vertex that a mission's place means: an id, or the nearest to [x, y]."""
@@ -137,7 +143,8 @@ class Graph:
         if vertex is not None:
             return vertex
         if not isinstance(place, tuple):
-            raise InputError(f"the graph has no vertex '{place}'")
+            hint = f"; {suggestion(str(place), self.aliases)}" if self.aliases else ""
+            raise InputError(f"the graph has no vertex '{place}'{hint}")
         if self.xy is None:
             raise InputError("the graph has no coordinates, so give a vertex id")
         return int(np.argmin(np.hypot(*(self.xy - self.in_metres(place)).T)))
@@ -164,7 +171,7 @@ class Graph:
     @cached_property
     def _index(self) -> dict[Hashable, int]:
         index: dict[Hashable, int] = {}
-        index.update(self.aliases.items())
-        index.update((str(name), v) for v, name in enumerate(self.ids))
+        index.update((_as_text(name), v) for name, v in self.aliases.items())
+        index.update((_as_text(name), v) for v, name in enumerate(self.ids))
         index.update((name, v) for v, name in enumerate(self.ids))
         return index

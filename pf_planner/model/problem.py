@@ -59,7 +59,7 @@ class Problem:
     agents: tuple[Agent, ...]
     visit: tuple[int, ...]
     targets: tuple[int, ...]
-    holdable: tuple[int, ...]  # targets, nobody's goal, that robots can hold all at once
+    holdable: tuple[int, ...]  # targets, nobody's goal, that robots can stand on all at once
     constraints: Constraints
     heuristics: Heuristics
     rules: tuple[RuleFile, ...]

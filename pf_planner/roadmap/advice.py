@@ -24,7 +24,7 @@ from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.attach import FAN, LINK_REACH, Attachment
 from pf_planner.roadmap.build import roadmap_for, spacing_for, walls_for
 
-REACH = 5.0  # metres within which places off the roadmap are tried too
+REACH = 5.0  # metres within which any spot is tried; beyond, the roadmap's own points will do
 PATIENCE_SECONDS = 2.0  # for a roadmap; bad input should not wait for that of a huge map
 MOST_CELLS = 8_000_000  # of a map that is searched, in about a second, for why a place is cut off
 

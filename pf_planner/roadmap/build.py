@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
-from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer
 from pf_planner.model.mission import Mission
@@ -62,12 +62,6 @@ def wall_clearance(radius: float, safety_margin: float) -> float:
 
 def walls_for(mission: Mission) -> Walls:
     return _walls(_site(mission))
-
-
-def clears_walls(mission: Mission, robot: int, lines: Floats) -> Bools:
-    """On which segments a robot keeps as clear of the walls as on the roadmap's edges."""
-    least = wall_clearance(mission.drives[robot].radius, mission.roadmap.safety_margin)
-    return walls_for(mission).clearance(lines, least) >= least
 
 
 def spacing_for(mission: Mission) -> float:

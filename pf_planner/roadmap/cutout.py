@@ -18,6 +18,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline
+from pf_planner.model.errors import within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import MAX_SECONDS, Mission, Place, point_of
@@ -102,7 +103,8 @@ class Cutout:
 
     @cached_property
     def problem(self) -> Problem:
-        problem = build_problem(self.mission, circles=self._circles)
+        with within(self.mission.source):
+            problem = build_problem(self.mission, circles=self._circles)
         # A note on why there is no plan is costly, and only wanted if that is the last word.
         return replace(problem, blame=lambda: problem.blame() if self._holds_every_plan else "")
 

@@ -21,7 +21,7 @@ from pf_planner.roadmap.network import DECIMALS, Network
 from pf_planner.roadmap.skeleton import Skeleton
 from pf_planner.roadmap.walls import Walls
 
-LONGEST_EDGE = 1.5  # in lattice spacings
+LONGEST_EDGE = 1.5  # spacings; a diagonal fits, and every step stays about as long as the next
 PULL_TRIES = 10  # points along a way to which a straight line is tried; more gain little
 _TINY = 1e-9  # scipy reads a weight of 0 as no edge
 

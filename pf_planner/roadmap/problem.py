@@ -111,12 +111,9 @@ def number_steps(
 def _lift_rules(mission: Mission) -> tuple[RuleFile, ...]:
     """A lift holds one robot. For discs, `DiscConflicts` sees to that."""
     graph = mission.map
-    if (
-        not isinstance(graph, Graph)
-        or not graph.levels
-        or mission.physical
-        or not mission.robots[1:]
-    ):
+    if not isinstance(graph, Graph) or graph.levels is None:
+        return ()
+    if mission.physical or len(mission.robots) == 1:
         return ()
     lifts = zip(graph.ids, graph.levels.lift.tolist(), strict=True)
     facts = "".join(f"lift_stop({vertex},{lift}). " for vertex, lift in lifts if lift != NO_LIFT)

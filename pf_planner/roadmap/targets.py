@@ -1,4 +1,4 @@
-"""Which targets discs can hold all at once."""
+"""Which targets discs can stand on all at once."""
 
 from collections.abc import Sequence
 
@@ -45,21 +45,21 @@ def roomy_targets(
 def _most_apart(members: list[int], near: Sequence[set[int]], known: int) -> list[int] | None:
     """The most of them of which no two are near, if that is more than `known`.
 
-    Branch and bound, as Humble's networkx lacks it: of a huddle of targets only one can be held.
+    Branch and bound, as Humble's networkx lacks it: of a clique of targets only one can be used.
     """
     if not members:
         return [] if known < 0 else None
-    huddles: list[list[int]] = []
+    cliques: list[list[int]] = []
     for target in members:
-        if (huddle := next(filter(near[target].issuperset, huddles), None)) is None:
-            huddles.append(huddle := [])
-        huddle.append(target)
+        if (clique := next(filter(near[target].issuperset, cliques), None)) is None:
+            cliques.append(clique := [])
+        clique.append(target)
     best = None
-    while huddles and len(huddles) > known:
-        target = huddles[-1].pop()
-        rest = [other for each in huddles for other in each if other not in near[target]]
+    while cliques and len(cliques) > known:
+        target = cliques[-1].pop()
+        rest = [other for each in cliques for other in each if other not in near[target]]
         if (others := _most_apart(rest, near, known - 1)) is not None:
             best, known = [target, *others], len(others) + 1
-        if not huddles[-1]:
-            huddles.pop()
+        if not cliques[-1]:
+            cliques.pop()
     return best

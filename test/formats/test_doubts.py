@@ -161,6 +161,13 @@ def test_a_building_file_is_told_from_a_nav_graph(tmp_path):
         read_map(tmp_path / "a.building.yaml")
 
 
+def test_a_waypoint_is_found_however_its_accents_are_written(tmp_path):
+    graph = read_map(rmf(tmp_path, levels=("cafe\u0301",)))
+    assert graph.vertex_at("caf\u00e9") == graph.vertex_at("cafe\u0301") == 1
+    with pytest.raises(pf_planner.InputError, match="no vertex 'cafe'; did you mean"):
+        graph.vertex_at("cafe")
+
+
 def test_a_node_without_an_id_is_told_where_it_belongs(tmp_path):
     with pytest.raises(pf_planner.InputError, match=r"features\[0\]: 'properties.id' is missing"):
         read_map(geojson(tmp_path, node={"id": None}))
