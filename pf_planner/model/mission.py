@@ -338,9 +338,11 @@ class Mission:
     def _check_patrol(self) -> None:
         rules = self.constraints
         given = [f"robot {r.name}: goal" for r in self.robots if r.goal is not None]
-        given += ["targets"] * bool(self.targets)
+        if self.targets:
+            given.append("targets")
         given += [key for key in ("no_cycles", "no_waiting") if getattr(rules, key)]
-        given += ["max_total_steps"] * (rules.max_total_steps is not None)
+        if rules.max_total_steps is not None:
+            given.append("max_total_steps")
         if given:
             raise InputError(f"{given[0]} cannot go with a patrol, which never ends")
         if not self.patrol and self.cover is None:
