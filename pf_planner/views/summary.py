@@ -4,10 +4,12 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
+import numpy as np
+
 from pf_planner.model.errors import listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission, Place, describe_place
-from pf_planner.model.plan import Plan, RobotPlan
+from pf_planner.model.plan import Plan, RobotPlan, Waypoint
 from pf_planner.model.survey import MOSTLY
 
 MOST_ROBOTS = 20
@@ -18,9 +20,11 @@ def summary(plan: Plan, mission: Mission | None = None) -> str:
     lines = [f"{plan.status}: {plan.message}"]
     if plan.solved:
         lines.append(", ".join(figures(plan)) + _who_did_what(plan))
+        graph = mission.map if mission and isinstance(mission.map, Graph) else None
         width, names = max(len(robot.name) for robot in plan.robots), _vertex_names(mission)
         lines += [
-            f"  {r.name:<{width}}  {_robot_line(r, names)}" for r in plan.robots[:MOST_ROBOTS]
+            f"  {r.name:<{width}}  {_robot_line(r, graph, names)}"
+            for r in plan.robots[:MOST_ROBOTS]
         ]
         if len(plan.robots) > MOST_ROBOTS:
             lines.append(f"  and {len(plan.robots) - MOST_ROBOTS} more robots")
@@ -78,10 +82,12 @@ def _who_did_what(plan: Plan) -> str:
     )
 
 
-def _robot_line(robot: RobotPlan, names: Mapping[Place, str]) -> str:
-    ends: Sequence[Place] = robot.steps or [(point.x, point.y) for point in robot.trajectory]
+def _robot_line(robot: RobotPlan, graph: Graph | None, names: Mapping[Place, str]) -> str:
+    ends: Sequence[Place] = robot.steps
+    moves = len(set(robot.steps or [(p.x, p.y, p.level) for p in robot.trajectory])) > 1
+    if not ends:
+        ends = [_place_of(robot.trajectory[end], graph) for end in (0, -1)]
     first, last = (_place(robot, place, names) for place in (ends[0], ends[-1]))
-    moves = len(set(ends)) > 1
     parts = [f"{first} -> {last}" if moves else f"stays at {first}"]
     if robot.steps:
         parts.append(f"{robot.cost} steps")
@@ -91,6 +97,16 @@ def _robot_line(robot: RobotPlan, names: Mapping[Place, str]) -> str:
     if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
         parts.append(f"yields to {listing(others, most=4)}")
     return ", ".join(parts)
+
+
+def _place_of(point: Waypoint, graph: Graph | None) -> Place:
+    """A plan in seconds may have no steps, but on a graph it still starts and ends at vertices."""
+    if graph is None or graph.xy is None:
+        return point.x, point.y
+    metres = np.hypot(*(graph.xy - (point.x, point.y)).T)
+    if graph.levels is not None and point.level in graph.levels.names:
+        metres[graph.levels.level != graph.levels.names.index(point.level)] = np.inf
+    return graph.ids[int(metres.argmin())]
 
 
 def _place(robot: RobotPlan, place: Place, names: Mapping[Place, str]) -> str:

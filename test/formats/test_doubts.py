@@ -173,9 +173,11 @@ def test_a_node_without_an_id_is_told_where_it_belongs(tmp_path):
         read_map(geojson(tmp_path, node={"id": None}))
 
 
-@pytest.mark.parametrize(("goal", "shown"), [("L1", "L1"), (1, "vertex 1")])
-def test_the_summary_gives_waypoints_as_they_were_typed(tmp_path, goal, shown):
-    mission = pf_planner.make_mission(rmf(tmp_path), robots=fleet(("west_L1", goal), radius=0.3))
+@pytest.mark.parametrize(("goal", "shown"), [("L1", "L1"), (3, "vertex 3")])
+@pytest.mark.parametrize("objective", ["makespan", "time"])
+def test_the_summary_gives_waypoints_as_they_were_typed(tmp_path, goal, shown, objective):
+    path, robots = rmf(tmp_path, levels=("L0", "L1")), fleet(("west_L1", goal), radius=0.3)
+    mission = pf_planner.make_mission(path, robots=robots, objective=objective)
     _, figures, robot = summary(pf_planner.plan(mission), mission).splitlines()
     assert figures.startswith("all done after 20.5 s")
     assert f"west_L1 -> {shown}," in robot

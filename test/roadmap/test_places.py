@@ -85,6 +85,7 @@ def test_a_place_far_from_any_floor_gets_an_offer_too():
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_any_goal_in_clutter_either_works_or_gets_an_offer_that_does(seed):
     cells, (robot, *_) = cluttered_fleet(seed, boxes=45)
     offers = 0

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import pf_planner
 from clutter import cluttered_fleet, stopped_poses
-from pf_planner.roadmap.settle import eased_apart
+from pf_planner.fleet.close_starts import eased_apart
 from support import fleet, floor, floor_mission, solved
 
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300"))
@@ -26,6 +26,7 @@ def replans(cells, robots, rng, errors):
 
 
 @pytest.mark.parametrize("seed", range(SEEDS // 60))
+@pytest.mark.slow
 def test_mixed_fleets_in_clutter(seed):
     replans(*cluttered_fleet(seed), np.random.default_rng(seed), [0, 0.02, 0.04, 0.05])
 

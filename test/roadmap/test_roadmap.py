@@ -46,6 +46,7 @@ def test_no_edge_touches_a_wall(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
 def test_places_that_a_disc_can_travel_between_are_connected(seed):
     cells, rng = clutter(seed), np.random.default_rng(seed)
     # Exact clearance on a finer grid of points, by a method that the roadmap does not use.
