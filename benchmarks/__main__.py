@@ -21,6 +21,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "any": peers.any_plan,
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,
+    "pruning": growth.pruning,
     "circles": growth.circles,
     "routing": routing.targets,
     "many_targets": routing.many_targets,

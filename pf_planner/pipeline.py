@@ -117,7 +117,8 @@ def _run_problem(
         "vertices": problem.graph.size,
         "edges": len(problem.graph.edges),
     }
-    return Outcome(replace(result, stats=stats), solved, problem.graph, solved.circles)
+    circles = solved.circles if solved.circled else ()
+    return Outcome(replace(result, stats=stats), solved, problem.graph, circles)
 
 
 def graph_problem(mission: Mission) -> Problem:

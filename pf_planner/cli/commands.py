@@ -9,11 +9,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 from pf_planner import pipeline
 from pf_planner.cli.drawing import draw, require_picture
 from pf_planner.cli.export import export
-from pf_planner.cli.missions import open_mission
+from pf_planner.cli.missions import open_mission, open_mission_for
 from pf_planner.cli.progress import live_progress
 from pf_planner.cli.simulate import simulate, simulate_mission, verdict
 from pf_planner.formats.files import require_writable, write_whole
@@ -21,6 +22,7 @@ from pf_planner.formats.missions import scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
 from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.errors import InputError, suggestion, within
+from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission
 from pf_planner.model.problem import Circle
 from pf_planner.model.resources import share_directory
@@ -37,7 +39,7 @@ def plan(options: Namespace) -> int:
     if options.plot:
         require_picture(options.plot)
     overrides = {key: getattr(options, key) for key in ("time_limit", "engine", "objective")}
-    mission = replace(_mission(options), **{k: v for k, v in overrides.items() if v is not None})
+    mission = _mission(options, {k: v for k, v in overrides.items() if v is not None})
     with live_progress(mission) as listener:
         result = pipeline.run_mission(mission, listener=listener).plan
     if to_stdout:
@@ -53,7 +55,7 @@ def plan(options: Namespace) -> int:
 
 
 def check(options: Namespace) -> int:
-    mission, stored = open_mission(options.mission), read_plan(options.plan)
+    mission = open_mission_for(options.mission, stored := read_plan(options.plan))
     try:
         violations = pipeline.check(mission, stored)
     except OutOfTime:
@@ -63,16 +65,22 @@ def check(options: Namespace) -> int:
         print(f"invalid: {violation}")
     if not violations:
         costs = [robot.cost for robot in stored.robots]
-        print(f"valid: {len(costs)} robots, makespan {max(costs)}, sum of costs {sum(costs)}")
+        figures = f"makespan {max(costs)}, sum of costs {sum(costs)}"
+        if not stored.robots[0].steps:
+            figures = f"{max(robot.trajectory[-1].t for robot in stored.robots):.1f} s"
+        print(f"valid: {len(costs)} robots, {figures}")
     return 1 if violations else 0
 
 
 def render(options: Namespace) -> int:
     require_picture(options.output, options.circles)
-    mission = open_mission(options.mission)
     stored = read_plan(options.plan) if options.plan else None
-    roadmap = None if stored else pipeline.graph_problem(mission).graph
-    circles = _circles(mission) if options.circles else ()
+    mission = open_mission_for(options.mission, stored)
+    circles: Sequence[Circle] = ()
+    if options.circles:
+        roadmap, circles = _pruned(mission)
+    else:
+        roadmap = None if stored else pipeline.graph_problem(mission).graph
     with within(options.plan):
         draw(mission, stored, options.output, roadmap, circles)
     print(f"picture: {options.output}")
@@ -117,16 +125,16 @@ COMMANDS: dict[str, Callable[[Namespace], int]] = {
 }
 
 
-def _mission(options: Namespace) -> Mission:
+def _mission(options: Namespace, overrides: dict[str, Any]) -> Mission:
     if options.mission and not (options.map or options.scen or options.agents is not None):
-        return open_mission(options.mission)
+        return open_mission(options.mission, **overrides)
     if options.map and options.scen and not options.mission:
-        return scenario_mission(options.map, options.scen, options.agents)
+        return replace(scenario_mission(options.map, options.scen, options.agents), **overrides)
     raise InputError("give either a mission file, or --map and --scen (with --agents)")
 
 
-def _circles(mission: Mission) -> Sequence[Circle]:
+def _pruned(mission: Mission) -> tuple[Graph | None, Sequence[Circle]]:
     """They follow each robot's order of stops, which no plan file holds: so plan again."""
-    if not (circles := pipeline.run_mission(mission).circles):
-        log.warning("no circles to draw: they need the circle heuristic, stops and coordinates")
-    return circles
+    if not (outcome := pipeline.run_mission(mission)).circles:
+        log.warning("no circles to draw: this mission was planned without pruning anything")
+    return outcome.graph, outcome.circles

@@ -86,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
         "--time-limit", type=float, metavar="S", help="seconds; overrides the mission"
     )
     plan.add_argument("--engine", choices=("auto", "asp"))
-    plan.add_argument("--objective", choices=("makespan", "sum_of_costs", "any"))
+    plan.add_argument("--objective", choices=("makespan", "sum_of_costs", "any", "time"))
 
     check = commands.add_parser("check", help="check a plan against its mission")
     check.add_argument("mission", type=Path)
@@ -97,7 +97,9 @@ def _parser() -> argparse.ArgumentParser:
     render.add_argument("plan", nargs="?", type=Path)
     render.add_argument("-o", "--output", type=Path, required=True, metavar="FILE", help=PICTURES)
     render.add_argument(
-        "--circles", action="store_true", help="add the heuristic's circles to a .png or .svg"
+        "--circles",
+        action="store_true",
+        help="add the circles, and the roadmap in them, to a .png or .svg",
     )
 
     simulate = commands.add_parser("simulate", help="drive a plan, and watch for contacts")

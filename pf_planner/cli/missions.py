@@ -2,11 +2,19 @@
 
 from pathlib import Path
 
-from pf_planner.formats.missions import load_mission
+from pf_planner.formats.missions import read_mission
 from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
 from pf_planner.pipeline import warn_of
 
 
-def open_mission(path: Path) -> Mission:
-    warn_of(mission := load_mission(path))
+def open_mission(path: Path, **overrides: object) -> Mission:
+    warn_of(mission := read_mission(path, overrides))
     return mission
+
+
+def open_mission_for(path: Path, plan: Plan | None) -> Mission:
+    """The mission as the plan took it: `plan --objective time` may have overruled the file."""
+    if plan is not None and plan.objective == "time":
+        return open_mission(path, objective="time")
+    return open_mission(path)

@@ -4,7 +4,7 @@ import math
 from argparse import Namespace
 from dataclasses import replace
 
-from pf_planner.cli.missions import open_mission
+from pf_planner.cli.missions import open_mission_for
 from pf_planner.formats.plans import read_plan
 from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission
@@ -17,7 +17,7 @@ from pf_planner.views.summary import MOST_ROBOTS
 
 def simulate(options: Namespace) -> int:
     require_range("--delay", options.delay, 0, MOST_DELAY)
-    mission, stored = open_mission(options.mission), read_plan(options.plan)
+    mission = open_mission_for(options.mission, stored := read_plan(options.plan))
     if not mission.physical:
         raise InputError(
             f"{options.mission}: only a physical mission can be simulated: one on an occupancy "

@@ -57,12 +57,19 @@ def areas(marker):
     return ((b - a).conjugate() * (c - a)).imag / 2
 
 
-def test_each_robot_has_its_path_circles_goal_and_name_in_a_colour_of_its_own():
+def test_circles_are_drawn_in_each_robots_colour_where_they_pruned():
+    robots = fleet(((5, 5), (7, 5)), ((30, 30), (30, 32)))
+    _, groups = drawn(floor_mission(floor(40, 40, resolution=0.1), robots, 0.1))
+    paths, circles = ([(m.color.r, m.color.g) for m in groups[ns]] for ns in ("paths", "circles"))
+    assert circles == [paths[0], paths[0], paths[1], paths[1]]
+
+
+def test_each_robot_has_its_path_goal_and_name_in_a_colour_of_its_own():
     robots = fleet(((1, 1), (5, 3)), ((5, 1), (1, 3)), ((3, 0.5), (3, 3.5)))
     plan, groups = drawn(floor_mission(floor(6, 4), robots, visit=[(2, 3)], blocked=[(0.5, 2)]))
     colours = [(each.color.r, each.color.g, each.color.b) for each in groups["paths"]]
     assert len(set(colours)) == 3
-    assert {(m.color.r, m.color.g, m.color.b) for m in groups["circles"]} == set(colours)
+    assert "circles" not in groups
     for robot, path, goal, name in zip(
         plan.robots, groups["paths"], groups["goals"], groups["names"], strict=True
     ):
@@ -163,6 +170,6 @@ def test_every_display_and_tool_meets_a_node_and_clicks_replace_the_old_markers(
         click("add_corner", *corner)
     assert {"area", "covered", "paths"} <= groups(2)
     probe.order(robots=goals({"a": (2, 1)}))
-    assert groups(3) == {"roadmap", "circles", "paths", "goals", "names"}
+    assert groups(3) == {"roadmap", "paths", "goals", "names"}
     probe.call("cancel")
     assert groups(4) == set()

@@ -107,7 +107,7 @@ def test_clicked_targets_are_shared_out_and_drawn(fleet):
         assert_timed(fleet.path(robot, plan), pose, target)
     markers = fleet.until(lambda: fleet.listen("pf_planner/markers", MarkerArray))[-1].markers
     assert markers[0].action == Marker.DELETEALL
-    assert {"roadmap", "circles", "paths", "targets"} <= {marker.ns for marker in markers}
+    assert {"roadmap", "paths", "targets"} <= {marker.ns for marker in markers}
 
 
 def test_bad_missions_get_one_message_each_and_change_nothing(probe, tmp_path):

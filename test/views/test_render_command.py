@@ -56,12 +56,15 @@ def test_with_no_paths_the_views_show_the_starts():
         assert gif.n_frames == 1
 
 
-def test_circles_are_drawn_on_request_two_for_each_leg():
+def test_circles_are_drawn_on_request_where_they_were_used():
     def dotted(*flags):
         assert main(["render", "m.yaml", "plan.json", "-o", "plan.svg", *flags]) == 0
         return Path("plan.svg").read_text().count("stroke-dasharray")
 
     main(["plan", "m.yaml", "-o", "plan.json"])
+    assert dotted("--circles") == dotted()  # they pruned nothing
+    Path("row.map").write_text(f"type octile\nheight 1\nwidth 30\nmap\n{'.' * 30}\n")
+    Path("m.yaml").write_text(MISSIONS["grid"] + "\nheuristics: {widen: false}")
     assert dotted("--circles") - dotted() >= 2
 
 
