@@ -1,17 +1,22 @@
 PYTHON ?= python3
+# One more than two cores, as the ROS tests mostly wait.
+WORKERS ?= 3
 PF_PLANNER_GAZEBO_ROOT ?= $(HOME)/.cache/pf_planner/gazebo
 
 # $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
 in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
 
-.PHONY: demo test test-gazebo test-network test-packaging lint benchmarks
+.PHONY: demo test test-quick test-gazebo test-network test-packaging lint benchmarks
 
 demo:
 	@mkdir -p out
 	@$(call in_venv,) -m pf_planner demo $(EXAMPLE) --ros --plot out/demo.png
 
 test:
-	@$(call in_venv,test) -m pytest $(ARGS)
+	@$(call in_venv,test) -m pytest -n $(WORKERS) --dist worksteal $(ARGS)
+
+test-quick:
+	@$(call in_venv,test) -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
 test-gazebo:
 	@export PF_PLANNER_GAZEBO_ROOT="$(PF_PLANNER_GAZEBO_ROOT)" && \

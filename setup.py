@@ -60,7 +60,7 @@ setup(
             "ros-visualization-msgs",
         ],
         # Jazzy's launch_pytest does not load in a later pytest.
-        "test": ["pytest>=6.2,<8.4", "selenium"],
+        "test": ["pytest>=7,<8.4", "pytest-xdist>=3.2", "selenium"],
         "benchmarks": ["ortools", "pymapf"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },

@@ -26,6 +26,8 @@
     safety_margin: 0.05    # m, between discs and from walls
     cell_size: 0.0         # m between vertices; 0 takes it from the robots' size
     allow_unknown: false   # whether robots may enter unmapped space
+    map_kind: auto         # map, costmap, or auto to tell them apart by their values
+    keepout_threshold: 50  # mask values from here up are walls; Nav2 uses 100
 
     # The solver.
     # objective: makespan  # or time, sum_of_costs, any; left out, a mission's keys may imply time

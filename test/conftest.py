@@ -1,1 +1,13 @@
-"""Being here puts this folder on the import path, so that tests can import `support`."""
+"""Tests that start ROS nodes, Gazebo or pip are slow, whatever they do."""
+
+from pathlib import Path
+
+import pytest
+
+SLOW = [Path(__file__).parent / name for name in ("ros", "gazebo", "test_packaging.py")]
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if any(path in (item.path, *item.path.parents) for path in SLOW):
+            item.add_marker(pytest.mark.slow)

@@ -28,6 +28,8 @@ PARAMETERS = {
         0.0, "Spacing of the roadmap, in m; 0 takes it from the robots' size.", (0, 1000)
     ),
     "allow_unknown": Spec(RoadmapOptions.allow_unknown, "Whether robots may enter unknown space."),
+    "map_kind": Spec("auto", "Whether the map is a costmap.", choices=("auto", "map", "costmap")),
+    "keepout_threshold": Spec(50, "Mask values from here up are walls.", (1, 100)),
     "circle_margin": Spec(
         float(CircleRule.margin), "Margin of the circle heuristic, in cells.", (0, 1e6)
     ),
@@ -41,7 +43,8 @@ PARAMETERS = {
 def mission_defaults(value: Parameters) -> dict[str, Any]:
     """With no `objective` set, a mission's own keys may imply one."""
     limits = {key: value[key] for key in ("max_speed", "max_turn_rate", "holonomic")}
-    roadmap = {key: value[key] for key in ("safety_margin", "allow_unknown")}
+    names = ("safety_margin", "allow_unknown", "map_kind", "keepout_threshold")
+    roadmap = {key: value[key] for key in names}
     return {
         "robot_defaults": {"radius": value["robot_radius"], **limits},
         "roadmap": {"cell_size": value["cell_size"] or None, **roadmap},

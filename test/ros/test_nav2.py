@@ -27,11 +27,14 @@ class ControllerServer:
 
     def __init__(self, node, robot):
         from nav2_msgs.action import FollowPath
+        from nav2_msgs.msg import SpeedLimit
 
         self.action, self.active, self.hung = FollowPath, True, False
         self.requests, self.handle, self._results, self._pursuit = [], None, {}, Pursuit()
         self._wheels = node.create_publisher(Twist, f"{robot}/cmd_vel", 1)
         node.create_subscription(PoseStamped, f"{robot}/pose", self._control, 1)
+        self.limits = []
+        node.create_subscription(SpeedLimit, f"{robot}/speed_limit", self.limits.append, 10)
         self._server = ActionServer(
             node,
             FollowPath,
@@ -99,6 +102,8 @@ def test_two_robots_swap_by_goals_with_zero_stamps_and_pause_cancels_them(start,
         assert len(request.path.poses) > 1
         for each in (request.path, *request.path.poses):
             assert each.header == convert.header("map", 0)
+    limits = [(each.percentage, each.speed_limit) for each in servers["a"].limits]
+    assert (max(limits), limits[-1]) == ((False, 0.5), (False, 0))
     reports = [json.loads(each.data)["message"] for each in probe.heard["pf_executor/status"]]
     assert not [each for each in reports if "aborted" in each or "off its path" in each]
 

@@ -213,5 +213,6 @@ def test_a_bad_parameter_stops_a_node_with_one_line(probe, node, parameters, mes
 
 def test_the_parameter_file_holds_every_default():
     (node,) = yaml.safe_load((ROOT / "config" / "planner.yaml").read_text()).values()
-    defaults = {name: spec.default for name, spec in PARAMETERS.items() if name != "robots"}
+    defaults = {name: spec.default for name, spec in PARAMETERS.items()}
+    del defaults["robots"], defaults["objective"]  # to give either would change what it does
     assert node["ros__parameters"] == defaults
