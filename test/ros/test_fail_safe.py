@@ -9,7 +9,7 @@ from rig import Rig, goals, kill, rooms, save_map  # isort: skip
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import String
 
-from ros_support import stamped
+from ros_support import convert, stamped
 
 STARTS = {"a": (1, 1.3), "b": (7, 1.3, 3.14)}
 SWAP = {"a": (7, 1.3), "b": (1, 1.3)}
@@ -111,3 +111,29 @@ def test_a_stale_or_stray_pose_stops_the_robot(probe, tmp_path, kind):
         probe.until(lambda: speed() > 0)
         poses[:] = fault
         probe.until(lambda why=why: probe.says("pf_executor") == why and speed() == 0)
+
+
+def test_poses_that_come_steadily_but_late_are_stale(probe, tmp_path):
+    probe.start("planner_node", robots=["a"])
+    probe.start("executor_node", robots=["a"])
+    probe.serve(save_map(rooms(), tmp_path), {})
+    commands = probe.listen("a/cmd_vel", Twist, 10)
+
+    def publish():
+        pose, now = stamped((1, 1, 0)), probe.node.get_clock().now().nanoseconds
+        pose.header = convert.header("map", now - 10**9)
+        probe.latch("a/pose", pose)
+
+    probe.node.create_timer(0.05, publish)
+    probe.order(robots=goals({"a": (3, 1)}))
+    probe.until(lambda: "is stale; it came 1." in probe.says("pf_executor"))
+    assert not any(command.linear.x for command in commands)
+
+
+def test_a_planner_that_dies_while_the_fleet_is_stopped_is_reported(under_way, probe):
+    fleet, _ = under_way()
+    probe.order(targets=[(x / 2, y) for x in range(2, 7) for y in range(1, 6)], time_limit=600)
+    fleet.says("the planner has stopped the fleet")
+    kill(fleet.planner)
+    fleet.says("has fallen silent")
+    fleet.assert_standing(*STARTS)

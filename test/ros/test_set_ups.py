@@ -7,6 +7,7 @@ import os
 import signal
 import time
 from contextlib import closing
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -103,6 +104,37 @@ def test_a_costmap_is_not_inflated_twice(probe):
     probe.latch("map", grid(np.where(walls, 100, costs).astype(np.int8)))
     plan = assert_plans(probe)
     assert all(abs(each["y"] - 1) < 0.04 for each in plan["robots"][0]["trajectory"])
+
+
+@pytest.mark.skipif(not find_spec("map_msgs"), reason="needs ROS 2's map_msgs")
+def test_a_costmaps_updates_are_followed(probe):
+    from map_msgs.msg import OccupancyGridUpdate
+
+    start(probe, "-r", "map:=costmap")
+    probe.latch("costmap", grid(rooms()))
+    assert_plans(probe, (7, 1))
+    wall = OccupancyGridUpdate(x=78, y=0, width=4, height=120, data=[100] * 480)
+    probe.send("costmap_updates", wall)
+    assert "The new map blocks the path of a" in probe.next_plan("infeasible")["message"]
+
+
+def log_of(process):
+    process.send_signal(signal.SIGINT)
+    return process.communicate(timeout=60)[1]
+
+
+@pytest.mark.skipif(bool(find_spec("map_msgs")), reason="needs a ROS without map_msgs")
+def test_updates_that_cannot_be_followed_and_masks_that_are_not_used_get_a_warning(probe):
+    planner = start(probe)
+    probe.latch("map_updates", String())
+    for topic, corner in (("keepout_filter_mask", 5), ("a/keepout_filter_mask", 6)):
+        probe.latch(topic, grid(floor(1, 1, (0, 0, 1, 1)), (corner, 4, 0)))
+    assert_plans(probe)
+    probe.await_reports(2)
+    log = log_of(planner)
+    assert log.count("changes to the map on /map_updates are not followed") == 1
+    assert log.count("the keep-out mask on /a/keepout_filter_mask is not used") == 1
+    assert log.count("the pose of a on /a/pose: its stamps are zero") == 1
 
 
 def test_a_map_that_slam_keeps_growing(probe):
