@@ -8,4 +8,5 @@ robots:
 cover:
   area: [[4.9, 11.2], [19.7, 11.2], [19.7, 6.7], [24, 6.7], [24, 14], [4.9, 14]]
   sensor_radius: 0.3
+objective: time
 time_limit: 5

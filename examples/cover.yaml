@@ -7,4 +7,5 @@ robots:
   - {name: amr3, start: [22.4, 5.6, 3.14]}
   - {name: amr4, start: [21.0, 12.6, -1.57]}
 cover: {sensor_radius: 1.0}
+objective: time
 time_limit: 5

@@ -34,6 +34,7 @@ ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in th
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
 FAR_SHORT = 0.005  # of the share
 IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
+CUT_SHORT = 0.025  # of what viewpoints see, that is lost as curves pass a little short of them
 MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
 
 
@@ -68,6 +69,8 @@ class Sweeps:
                 passed |= size.near
         for size in floor.sizes:
             self._add_lanes(size)
+            if mission.timed and size is floor.sizes[-1]:
+                self._unseen.want_more(CUT_SHORT * max(self._unseen.wanted, 0))
             for reach in _halvings(radius, ROOM / floor.pixel):
                 sliver = max(SLIVER_RADII * reach**2, SLIVER_METRES / floor.pixel**2)
                 self._add_viewpoints(size, reach, sliver)

@@ -42,6 +42,9 @@ class Unseen:
         """The area that must still be seen to reach the share."""
         return float(self.left.sum() - self._spare) * self.sample_area
 
+    def want_more(self, area: float) -> None:
+        self._spare = max(self._spare - area / self.sample_area, 0)
+
     def look(self, sources: Floats) -> None:
         if len(sources):
             low, high = sources.min(axis=0), sources.max(axis=0)

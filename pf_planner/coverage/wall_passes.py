@@ -37,7 +37,13 @@ def wall_passes(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
         good[good] = walls.clearance(chords, size.clearance) >= size.clearance
         return good
 
-    return [points[line] for line in _merged(_split(world, spans, acceptable), acceptable)]
+    lines = [points[line] for line in _merged(_split(world, spans, acceptable), acceptable)]
+    for line in lines:
+        # A sweep has each vertex once, so a loop ends just short of where it began.
+        if (line[0] == line[-1]).all():
+            back = line[-2] - line[-1]
+            line[-1] += back * min(floor.sight.radius / 2 / np.hypot(*back), 0.5)
+    return lines
 
 
 def _split(points: Floats, spans: list[Span], acceptable: Test) -> list[list[int]]:
