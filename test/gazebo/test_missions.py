@@ -20,20 +20,20 @@ STARTS = ([1, 1, 0], [1, 4, 0], [6, 4, 3.14], [6, 1, 1.57])
 IDLE_FLEET = fleet(*((start, None) for start in STARTS))
 
 
-@pytest.fixture
-def run(gazebo, probe, mission_file):
+@pytest.fixture(params=["makespan", "time"])
+def run(request, gazebo, probe, mission_file):
     """Runs a mission until the executor's status is `finished`, and gives the bridge and plan."""
     from std_msgs.msg import String
 
     def run_mission(finished, **mission):
-        bridge = gazebo(ROOMS, **mission)
+        bridge = gazebo(ROOMS, objective=request.param, **mission)
         plans, reports = probe.heard["pf_planner/plan"], probe.listen("/pf_executor/status", String)
         names, clock = list(bridge.commands), {"use_sim_time": True}
         probe.start("sim_node", mission_file=mission_file, map_only=True, **clock)
         probe.start("executor_node", robots=names, **clock)
         probe.start("planner_node", mission_file=mission_file, robots=names, **clock)
         bridge.run_until(lambda: plans, 240, lambda: probe.status)
-        plan, began = json.loads(plans[0].data), bridge.server.time
+        plan, first, last = json.loads(plans[0].data), {}, {}
         assert plan["status"] in ("optimal", "feasible"), plan["message"]
 
         def status():
@@ -41,11 +41,18 @@ def run(gazebo, probe, mission_file):
 
         def over():
             assert bridge.server.contacts == {}
+            for name, state in bridge.server.states.items():
+                if abs(state.speed) > 0.01 or abs(state.turn_rate) > 0.05:
+                    first.setdefault(name, bridge.server.time)
+                    last[name] = bridge.server.time
             return status().get("plan_id") == plan["id"] and finished(status())
 
         planned = max(robot["trajectory"][-1]["t"] for robot in plan["robots"])
         bridge.run_until(over, 2 * planned * (1 + ("patrol" in mission)) + 10, status)
-        print(f"took {bridge.server.time - began:.1f} simulated s; the plan has {planned:.1f} s")
+        for robot in plan["robots"] if "patrol" not in mission else ():
+            took, due = last[robot["name"]] - min(first.values()), robot["trajectory"][-1]["t"]
+            print(f"{robot['name']} took {took:.1f} simulated s; its stamp is {due:.1f} s")
+            assert took == pytest.approx(due, rel=0.05)
         bridge.run_for(1)
         assert bridge.server.contacts == {}
         return bridge, plan

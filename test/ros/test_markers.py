@@ -14,6 +14,7 @@ from rclpy.qos import DurabilityPolicy
 from visualization_msgs.msg import Marker, MarkerArray
 
 import pf_planner
+from pf_planner.fleet.requests import request_from_file
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.pipeline import coverage, run_mission
 from pf_planner.ros import markers
@@ -130,10 +131,10 @@ def test_rviz_is_fitted_to_the_fleet_and_the_map():
         tools = [each["Topic"]["Value"] for each in config["Tools"] if each["Class"] == GOAL_TOOL]
         return config, tools
 
-    config, tools = manager(["on", "b"], None, "site")
+    config, tools = manager(["on", "b"], {}, "site")
     assert tools == ["on/fleet_goal", "b/fleet_goal"]
     assert config["Global Options"]["Fixed Frame"] == "site"
-    config, tools = manager([], EXAMPLES / "warehouse.yaml", "map")
+    config, tools = manager([], request_from_file(EXAMPLES / "warehouse.yaml").keys, "map")
     assert len(tools) == 4
     world = pf_planner.load_mission(EXAMPLES / "warehouse.yaml").map
     centre = world.to_world(world.size_metres / 2).tolist()
@@ -144,7 +145,7 @@ def test_every_display_and_tool_meets_a_node_and_clicks_replace_the_old_markers(
     probe.start("planner_node", robots=["a"])
     probe.start("executor_node", robots=["a"])
     probe.serve(save_map(rooms(), tmp_path), {"a": (1, 1)})
-    config = yaml.safe_load(fitted(TEMPLATE, ["a"], None, "map"))["Visualization Manager"]
+    config = yaml.safe_load(fitted(TEMPLATE, ["a"], {}, "map"))["Visualization Manager"]
     for part in (part for part in config["Displays"] + config["Tools"] if "Topic" in part):
         node, topic = probe.node, part["Topic"]
         shown = part in config["Displays"]

@@ -146,7 +146,7 @@ def test_a_holonomic_robot_gets_a_warning(caplog):
     ("robot", "message"),
     [
         *(({"name": name}, "ROS namespace") for name in ("amr-1", "1st", "a b", "é", "/a", "<a>")),
-        ({"start": [0.3, 0.3]}, "robot a: start"),
+        ({"start": [7.05, 3]}, "robot a: start"),
     ],
 )
 def test_bad_input_exits_2_and_makes_no_folder(tmp_path, capsys, robot, message):
