@@ -42,18 +42,19 @@ class DisjointPaths:
                 run.bound, run.score(w.length for w in self._ways)
             ):
                 return
-            if (walks := self._negotiate()) is not None:
+            if (walks := self.negotiate(ROUNDS)) is not None:
                 run.offer(walks, "search")
             if run.finished:
                 return
 
-    def _negotiate(self) -> list[Walk] | None:
+    def negotiate(self, rounds: int) -> list[Walk] | None:
+        """Walks that share no ground, if that many rounds find some."""
         robots = range(len(self._agents))
         walks: list[Walk] = [[] for _ in robots]
         shadows = [self._shadow(r, []) for r in robots]
         history, price = np.zeros(len(self._edges)), FIRST_PRICE
         noise = 1 + self._rng.random(len(self._edges)) * NOISE
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             for r in self._rng.permutation(len(robots)).tolist():
                 walks[r] = self._route(
                     r, (noise + history) * (1 + price * self._crowding(shadows, r))

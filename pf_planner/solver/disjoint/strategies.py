@@ -6,7 +6,7 @@ from dataclasses import replace
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
 from pf_planner.solver.asp.territories import find_territories
 from pf_planner.solver.disjoint.paths import DisjointPaths
-from pf_planner.solver.disjoint.territories import find_shares, plan_shares, without_seams
+from pf_planner.solver.disjoint.territories import plan_in_territories
 from pf_planner.solver.infeasibility.crossings import refute_crossings
 from pf_planner.solver.infeasibility.obstructions import refute_obvious
 from pf_planner.solver.mapf import circles
@@ -14,6 +14,7 @@ from pf_planner.solver.mapf.strategies import QUICK_SLACK
 from pf_planner.solver.routing.allocator import Allocator
 from pf_planner.solver.routing.bounds import counting_bounds
 from pf_planner.solver.routing.itineraries import direct_itineraries
+from pf_planner.solver.routing.moves import move_along
 from pf_planner.solver.routing.stops import open_stops
 from pf_planner.solver.routing.strategies import (
     FEW_STOPS,
@@ -25,24 +26,27 @@ from pf_planner.solver.routing.strategies import (
 from pf_planner.solver.run import Infeasible, Run, Strategy
 
 
+# On a roadmap of this many vertices, clingo closes no gap of more than a step in any time limit.
+LARGE_ROADMAP = 1000
+# There it gets only this many states for each unit of effort, and for one step the second figure.
+GLANCE_STATES, LAST_STEP_STATES = 70, 800
+
+
 def _needs_territories(run: Run) -> bool:
     problem = run.problem
     if not problem.constraints.disjoint_paths or not problem.timeless or len(problem.agents) < 2:
         return False
-    seams = problem.conflicts is not None and problem.sweeps
-    return bool(
-        seams or len(problem.stops) > (FEW_STOPS if run.engine == "auto" else PROVABLE_STOPS)
-    )
+    seams = problem.conflicts is not None and bool(problem.sweeps)
+    return seams or len(problem.stops) > (FEW_STOPS if run.engine == "auto" else PROVABLE_STOPS)
 
 
 def _solve_in_territories(run: Run) -> Run | None:
-    if (shares := find_shares(run)) is None:
+    run = plan_in_territories(run)
+    if run.walks is None:
         return run
-    run = run.restated(without_seams(run.problem, shares))
     makespan, total = counting_bounds(run, open_stops(run.problem)[0])
     run.raise_bound(total if run.adds_costs else makespan, "distances")
-    plan_shares(run, shares)
-    return None if run.finished or (run.walks is not None and not provable(run)) else run
+    return run if provable(run) and not run.finished else None
 
 
 def _first_itineraries(run: Run) -> Allocator | None:
@@ -53,22 +57,26 @@ def _first_itineraries(run: Run) -> Allocator | None:
 
 
 def _solve_disjoint(run: Run) -> None:
-    allocator, searching = _first_itineraries(run), run.searching
-    if searching and run.itineraries:
-        DisjointPaths(run, run.itineraries).work()
-    if allocator is not None and not run.finished and allocator.refine() and searching:
-        DisjointPaths(run, run.itineraries).work()
-    untried = searching and run.walks is None and 0 < len(run.problem.stops) <= FEW_STOPS
-    if untried and (shares := find_shares(run)) is not None:
-        plan_shares(run, shares)
-    if run.walks is not None and not run.proving:
+    problem, allocator = run.problem, _first_itineraries(run)
+    large = problem.conflicts is not None and problem.graph.size >= LARGE_ROADMAP
+    negotiating = run.searching or (large and problem.timeless)
+    if negotiating and run.itineraries:
+        move_along(run, run.itineraries)
+    if allocator is not None and not run.finished and allocator.refine() and negotiating:
+        move_along(run, run.itineraries)
+    if negotiating and run.walks is None and problem.stops and not _needs_territories(run):
+        plan_in_territories(run)
+    if run.walks is not None and (problem.timed or not run.proving):
         return
     exact, conflicts = Exact(run), int(TERRITORY_CONFLICTS * run.effort) + 1
-    if not searching:
+    if not negotiating:
         exact.solve(most_slack=QUICK_SLACK)
     if run.walks is None:
         refute_crossings(run)
         _try_territories(run, conflicts)
+    if large and run.value is not None:
+        exact.solve(run.effort * (GLANCE_STATES if run.value > run.bound + 1 else LAST_STEP_STATES))
+        return
     exact.solve(STATES_PER_EFFORT * run.effort / 3)
     if run.walks is None:
         _try_territories(run, None if run.proving else 10 * conflicts)

@@ -4,59 +4,145 @@ from dataclasses import replace
 
 import numpy as np
 
-from pf_planner.model.arrays import Bools
+from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.problem import Problem
 from pf_planner.solver.disjoint.shares import NOBODY, Growth, Shares
-from pf_planner.solver.routing.seconds import pace
+from pf_planner.solver.disjoint.trunks import spreading_trunks, trunks_to_goals
+from pf_planner.solver.routing.seconds import pace, seconds_along
 from pf_planner.solver.run import Itinerary, Run, Walk
 
-TRUNK_SHARE, ROUTES_SHARE = 0.2, 0.5  # of the effort: for the ways to the goals, and for the stops
-GROWTH_PER_EFFORT = 12_000  # robots times vertices
-MOST_GROWTHS = 12
-EVEN_ENOUGH = 1.03
+VERTICES_PER_EFFORT = (
+    12_000  # times robots, over all tries of one kind; about a fifth of the effort
+)
+SPARE_VERTICES = 300  # what a try costs on the smallest graph
+MOST_TRUNKS, MOST_DIVISIONS = 24, 8  # tries; later ones seldom gain
+EVEN_ENOUGH = 1.04  # the largest load over the mean
+LOSS_PRICE = 10  # a share of the stops that is lost counts as that many times as much unevenness
+DAMPING = 0.7  # the power of each correction, as loads do not follow the stops in proportion
+TRIAL_SHARE, FINAL_SHARE = 0.01, 0.3  # of the effort, for all routes in trial and final territories
+
+
+class Divider:
+    """Divides the ground again and again, each time correcting for the loads of the last."""
+
+    def __init__(self, run: Run) -> None:
+        problem, agents = run.problem, run.problem.agents
+        most = max((agent.max_steps or 0 for agent in agents), default=0) or 1
+        budgets = [most if a.max_steps is None else max(a.max_steps, 1e-6) for a in agents]
+        self.capacities = np.array(budgets) * [pace(problem, agent) for agent in agents]
+        self._run, self._parts = run, self.capacities / self.capacities.sum()
+        self._rng = np.random.default_rng(problem.seed)
+        work = len(agents) * (problem.graph.size + SPARE_VERTICES)
+        tries = max(int(VERTICES_PER_EFFORT * run.effort / work), 1)
+        self.tries, self._trunks = min(tries, MOST_DIVISIONS), self._best_trunks(2 * tries)
+
+    def divide(self) -> Shares | None:
+        """Territories that hold every place that must be visited, if this try finds some."""
+        problem = self._run.problem
+        # Between discs' territories runs a seam, and viewpoints on it are given up.
+        points = *problem.visit, *problem.targets, *(problem.patrol or ())
+        needed = list(problem.stops if problem.conflicts is None else points)
+        for trunks in self._trunks:
+            shares = Growth(self._run, trunks).grow(self._parts)
+            owners = set(shares.owner[list(problem.holdable)].tolist()) - {NOBODY}
+            holders = sum(problem.agents[robot].goal is None for robot in owners)
+            if NOBODY not in shares.owner[needed] and holders >= problem.holders:
+                return shares
+        self._parts = self._parts * self._rng.uniform(0.7, 1.3, len(self._parts))
+        return None
+
+    def correct(self, loads: Floats) -> bool:
+        """Aim the next division at even loads. False if these are even enough."""
+        ratios = loads.sum() / self.capacities.sum() * self.capacities / np.maximum(loads, 1e-6)
+        self._parts = self._parts * np.clip(ratios, 0.5, 2) ** DAMPING
+        return bool(ratios[loads > 0].min(initial=1) * EVEN_ENOUGH < 1)
+
+    def rank(self, shares: Shares, loads: Floats) -> float:
+        lost = shares.owner[list(self._run.problem.stops)] == NOBODY
+        top = loads.sum() if self._run.adds_costs else (loads / self.capacities).max()
+        return float(top * (1 + LOSS_PRICE * lost.mean()))
+
+    def _best_trunks(self, tries: int) -> list[list[Walk]]:
+        """Those that allow the most even regions; then the plain ones, to fall back on."""
+        run, stops = self._run, list(self._run.problem.stops)
+        if (plain := trunks_to_goals(run)) is None:
+            return []
+        best, least = plain, np.inf
+        for attempt in range(min(tries, MOST_TRUNKS)):
+            if trunks := spreading_trunks(run, self._rng) if attempt else plain:
+                regions = Growth(run, trunks).regions(self._parts)[stops]
+                counts = np.bincount(regions[regions != NOBODY], minlength=len(trunks))
+                wanted = self._parts * len(stops)
+                unevenness = (np.maximum(np.abs(counts - wanted) - 1, 0) / wanted).max()
+                if (rank := 1 + unevenness + LOSS_PRICE * (regions == NOBODY).mean()) < least:
+                    best, least = trunks, rank
+            if least <= EVEN_ENOUGH or run.adds_costs:
+                break
+        return [best] if best is plain else [best, plain]
 
 
 def find_shares(run: Run) -> Shares | None:
-    """The most even territories found that hold every place that must be visited."""
-    problem, agents = run.problem, run.problem.agents
-    bare = replace(problem, visit=(), targets=(), holdable=(), sweeps=(), patrol=None)
-    trunks: list[Walk] | None = [[agent.start] for agent in agents]
-    if any(agent.goal not in (None, agent.start) for agent in agents):
-        trunks = run.part(bare, TRUNK_SHARE).good_plan()
-    if trunks is None:
-        return None
-    budgets = [agent.max_steps for agent in agents]
-    room = np.array(
-        [max(filter(None, budgets), default=1) if b is None else max(b, 1) for b in budgets]
-    ) * np.array([pace(problem, agent) for agent in agents])
-    # Between discs' territories runs a seam, and viewpoints on it are given up.
-    needed = (
-        problem.stops
-        if problem.conflicts is None
-        else (*problem.visit, *problem.targets, *(problem.patrol or ()))
-    )
-    best, least, rates = None, np.inf, room / room.max()
-    rng = np.random.default_rng(problem.seed)
-    tries = GROWTH_PER_EFFORT * run.effort / len(agents) / (problem.graph.size + 300)
-    for _ in range(int(np.clip(tries, 1, MOST_GROWTHS))):
-        shares = Growth(run, trunks).grow(rates)
-        loads, lost = shares.loads / room, shares.owner[list(problem.stops)] == NOBODY
-        holders = {
-            int(r)
-            for r in shares.owner[list(problem.holdable)]
-            if r != NOBODY and agents[r].goal is None
-        }
-        worst = loads.max() * (1 + 10 * lost.mean())
-        if (
-            NOBODY not in shares.owner[list(needed)]
-            and len(holders) >= problem.holders
-            and worst < least
-        ):
-            best, least = shares, worst
-        if best is not None and least <= EVEN_ENOUGH * loads.mean():
+    """The most even territories found, judged by the size of each one's tree of ways."""
+    divider, found = Divider(run), []
+    for _ in range(divider.tries):
+        if (shares := divider.divide()) is not None:
+            found.append(shares)
+            if not divider.correct(shares.loads):
+                break
+    return min(found, key=lambda shares: divider.rank(shares, shares.loads), default=None)
+
+
+def plan_in_territories(run: Run) -> Run:
+    """Offer a plan in territories, evened out by their routes. Returns the run without seams."""
+    divider, best, least = Divider(run), None, np.inf
+    for _ in range(divider.tries):
+        if (shares := divider.divide()) is None:
+            continue
+        alone = _plan_alone(run, shares, TRIAL_SHARE)
+        loads = shares.loads if alone is None else np.array([_load(each) for each in alone])
+        if alone is not None and (rank := divider.rank(shares, loads)) < least:
+            best, least = shares, rank
+            _replace_plan(run, shares, alone)
+        if run.finished or not divider.correct(loads):
             break
-        rates = rates * np.clip(loads.mean() / loads, 0.5, 2) * rng.uniform(0.9, 1.1, len(agents))
-    return best
+    if best is None:
+        return run
+    if not run.finished and (alone := _plan_alone(run, best, FINAL_SHARE)):
+        if divider.rank(best, np.array([_load(each) for each in alone])) <= least:
+            _replace_plan(run, best, alone)
+    return run.restated(run.findings.problem)
+
+
+def _plan_alone(run: Run, shares: Shares, effort: float) -> list[Run] | None:
+    """A run for each robot, with a plan."""
+    robots, runs = range(len(run.problem.agents)), []
+    for robot in robots:
+        runs.append(run.part(inside(run.problem, shares, robot), effort / len(robots)))
+        if runs[-1].good_plan() is None:
+            return None
+    return runs
+
+
+def _load(alone: Run) -> float:
+    """In steps; or on a timed problem in metres, as far as the robot could drive in the time."""
+    (agent,), (walk,) = alone.problem.agents, alone.walks or []
+    if not alone.problem.timed:
+        return len(walk) - 1
+    stops = [stop for way in alone.itineraries for stop in way.calls]
+    return seconds_along(alone.problem, agent, walk, stops) * pace(alone.problem, agent)
+
+
+def _replace_plan(run: Run, shares: Shares, alone: list[Run]) -> None:
+    """Other territories have other seams, so their plans cannot be compared by steps alone."""
+    whole = run.on(without_seams(run.problem, shares))
+    walks = [walk for each in alone for walk in each.walks or ()]
+    whole.offer(walks, "search" if run.engine == "auto" else "clingo")
+    if whole.walks is not None:
+        whole.findings.routes_by = "search" if run.engine == "auto" else "search and clingo"
+        ways: list[Itinerary] = [way for each in alone for way in each.itineraries]
+        run.findings.itineraries = ways if run.problem.timed and len(ways) == len(walks) else []
+        run.findings.walks = None
+        run.restated(whole.problem).adopt(whole)
 
 
 def without_seams(problem: Problem, shares: Shares) -> Problem:
@@ -80,19 +166,6 @@ def inside(problem: Problem, shares: Shares, robot: int) -> Problem:
         patrol=None if problem.patrol is None else mine(problem.patrol),
         constraints=replace(problem.constraints, disjoint_paths=False, max_total_steps=None),
     )
-
-
-def plan_shares(run: Run, shares: Shares) -> None:
-    walks, ways, count = list[Walk](), list[Itinerary](), len(run.problem.agents)
-    for robot in range(count):
-        alone = run.part(inside(run.problem, shares, robot), ROUTES_SHARE / count)
-        if (found := alone.good_plan()) is None:
-            return
-        walks, ways = [*walks, *found], [*ways, *alone.itineraries]
-    run.offer(walks, "search" if run.engine == "auto" else "clingo")
-    if run.walks == walks:
-        run.findings.routes_by = "search" if run.engine == "auto" else "search and clingo"
-        run.findings.itineraries = ways if run.problem.timed and len(ways) == count else []
 
 
 def _sweeps_on(problem: Problem, kept: Bools) -> tuple[tuple[int, ...], ...]:

@@ -39,6 +39,14 @@ def turn_seconds(drive: Drive, angle: Floats | float) -> Floats:
     return standing * np.sin(angle / 2) ** 2
 
 
+def seconds_along(problem: Problem, agent: Agent, walk: list[int], stops: list[int]) -> float:
+    """About how long a walk takes, with a turn at each of its stops."""
+    points, drive = np.asarray(problem.graph.xy) @ np.array([1, 1j]), drive_of(agent)
+    legs = np.diff(points[[agent.start, *stops]])
+    turning = turn_seconds(drive, _angles(legs[:-1], legs[1:])).sum()
+    return float(np.abs(np.diff(points[walk])).sum() / drive.max_speed + turning)
+
+
 class Travel:
     """Seconds from the end of each row, or a robot's start, to the end of each row, or its goal.
 
