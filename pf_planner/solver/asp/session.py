@@ -141,8 +141,8 @@ class Session:
 
         self._deadline.check()
         self.calls += 1
-        mode = "--opt-mode=opt" if optimise else "--opt-mode=ignore"
-        limits = [f"--solve-limit={conflicts}", f"--models={0 if optimise else 1}", mode]
+        mode = ["--models=0"] if optimise else ["--models=1", "--opt-mode=ignore"]
+        limits = [f"--solve-limit={conflicts}", *mode]
         control = clingo.Control(["--warn=none", f"--seed={self._seed}", *limits, *options])
         control.add("base", [], program)
         control.ground([("base", [])])
