@@ -19,7 +19,7 @@ from pf_planner.solver.run import Run, Walk
 
 NOBODY, SEVERAL = -1, -2
 TURNS_PER_ROBOT = 25  # in taking the stops that are left over, so each turn is 4% of a share
-FILLS = 3  # steps by which territories are widened in the end, to leave room for short routes
+FILLS = 2  # steps by which territories are widened in the end, to leave room for short routes
 NOISE = 0.05  # of a step; on a lattice, whole quadrants would otherwise be ties
 BALANCING_ROUNDS = 30  # in which each robot's head start is set again; by then they have settled
 
@@ -90,8 +90,12 @@ class Growth:
         while growing.any():
             robot = int(np.where(growing, self._loads / parts, np.inf).argmin())
             growing[robot] = self._extend(robot, stops, batch, self._open(robot))
-        for fill in range(2 * FILLS + 1):  # links within each territory, then ground beside it
-            for robot in range(len(growing)):
+        return self.widened()
+
+    def widened(self) -> Shares:
+        """The territories as they stand, with the links within each and some ground beside it."""
+        for fill in range(2 * FILLS + 1):
+            for robot in range(len(self._own)):
                 ends = self._owner[self._edges] == robot
                 wanted = ends[:, 0] | ends[:, 1] if fill % 2 else ends[:, 0] & ends[:, 1]
                 self._take(robot, self._edges[wanted & self._open(robot) & ~self._own[robot]])

@@ -25,7 +25,6 @@ from pf_planner.solver.routing.strategies import (
 )
 from pf_planner.solver.run import Infeasible, Run, Strategy
 
-
 # On a roadmap of this many vertices, clingo closes no gap of more than a step in any time limit.
 LARGE_ROADMAP = 1000
 # There it gets only this many states for each unit of effort, and for one step the second figure.

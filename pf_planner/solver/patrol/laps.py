@@ -174,3 +174,5 @@ def _lead_in(run: Run, phase: _Phase, value: int) -> None:
         ]
         by = "search" if run.engine == "auto" else "clingo"
         run.offer_lap(whole, Lap(length - 1, value, len(phase.walks[0]) - 1), by)
+        mixed = run.engine == "auto" and run.problem.timed
+        run.findings.routes_by = "search and clingo" if mixed else by

@@ -18,7 +18,7 @@ MANY_SHIFTS = 8  # from here on, trying one place first gets a plan noticeably s
 def solve_patrol(run: Run) -> None:
     run = run.restated(unpruned(run.problem))
     problem = run.problem
-    on_rings = run.searching
+    on_rings = problem.timeless
     apart = problem.constraints.disjoint_paths and len(problem.agents) > 1
     if apart and (on_rings or (problem.conflicts is not None and problem.sweeps)):
         run = _in_territories(run, on_rings)

@@ -68,7 +68,7 @@ class Allocator:
         self._stale = 0
 
     def first(self) -> None:
-        run, stops = self._run, self._stops
+        run, stops, haste = self._run, self._stops, min(self._run.effort, 1)
         if stops is None:
             self._publish(greedy_itineraries(run, self._rows), None, "search")
         elif run.engine == "auto":
@@ -76,11 +76,11 @@ class Allocator:
             start = cut_grand_tour(run, stops, self._rng) if stops.distinct >= MANY_STOPS else None
             self._search.load(self._tidied(stops, start or [[] for _ in stops.hops]))
             self._adopt(stops, "clingo" if start else "search")
-            self._anneal(stops, self._search, min(20 * stops.count, FIRST_ITERATIONS))
+            self._anneal(stops, self._search, int(min(20 * stops.count, FIRST_ITERATIONS * haste)))
         elif not self._exact or stops.count > EASY_STOPS:
             self._search = Repairer(run, stops, self._best, self._rng)
             self._search.load([[] for _ in stops.hops])
-            self._search.improve(min(stops.count**2, FIRST_CALLS), self._enough)
+            self._search.improve(int(min(stops.count**2, FIRST_CALLS * haste)), self._enough)
             self._adopt(stops, "clingo")
         if stops is not None and self._value is None and stops.count <= PROVABLE_STOPS:
             self._ask_clingo(stops)
@@ -151,7 +151,7 @@ class Allocator:
         self._balance(stops, annealer)
         if self._best.rank[0] <= self._enough and not self._run.adds_costs:
             annealer.improve(min(iterations, 10 * stops.count), -1)  # shortens the other routes
-        if stops.distinct >= MANY_STOPS:
+        if stops.distinct >= MANY_STOPS or len(stops.hops) == 1:
             annealer.load(self._tidied(stops, annealer.routes()))
         self._adopt(stops, "search")
 

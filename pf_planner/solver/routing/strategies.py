@@ -17,7 +17,9 @@ from pf_planner.solver.run import Run, Strategy
 
 FEW_STOPS = 16  # up to here the best routes are known, so the search that repairs is worth its cost
 PROVABLE_STOPS = 40  # beyond this clingo neither betters a plan nor proves one
-PROVABLE_SIGHTS = 150  # the same, for things to be seen
+PROVABLE_GAP = 3  # steps between plan and bound that clingo can close, unless the problem is small
+SMALL_PROBLEM = 4000  # stops times vertices
+PROVABLE_SIGHTS = 150  # things to be seen, beyond which clingo proves nothing
 SIGHT_SHARE = (
     0.7  # of the effort, for the viewpoints as laid; the rest is for clingo to weigh others
 )
@@ -29,13 +31,11 @@ TERRITORY_CONFLICTS = 2000  # for each unit of effort; about a tenth of it
 
 def provable(run: Run) -> bool:
     """Whether clingo has a chance to better a plan with stops, or to prove that none does."""
-    problem = run.problem
-    return (
-        run.proving
-        and not problem.timed
-        and len(problem.stops) <= PROVABLE_STOPS
-        and not problem.sweeps_in_order
-    )
+    problem, stops = run.problem, len(run.problem.stops)
+    if not run.proving or problem.timed or problem.sweeps_in_order or stops > PROVABLE_STOPS:
+        return False
+    near = run.value is None or run.value - run.bound <= PROVABLE_GAP
+    return near or stops * problem.graph.size <= SMALL_PROBLEM
 
 
 def first_routes(run: Run) -> Allocator:
@@ -116,16 +116,24 @@ def _few_stops_by_search(run: Run) -> None:
         search.work(patience_for(run))
     if run.walks is None:
         refute_deadlocks(run)
-    alternate(run, search)
+    if run.walks is None or provable(run):
+        alternate(run, search)
     if search is not None:
         search.polish()
 
 
 def _stops_by_clingo(run: Run) -> None:
-    allocator = first_routes(run)
-    while allocator.refine():
-        pass
-    solve_by_clingo(run)
+    """Many stops get a plan along each better set of routes. Few get the whole program too."""
+    allocator, tried, refining = first_routes(run), None, True
+    many = len(run.problem.stops) > FEW_STOPS or not run.proving
+    while refining and not run.finished:
+        if many and run.itineraries and run.itineraries != tried:
+            move_along(run, tried := run.itineraries)
+        refining = allocator.refine()
+    if not many and run.itineraries:
+        move_along(run, run.itineraries)
+    if run.walks is None or (provable(run) and not run.finished):
+        solve_by_clingo(run)
 
 
 COVER_BY_SIGHT = Strategy(lambda run: bool(run.problem.sights), _cover_by_sight)
