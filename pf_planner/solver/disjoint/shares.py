@@ -107,7 +107,7 @@ class Growth:
         return agent.usable & ((barred == NOBODY) | (barred == robot))
 
     def _search(self, robot: int, usable: Bools, lengths: Floats) -> tuple[Floats, Ints]:
-        """Distances from the robot's territory, and the ways. An edge is as long as its end says."""
+        """Distances from the robot's territory, and the ways. `lengths` are by edges' ends."""
         self._run.deadline.check()
         size, edges = len(self._owner), self._edges[usable]
         first = np.r_[0, np.cumsum(np.bincount(edges[:, 0], minlength=size))]

@@ -40,12 +40,13 @@ def _needs_territories(run: Run) -> bool:
 
 
 def _solve_in_territories(run: Run) -> Run | None:
-    run = plan_in_territories(run)
-    if run.walks is None:
-        return run
-    makespan, total = counting_bounds(run, open_stops(run.problem)[0])
-    run.raise_bound(total if run.adds_costs else makespan, "distances")
-    return run if provable(run) and not run.finished else None
+    try:
+        plan_in_territories(run)
+    finally:  # the bound rests on the viewpoints that the last plan kept, however the work ended
+        run = run.restated(run.findings.problem)
+        makespan, total = counting_bounds(run, open_stops(run.problem)[0])
+        run.raise_bound(total if run.adds_costs else makespan, "distances")
+    return run if run.walks is None or (provable(run) and not run.finished) else None
 
 
 def _first_itineraries(run: Run) -> Allocator | None:

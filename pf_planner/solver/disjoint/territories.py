@@ -92,8 +92,8 @@ def find_shares(run: Run) -> Shares | None:
     return min(found, key=lambda shares: divider.rank(shares, shares.loads), default=None)
 
 
-def plan_in_territories(run: Run) -> Run:
-    """Offer a plan in territories, evened out by their routes. Returns the run without seams."""
+def plan_in_territories(run: Run) -> None:
+    """Offer a plan in territories, evened out by their routes. It restates the run's problem."""
     divider, best, least = Divider(run), None, np.inf
     for _ in range(divider.tries):
         if (shares := divider.divide()) is None:
@@ -105,12 +105,11 @@ def plan_in_territories(run: Run) -> Run:
             _replace_plan(run, shares, alone)
         if run.finished or not divider.correct(loads):
             break
-    if best is None:
-        return run
-    if not run.finished and (alone := _plan_alone(run, best, FINAL_SHARE)):
-        if divider.rank(best, np.array([_load(each) for each in alone])) <= least:
-            _replace_plan(run, best, alone)
-    return run.restated(run.findings.problem)
+    if best is None or run.finished:
+        return
+    alone = _plan_alone(run, best, FINAL_SHARE)
+    if alone and divider.rank(best, np.array([_load(each) for each in alone])) <= least:
+        _replace_plan(run, best, alone)
 
 
 def _plan_alone(run: Run, shares: Shares, effort: float) -> list[Run] | None:

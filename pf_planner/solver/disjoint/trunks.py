@@ -59,7 +59,7 @@ def _uncrossed(edges: Ints, size: int, starts: list[int], ends: list[int]) -> di
     source, sink = 2 * size, 2 * size + 1  # a vertex v is entered as v, and left as v + size
     arcs = np.vstack(
         [
-            edges + [size, 0],
+            edges + np.array([size, 0]),
             np.arange(size)[:, None] + [0, size],
             *([source, start] for start in starts),
             *([end + size, sink] for end in ends),
