@@ -1,9 +1,9 @@
 """From a graph problem to steps, with bounds and proofs. docs/solver.md explains how."""
 
 from pf_planner.solver.asp.export import export_program
-from pf_planner.solver.asp.rules import obeys_rules
 from pf_planner.solver.asp.session import SolverFailed
 from pf_planner.solver.result import Result
+from pf_planner.solver.rules.judge import obeys_rules
 from pf_planner.solver.run import Lap, Listener, Walk
 from pf_planner.solver.strategies import solve
 

@@ -15,11 +15,14 @@ from pf_planner.solver.mapf.shortest import shortened
 from pf_planner.solver.patrol import planner as patrol
 from pf_planner.solver.result import Result, result_of
 from pf_planner.solver.routing import strategies as routing
+from pf_planner.solver.rules.judge import with_added_constraints
+from pf_planner.solver.rules.strategy import RULES
 from pf_planner.solver.run import Findings, Infeasible, Listener, Run
 
 STRATEGIES = (
     BUDGET_ADVICE,
     OBSTRUCTIONS,
+    RULES,
     *patrol.STRATEGIES,
     routing.COVER_BY_SIGHT,
     disjoint.TERRITORIES,
@@ -39,7 +42,7 @@ def solve(
     listener: Listener | None = None,
 ) -> Result:
     """The best plan and bound that `effort` buys: about a second of work for each unit."""
-    ending = None
+    problem, ending = with_added_constraints(problem), None
     with Session(deadline, problem.seed) as clingo:
         findings = Findings(problem, listener)
         distances = Distances(problem.graph)

@@ -21,7 +21,8 @@ def plan_moves(run: Run, itineraries: Sequence[Itinerary]) -> None:
     """
     if (walks := _shortest_walks(run, itineraries)) is None or not _may_offer(run, walks):
         return
-    timeline = Timeline(run.problem, walks, itineraries)
+    stops, anywhere = [way.stops for way in itineraries], [way.end is None for way in itineraries]
+    timeline = Timeline(run.problem, walks, stops, anywhere)
     if Repair(run, timeline).remove_collisions():
         run.offer(timeline.walks, "clingo")
 

@@ -7,11 +7,11 @@ from heapq import heapify, heappop, heappush
 
 import numpy as np
 
-from pf_planner.model.arrays import Ints
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.session import Answer, atoms
 from pf_planner.solver.asp.windows import Window
-from pf_planner.solver.mapf.timeline import Collision, Timeline, collide
+from pf_planner.solver.mapf.timeline import Fault, Timeline, collide
 from pf_planner.solver.run import Run
 
 
@@ -48,13 +48,13 @@ OPTIONS = ("--heuristic=Domain",)
 
 
 class Repair:
-    """`keeps_out(robot, step, delay)` gives vertices that a changed walk must keep off."""
+    """`keeps_out(robot, step, delay)` gives areas that a changed walk must keep off."""
 
     def __init__(
         self,
         run: Run,
         timeline: Timeline,
-        keeps_out: Callable[[int, int, int], set[int]] | None = None,
+        keeps_out: Callable[[int, int, int], list[Bools]] | None = None,
     ) -> None:
         self._run, self._timeline, self._keeps_out = run, timeline, keeps_out
         self._states_left = STATES_PER_EFFORT * max(run.effort, 1)
@@ -67,7 +67,7 @@ class Repair:
         return True
 
     def mend(
-        self, fault: Collision, rules: Callable[[Sequence[int], int, int], str] | None = None
+        self, fault: Fault, rules: Callable[[Sequence[int], int, int], str] | None = None
     ) -> bool:
         """Make the steps around a fault free of collisions. False if no scope allows that.
 
@@ -108,7 +108,7 @@ class Repair:
             part += [vertex for _, r, vertex in moves if r == robot]
             self._timeline.splice(robot, first, last - late, part)
 
-    def _groups(self, fault: Collision, scope: Scope) -> list[list[int]]:
+    def _groups(self, fault: Fault, scope: Scope) -> list[list[int]]:
         """Those at fault one by one, the least critical first; or all, with the nearest others."""
         run, timeline = self._run, self._timeline
         agents = run.problem.agents
@@ -143,7 +143,7 @@ class Repair:
                 (v, step, step)
                 for v, begin, end in rows
                 for step in range(begin, end + 1)
-                if step == first or v not in closed[step - first]
+                if step == first or not any(area[v] for area in closed[step - first])
             ]
         return Window(np.array(sorted(rows)), last, None)
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.problem import Problem
-from pf_planner.solver.asp.rules import obeys_rules
 from pf_planner.solver.asp.session import SolverFailed
+from pf_planner.solver.rules.judge import obeys_rules
 from pf_planner.solver.run import Walk
 
 MOST_WORK = 1_000_000  # tests of one move against one robot: about a second

@@ -7,26 +7,35 @@ import numpy as np
 
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
-from pf_planner.solver.run import Itinerary, Walk, trimmed
+from pf_planner.solver.run import Walk, trimmed
 
 SCANNED_PAIRS = 50_000  # of robots, times steps, looked at in one go; enough to hide numpy's calls
 SCANNED_STEPS = 200  # at most, as the next collision is seldom further off
 
 
 @dataclass(frozen=True)
-class Collision:
+class Fault:
+    """A collision, or a broken rule."""
+
     step: int
     robots: tuple[int, ...]
 
 
 class Timeline:
-    def __init__(self, problem: Problem, walks: Sequence[Walk], ways: Sequence[Itinerary]) -> None:
+    def __init__(
+        self,
+        problem: Problem,
+        walks: Sequence[Walk],
+        stops: Sequence[Sequence[int]],
+        ends_anywhere: Sequence[bool],
+        fixed_steps: int = 0,
+    ) -> None:
+        """Moves up to `fixed_steps` may not be changed, and the stops come after them."""
         self.problem, self.robots = problem, range(len(walks))
         self.walks = [trimmed(walk) for walk in walks]
-        self.stops = [list(way.stops) for way in ways]
-        self.ends_anywhere = [way.end is None for way in ways]
-        self.fixed_steps = 0  # moves up to this step may not be changed
-        self.clear_steps = 0  # no robots collide up to this step
+        self.stops = [list(own) for own in stops]
+        self.ends_anywhere, self.fixed_steps = ends_anywhere, fixed_steps
+        self.clear_steps = fixed_steps  # no robots collide up to this step
 
     @property
     def makespan(self) -> int:
@@ -44,9 +53,10 @@ class Timeline:
 
     def stop_steps(self, robot: int) -> list[int]:
         """The step at which a robot makes each of its stops."""
-        steps, step = [], 0
+        steps, step = [], self.fixed_steps
+        walk = self.stretch(robot, 0, max(len(self.walks[robot]) - 1, step))
         for stop in self.stops[robot]:
-            steps.append(step := self.walks[robot].index(stop, step))
+            steps.append(step := walk.index(stop, step))
         return steps
 
     def splice(self, robot: int, first: int, last: int, part: Walk) -> None:
@@ -55,13 +65,13 @@ class Timeline:
         self.walks[robot] = trimmed(self.stretch(robot, 0, first)[:-1] + part + old[last + 1 :])
         self.clear_steps = min(self.clear_steps, first)
 
-    def first_collision(self) -> Collision | None:
+    def first_collision(self) -> Fault | None:
         chunk = int(np.clip(SCANNED_PAIRS // len(self.walks) ** 2, 1, SCANNED_STEPS))
         while self.clear_steps <= self.makespan:
             first = self.clear_steps
             if (found := self._collision_in(self.table(first, first + chunk))) is not None:
                 self.clear_steps += found[0]
-                return Collision(first + found[0] + 1, found[1:])
+                return Fault(first + found[0] + 1, found[1:])
             self.clear_steps += chunk
         return None
 

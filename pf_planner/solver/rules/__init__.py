@@ -1,0 +1,1 @@
+"""Users' rules at any size: plan without them, have clingo test the plan, and mend it."""

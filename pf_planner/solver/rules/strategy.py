@@ -1,0 +1,112 @@
+"""The strategy for missions with rules. Without them a mission is easier, so its bounds hold."""
+
+from contextlib import suppress
+from dataclasses import replace
+
+from pf_planner.model.deadline import OutOfTime
+from pf_planner.solver.asp.exact import STATES_PER_EFFORT
+from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
+from pf_planner.solver.patrol.idleness import idleness
+from pf_planner.solver.rules.drafts import Draft
+from pf_planner.solver.rules.judge import Judge, obeys_rules
+from pf_planner.solver.rules.mending import Barred, Mender
+from pf_planner.solver.run import Infeasible, Lap, Run, Strategy
+
+# Shares of the effort: for a first plan, which shows what the rules forbid; for the best plan if
+# they forbade nothing; and for it if they did, which leaves time to mend it.
+FIRST_SHARE, OBEYED_SHARE, MENDED_SHARE = 0.04, 0.95, 0.35
+MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
+PROVABLE_STOPS = 16  # with more, a program for the whole mission seldom ends in time
+LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
+
+
+def _solve_with_rules(run: Run) -> Run | None:
+    mender = Mender(run, Judge(run.problem, run.clingo))
+    _plan_and_mend(run, mender, FIRST_SHARE)
+    has_work = run.problem.stops or run.problem.sights
+    if not mender.changes and (not run.finished or not has_work):
+        _plan_and_mend(run, mender, OBEYED_SHARE, run.proving)
+    elif has_work and not run.finished:
+        _plan_and_mend(run, mender, MENDED_SHARE)
+    if run.walks is None:
+        return run
+    if mender.changes and _provable(run):
+        # On findings of its own, clingo also gives the least sum of costs at the best makespan.
+        whole = run.on(run.findings.problem)
+        whole.raise_bound(run.bound, run.findings.bound_by)
+        try:
+            whole.solve(after=RULES)
+        finally:
+            run.adopt(whole)
+            run.raise_bound(whole.bound, whole.findings.bound_by)
+            run.findings.widenings += whole.findings.widenings
+            run.findings.circled = whole.findings.circled
+    return None
+
+
+def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False) -> None:
+    problem = run.problem
+    for _ in range(MOST_PLANS):
+        agents = tuple(
+            agent if usable is agent.usable else replace(agent, usable=usable)
+            for agent, usable in zip(problem.agents, mender.usable, strict=True)
+        )
+        unruled = replace(
+            run.part(replace(problem, agents=agents, rules=()), share), proving=proving
+        )
+        try:
+            unruled.solve()
+        except Infeasible as proof:
+            if agents == problem.agents:
+                raise
+            run.findings.advice = f"Off the places that the rules seem to bar, {proof}"
+        except OutOfTime:
+            late = run.deadline.extended(LATE_TEST_SECONDS)
+            if unruled.walks is not None and obeys_rules(problem, unruled.walks, late):
+                _offer(run, unruled, _draft(unruled))
+            raise
+        finally:
+            if agents == problem.agents and unruled.findings.problem.sweeps == problem.sweeps:
+                run.raise_bound(unruled.bound, unruled.findings.bound_by)
+        with suppress(Barred):
+            if unruled.walks is not None and (draft := mender.mend(_draft(unruled))) is not None:
+                _offer(run, unruled, draft)
+            return
+
+
+def _draft(unruled: Run) -> Draft:
+    assert unruled.walks is not None
+    return Draft(unruled.findings.problem, unruled.walks, unruled.lap and unruled.lap.start)
+
+
+def _offer(run: Run, unruled: Run, draft: Draft) -> None:
+    before, found = run.walks, unruled.findings
+    if draft.walks == unruled.walks:
+        run.adopt(unruled)
+    elif (start := draft.lap_start) is None:
+        run.offer(draft.walks, "search and clingo")
+    else:
+        value = idleness(draft.problem, draft.walks, start)
+        lap = Lap(start, value, len(draft.walks[0]) - 1 - start)
+        run.offer_lap(draft.walks, lap, "search and clingo")
+    if run.walks is not before:
+        run.restated(replace(run.problem, sweeps=draft.problem.sweeps))
+        run.findings.itineraries, run.findings.routes_by = found.itineraries, found.routes_by
+
+
+def _provable(run: Run) -> bool:
+    """Whether clingo can ground the whole mission in time, with the least slack."""
+    problem, states = run.problem, 0
+    if problem.timed or problem.sweeps_in_order or len(problem.stops) > PROVABLE_STOPS:
+        return False
+    for agent in problem.agents:
+        steps = run.distances.least(agent) + GUIDED_SLACK
+        if problem.stops or problem.sights:
+            steps = max(steps, run.bound // len(problem.agents) if run.adds_costs else run.bound)
+        states += open_window(run, agent, steps, steps).states(steps)
+    return run.proving and states <= STATES_PER_EFFORT * run.effort
+
+
+RULES = Strategy(
+    lambda run: bool(run.problem.rules) and run.problem.heuristics.widen, _solve_with_rules
+)
