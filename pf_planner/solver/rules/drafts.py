@@ -29,14 +29,14 @@ class Draft:
 
         def settled(walks: Sequence[Walk], first: int, last: int, lap: bool) -> list[Walk] | None:
             timeline = self._timeline(walks, first, lap)
-            if change is not None and (first < step or not lap) and step <= last:
-                if not change(timeline):
-                    return None
+            here = (first < step or not lap) and step <= last
+            if change is not None and here and not change(timeline):
+                return None
             return timeline.walks if scheduler.settle(timeline) else None
 
         if self.lap_start is None:
             walks = settled(self.walks, 0, step, lap=False)
-            return walks and replace(self, walks=walks) if self._keeps_paths(walks) else None
+            return replace(self, walks=walks) if walks and self._keeps_paths(walks) else None
         start, rounds = _with_room(self.walks, self.lap_start, scheduler.zones)
         if (lead_in := settled([walk[: start + 1] for walk in rounds], 0, start, False)) is None:
             return None
@@ -48,11 +48,11 @@ class Draft:
             return None
         return replace(self, walks=_padded(walks, start + 1), lap_start=start)
 
-    def _keeps_paths(self, walks: Sequence[Walk] | None) -> bool:
+    def _keeps_paths(self, walks: Sequence[Walk]) -> bool:
         """no_cycles and disjoint_paths bind whole paths, so under them robots may only wait."""
         constraints = self.problem.constraints
-        if walks is None or not (constraints.no_cycles or constraints.disjoint_paths):
-            return walks is not None
+        if not (constraints.no_cycles or constraints.disjoint_paths):
+            return True
         return all(_path(new) == _path(old) for new, old in zip(walks, self.walks, strict=True))
 
     def _timeline(self, walks: Sequence[Walk], first: int, lap: bool) -> Timeline:

@@ -43,9 +43,11 @@ class Mender:
 
     def mend(self, draft: Draft) -> Draft | None:
         """A plan that the judge accepts, if one is found. Raises Barred."""
+        zones = self._scheduler.zones
+        zones[:] = [zone for zone in zones if not zone.closed_steps]  # those were another plan's
         for _ in range(max(int(VIOLATIONS_PER_EFFORT * self._run.effort), LEAST_VIOLATIONS)):
-            if self._scheduler.zones and (settled := draft.changed(self._scheduler)) is not None:
-                draft = settled
+            if zones:
+                draft = draft.changed(self._scheduler) or draft
             if self._judge.accepts(draft.walks):
                 return draft
             self.changes += 1
@@ -78,27 +80,42 @@ class Mender:
         return draft.changed(self._scheduler, change, fault.step)
 
     def _avoid(self, draft: Draft, event: Event) -> Draft | None:
-        """One event is forbidden: until the robot has been elsewhere, for a time, or for good."""
-        fault, robots = Fault(event.step, (event.robot,)), range(len(self.usable))
-        if event.source is None and (detour := self._detour_for(event)) is not None:
+        """One event is forbidden: until a robot has been elsewhere, for a time, or for good."""
+        fault = Fault(event.step, (event.robot,))
+        detour = self._detour_for(event) if event.source is None else None
+        if detour is not None:
             passing = detour.then.sum() == 1 and event.vertex not in self._run.problem.stops
             if passing and (changed := self._repair(draft, fault)) is not None:
                 return changed
+        horizon = 2 * max(map(len, draft.walks)) + 10  # past any step that mending leads to
+        closed = self._closed_steps(event, horizon)
+        steps = closed.get(event.robot, [event.step])
+        for_good = [robot for robot in closed if closed[robot][-1] == horizon]
+        if detour is not None:
+            # A robot that is bound for that place itself would wait for ever.
+            own = not set(draft.walks[event.robot]).isdisjoint(detour.places)
+            out_and_back = 2 * self._metric(event.robot).to_vertex(event.vertex)[detour.places[0]]
+            if own or steps[-1] == horizon or steps[-1] - event.step > out_and_back:
+                return self._send(draft, event.robot, detour, event.step)
+        if event.robot in for_good and event.source != event.vertex:
+            self._bar(for_good, self._edges_like(event))
+        elif event.source is None:
+            inside = self._vertices_like(event) if detour is None else detour.then
+            bound = tuple(robot for robot in closed if closed[robot] == steps)
+            if self._learn(Zone(inside, bound, len(self.usable), tuple(steps))):
+                return draft
+        if detour is not None:
             return self._send(draft, event.robot, detour, event.step)
-        horizon = 2 * len(max(draft.walks, key=len)) + 10
-        times = [replace(event, robot=r, step=t) for r in robots for t in range(1, horizon)]
+        return self._repair(draft, fault)
+
+    def _closed_steps(self, event: Event, horizon: int) -> dict[int, list[int]]:
+        """For each robot, the steps in which it could not do the same."""
+        robots, steps = range(len(self.usable)), range(1, horizon + 1)
+        times = [Event(r, step, event.vertex, event.source) for r in robots for step in steps]
         closed: dict[int, list[int]] = {}
         for each in self._judge.forbidden([], times):
             closed.setdefault(each.robot, []).append(each.step)
-        for_good = [robot for robot, steps in closed.items() if steps[-1] == horizon - 1]
-        if event.robot in for_good and event.source != event.vertex:
-            self._bar(for_good, self._edges_like(event))
-        elif event.source is None and event.robot in closed:
-            steps = closed[event.robot]
-            bound = tuple(robot for robot in closed if closed[robot] == steps)
-            if self._learn(Zone(self._vertices_like(event), bound, len(robots), tuple(steps))):
-                return draft
-        return self._repair(draft, fault)
+        return closed
 
     def _bar(self, robots: Sequence[int], edges: Bools) -> None:
         """Raises Barred if that is news. Robots that shared their edges go on sharing them."""
