@@ -1,6 +1,6 @@
 """Users' rules on routing, cover and patrol of real maps, on both engines.
 
-Each rule is put where the plan without it breaks it: on the place that the most robots pass.
+Each rule is put where the plan without it breaks it: where the most robots pass, or meet.
 """
 
 from collections import Counter
@@ -59,19 +59,34 @@ def _has_way_round(mission: Mission, graph: Graph, centre: tuple[float, float]) 
     return len(set(connected_components(joined)[1][places])) == 1
 
 
+def _zone(x: float, y: float) -> str:
+    left, right, bottom, top = (
+        round(1000 * (middle + side * ZONE_METRES)) for middle in (x, y) for side in (-1, 1)
+    )
+    return f"zone(V) :- position(V,X,Y), {left} <= X, X <= {right}, {bottom} <= Y, Y <= {top}.\n"
+
+
+def _meeting_place(walks: list[list[tuple[float, float]]]) -> tuple[float, float]:
+    """The centre of the zone that is shared in the most steps, but not at the start."""
+    length = max(map(len, walks))
+    table = np.array([walk + walk[-1:] * (length - len(walk)) for walk in walks])
+
+    def shared_steps(centre: tuple[float, float]) -> int:
+        shared = (np.abs(table - centre).max(axis=2) <= ZONE_METRES).sum(axis=0) > 1
+        return 0 if shared[0] else int(shared.sum())
+
+    return max(dict.fromkeys(place for walk in walks for place in walk), key=shared_steps)
+
+
 def rules_against(mission: Mission, plan: Plan) -> Iterator[tuple[str, str]]:
     """The name and text of each rule."""
     walks = {robot.name: [point_of(place) for place in robot.steps] for robot in plan.robots}
     passes = Counter(place for walk in walks.values() for place in dict.fromkeys(walk))
     graph = graph_problem(mission).graph
     x, y = next(place for place, _ in passes.most_common() if _has_way_round(mission, graph, place))
-    left, right, bottom, top = (
-        round(1000 * (middle + side * ZONE_METRES)) for middle in (x, y) for side in (-1, 1)
-    )
-    zone = f"zone(V) :- position(V,X,Y), {left} <= X, X <= {right}, {bottom} <= Y, Y <= {top}.\n"
     visitor = next(name for name, walk in walks.items() if (x, y) in walk)
-    yield "barred_area", f'{zone}:- at("{visitor}",V,_), zone(V).'
-    yield "one_at_a_time", zone + ONE_AT_A_TIME
+    yield "barred_area", f'{_zone(x, y)}:- at("{visitor}",V,_), zone(V).'
+    yield "one_at_a_time", _zone(*_meeting_place(list(walks.values()))) + ONE_AT_A_TIME
 
     def first_visit(place: Any) -> int:
         near = [np.hypot(*(np.array(walk) - place).T) < 1e-3 for walk in walks.values()]

@@ -82,8 +82,8 @@ class Scheduler:
     def _relieve(self, timeline: Timeline, zone: Zone, occupied: Bools, step: int) -> bool:
         """Send out a robot that has no need to end inside, or have the last to come wait."""
         robots = np.flatnonzero(occupied[step]).tolist()
-        for robot in robots:
-            if timeline.ends_anywhere[robot] and occupied[step:, robot].all():
+        for robot in np.flatnonzero(occupied[-1]).tolist():
+            if timeline.ends_anywhere[robot]:
                 return self._leave(timeline, zone, robot)
         if self._run.problem.constraints.no_waiting:
             return False
@@ -158,12 +158,15 @@ class Scheduler:
 def _first_room(zone: Zone, occupied: Bools, robot: int, entry: int, step: int) -> int | None:
     """The first step at which a robot may enter instead, given an overflow at `step`.
 
-    It need not wait for robots that come after it, unless it is to stay for good.
+    A robot that is to stay for good waits for all others, and none waits for it.
     """
     room = zone.room(len(occupied))
-    full = occupied.sum(axis=1) - occupied[:, robot] >= room
     if occupied[entry:, robot].all():
+        full = occupied.sum(axis=1) - occupied[:, robot] >= room
         return None if full[-1] else int(np.flatnonzero(full)[-1]) + 1
+    for_good = np.logical_and.accumulate(occupied[::-1])[::-1]
+    others = occupied & ~(for_good & ~for_good[step])
+    full = others.sum(axis=1) - others[:, robot] >= room
     stay = int(np.argmin(occupied[entry:, robot]))
     for later in range(entry + 1, len(full)):
         blocked = full[later] or (later <= step and full[later : step + 1].any())

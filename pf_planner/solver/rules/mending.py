@@ -20,8 +20,8 @@ VIOLATIONS_PER_EFFORT = 6  # mended in one plan; each takes one to four groundin
 LEAST_VIOLATIONS = 20  # on a small map they cost next to nothing
 
 
-class Barred(Exception):
-    """A robot has lost edges, so the mission must be planned again."""
+class Narrowed(Exception):
+    """The rules narrow the problem, so it must be planned again."""
 
 
 @dataclass(frozen=True)
@@ -37,16 +37,18 @@ class Mender:
 
     def __init__(self, run: Run, judge: Judge) -> None:
         self._run, self._judge, self._scheduler = run, judge, Scheduler(run, [])
-        self.usable = [agent.usable for agent in run.problem.agents]
+        self.problem = replace(run.problem, rules=())  # less what the rules seem to forbid
+        self._robots = range(len(run.problem.agents))
         self.changes = 0
         self._detours: dict[int, _Detour] = {}  # by the vertex that they lead to
 
     def mend(self, draft: Draft) -> Draft | None:
-        """A plan that the judge accepts, if one is found. Raises Barred."""
+        """A plan that the judge accepts, if one is found. Raises Narrowed."""
         zones = self._scheduler.zones
         zones[:] = [zone for zone in zones if not zone.closed_steps]  # those were another plan's
         for _ in range(max(int(VIOLATIONS_PER_EFFORT * self._run.effort), LEAST_VIOLATIONS)):
             if zones:
+                self._end_outside(draft)
                 draft = draft.changed(self._scheduler) or draft
             if self._judge.accepts(draft.walks):
                 return draft
@@ -102,7 +104,7 @@ class Mender:
         elif event.source is None:
             inside = self._vertices_like(event) if detour is None else detour.then
             bound = tuple(robot for robot in closed if closed[robot] == steps)
-            if self._learn(Zone(inside, bound, len(self.usable), tuple(steps))):
+            if self._learn(Zone(inside, bound, len(self._robots), tuple(steps))):
                 return draft
         if detour is not None:
             return self._send(draft, event.robot, detour, event.step)
@@ -110,7 +112,7 @@ class Mender:
 
     def _closed_steps(self, event: Event, horizon: int) -> dict[int, list[int]]:
         """For each robot, the steps in which it could not do the same."""
-        robots, steps = range(len(self.usable)), range(1, horizon + 1)
+        robots, steps = self._robots, range(1, horizon + 1)
         times = [Event(r, step, event.vertex, event.source) for r in robots for step in steps]
         closed: dict[int, list[int]] = {}
         for each in self._judge.forbidden([], times):
@@ -118,11 +120,24 @@ class Mender:
         return closed
 
     def _bar(self, robots: Sequence[int], edges: Bools) -> None:
-        """Raises Barred if that is news. Robots that shared their edges go on sharing them."""
-        if any((self.usable[robot] & edges).any() for robot in robots):
-            left = {id(self.usable[robot]): self.usable[robot] & ~edges for robot in robots}
-            self.usable = [left[id(u)] if r in robots else u for r, u in enumerate(self.usable)]
-            raise Barred
+        """Raises Narrowed if that is news. Robots that shared their edges go on sharing them."""
+        agents = list(self.problem.agents)
+        if any((agents[robot].usable & edges).any() for robot in robots):
+            left = {id(agents[robot].usable): agents[robot].usable & ~edges for robot in robots}
+            for robot in robots:
+                agents[robot] = replace(agents[robot], usable=left[id(agents[robot].usable)])
+            self.problem = replace(self.problem, agents=tuple(agents))
+            raise Narrowed
+
+    def _end_outside(self, draft: Draft) -> None:
+        """Raises Narrowed if robots end on too many targets in a zone, and others would do."""
+        problem = self.problem
+        for zone in self._scheduler.zones:
+            ends = [walk[-1] for walk in draft.walks if walk[-1] in problem.holdable]
+            outside = tuple(target for target in problem.holdable if not zone.inside[target])
+            if zone.inside[ends].sum() > zone.capacity and len(outside) >= problem.holders:
+                self.problem = replace(problem, holdable=outside)
+                raise Narrowed
 
     def _learn_capacity(self, events: Sequence[Event]) -> bool:
         """Robots that each forbid the other the same vertices share a zone that is full."""
@@ -130,7 +145,7 @@ class Mender:
             return False
         inside = self._vertices_like(events[-1], events[:-1])
         same = (inside == self._vertices_like(events[0], events[1:])).all()
-        return same and self._learn(Zone(inside, tuple(range(len(self.usable))), len(events) - 1))
+        return same and self._learn(Zone(inside, tuple(self._robots), len(events) - 1))
 
     def _learn(self, zone: Zone) -> bool:
         """False if the zone is known, as it has then been of no help."""

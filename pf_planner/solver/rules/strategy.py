@@ -9,12 +9,12 @@ from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
 from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Judge, obeys_rules
-from pf_planner.solver.rules.mending import Barred, Mender
+from pf_planner.solver.rules.mending import Narrowed, Mender
 from pf_planner.solver.run import Infeasible, Lap, Run, Strategy
 
 # Shares of the effort: for a first plan, which shows what the rules forbid; for the best plan if
 # they forbade nothing; and for it if they did, which leaves time to mend it.
-FIRST_SHARE, OBEYED_SHARE, MENDED_SHARE = 0.04, 0.95, 0.35
+FIRST_SHARE, OBEYED_SHARE, MENDED_SHARE = 0.04, 0.9, 0.35
 MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
 PROVABLE_STOPS = 16  # with more, a program for the whole mission seldom ends in time
 LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
@@ -47,17 +47,12 @@ def _solve_with_rules(run: Run) -> Run | None:
 def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False) -> None:
     problem = run.problem
     for _ in range(MOST_PLANS):
-        agents = tuple(
-            agent if usable is agent.usable else replace(agent, usable=usable)
-            for agent, usable in zip(problem.agents, mender.usable, strict=True)
-        )
-        unruled = replace(
-            run.part(replace(problem, agents=agents, rules=()), share), proving=proving
-        )
+        unruled = replace(run.part(mender.problem, share), proving=proving)
+        narrowed = (mender.problem.agents, mender.problem.holdable) != (problem.agents, problem.holdable)
         try:
             unruled.solve()
         except Infeasible as proof:
-            if agents == problem.agents:
+            if not narrowed:
                 raise
             run.findings.advice = f"Off the places that the rules seem to bar, {proof}"
         except OutOfTime:
@@ -66,9 +61,9 @@ def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False
                 _offer(run, unruled, _draft(unruled))
             raise
         finally:
-            if agents == problem.agents and unruled.findings.problem.sweeps == problem.sweeps:
+            if not narrowed and unruled.findings.problem.sweeps == problem.sweeps:
                 run.raise_bound(unruled.bound, unruled.findings.bound_by)
-        with suppress(Barred):
+        with suppress(Narrowed):
             if unruled.walks is not None and (draft := mender.mend(_draft(unruled))) is not None:
                 _offer(run, unruled, draft)
             return
