@@ -12,7 +12,9 @@ import pytest
 
 import pf_planner
 from pf_planner.model.deadline import Deadline, OutOfTime
+from pf_planner.solver import strategies
 from pf_planner.solver.asp import session
+from pf_planner.solver.run import Infeasible, Strategy
 from support import ENGINES, fleet, grid_mission, solved
 
 SWAP = fleet(([0, 0], [4, 0]), ([4, 0], [0, 0]))
@@ -141,3 +143,18 @@ def test_a_script_needs_no_main_guard(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, capture_output=True, text=True
     )
     assert (done.stdout, done.stderr) == ("6\n", "")
+
+
+@pytest.mark.parametrize("proof", ["no plan", "a higher bound"])
+def test_a_proof_that_contradicts_a_plan_is_reported(monkeypatch, caplog, proof):
+    def faulty(run):
+        run.offer([[0, 1, 2]], "search")
+        if proof == "no plan":
+            raise Infeasible("the way is shut")
+        run.raise_bound(5, "clingo")
+
+    monkeypatch.setattr(strategies, "STRATEGIES", [Strategy(lambda run: True, faulty)])
+    plan = solved(grid_mission("...", fleet(([0, 0], [2, 0]))), "feasible")
+    assert "Internal error" in plan.message
+    assert plan.lower_bound == 0
+    assert [record.levelname for record in caplog.records] == ["ERROR"]

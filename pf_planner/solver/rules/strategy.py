@@ -48,7 +48,10 @@ def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False
     problem = run.problem
     for _ in range(MOST_PLANS):
         unruled = replace(run.part(mender.problem, share), proving=proving)
-        narrowed = (mender.problem.agents, mender.problem.holdable) != (problem.agents, problem.holdable)
+        narrowed = (mender.problem.agents, mender.problem.holdable) != (
+            problem.agents,
+            problem.holdable,
+        )
         try:
             unruled.solve()
         except Infeasible as proof:

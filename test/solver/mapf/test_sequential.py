@@ -7,15 +7,19 @@ import pytest
 
 from clutter import crowded_rooms, stopped_poses
 from pf_planner.roadmap.settle import eased_apart
+from pf_planner.solver.asp.exact import Exact
 from support import floor_mission, solved
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("PF_PLANNER_SEEDS", "300")) // 30))
-def test_a_crowd_changes_rooms_through_one_narrow_way(seed):
+def test_a_crowd_changes_rooms_through_one_narrow_way(seed, monkeypatch):
+    monkeypatch.setattr(Exact, "_round", lambda *_: pytest.fail("clingo was asked for moves"))
+
     def planned(robots):
         mission = floor_mission(cells, robots, objective="any", time_limit=60, **keys)
         plan = solved(eased_apart(mission), "feasible")
-        assert plan.stats["clingo_calls"] == 0 or keys
+        assert plan.stats["plan_by"] == "search"
         return plan
 
     (cells, robots), keys = crowded_rooms(seed), {}

@@ -67,9 +67,9 @@ RULES = {
         lambda walks: (0, 23) in walks[1],
     ),
     "keep_apart": (
-        ":- at(R,U,T), at(S,V,T), R < S, position(U,X,Y), position(V,A,B), |X-A| + |Y-B| < 4.",
+        ":- at(R,U,T), at(S,V,T), R < S, position(U,X,Y), position(V,A,B), |X-A| + |Y-B| < 6.",
         lambda walks: all(
-            abs(u[0] - v[0]) + abs(u[1] - v[1]) >= 4
+            abs(u[0] - v[0]) + abs(u[1] - v[1]) >= 6
             for places in steps_of(walks)
             for i, u in enumerate(places)
             for v in places[:i]
@@ -99,7 +99,9 @@ def planned(mission):
 
 def with_rule(mission, text, tmp_path):
     (tmp_path / "rule.lp").write_text(text)
-    ruled = pf_planner.make_mission([[0]], robots=fleet(([0, 0], None)), rules=[tmp_path / "rule.lp"])
+    ruled = pf_planner.make_mission(
+        [[0]], robots=fleet(([0, 0], None)), rules=[tmp_path / "rule.lp"]
+    )
     return replace(mission, rules=ruled.rules)
 
 

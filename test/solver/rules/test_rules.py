@@ -162,3 +162,11 @@ def test_the_export_of_a_physical_mission_has_the_same_optimum(tmp_path):
 def test_the_export_of_an_infeasible_mission_has_no_answer(tmp_path, drawing):
     mission = grid_mission(drawing, fleet(([0, 0], [4, 0]), ([4, 0], [0, 0])))
     assert "UNSATISFIABLE" in plain_clingo(mission, tmp_path / "out")
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_steps_end_at_the_plans_makespan_whatever_the_bound(rules, engine):
+    """To stay a step on its goal within the plan, the robot must leave it and come back."""
+    text = "stays :- at(R,V,T), at(R,V,T+1), goal(R,V). :- not stays."
+    mission = grid_mission("....", fleet(([0, 0], [3, 0])), rules=rules(text), engine=engine)
+    assert solved(mission).makespan == 6
