@@ -44,9 +44,12 @@ picked(T) :- picked(T-1), step(T).
 def mission_of(name: str, kind: str, robots: int, seed: int = 0, **keys: Any) -> Mission:
     places = scattered(name, robots + 42, seed)
     starts, visit, stops = places[:robots], places[robots : robots + 2], places[robots + 2 :]
-    work = {"routing": {"targets": stops}, "cover": {"cover": {}}}.get(kind)
-    work = work or {"patrol": {"points": stops[:20]}}
-    return instances.idle_fleet(real_map(name)[0], starts, visit=visit, **work, **keys)
+    kinds: dict[str, dict[str, Any]] = {
+        "routing": {"targets": stops},
+        "cover": {"cover": {}},
+        "patrol": {"patrol": {"points": stops[:20]}},
+    }
+    return instances.idle_fleet(real_map(name)[0], starts, visit=visit, **kinds[kind], **keys)
 
 
 def _has_way_round(mission: Mission, graph: Graph, centre: tuple[float, float]) -> bool:

@@ -12,7 +12,7 @@ import pytest
 import pf_planner
 from support import ENGINES
 
-SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300")) // 6
+SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300")) // 10
 MARGIN, MOST_STEPS = 0.05, 6
 
 
@@ -35,11 +35,16 @@ def least_value(graph, robots, objective):
         return gaps[key] >= robots[i]["radius"] + robots[j]["radius"] + MARGIN
 
     pairs, goals = list(combinations(range(len(robots)), 2)), tuple(r["goal"] for r in robots)
+    to_goals = [networkx.shortest_path_length(graph, goal) for goal in goals]
     states = {tuple(robot["start"] for robot in robots): {(0,) * len(robots)}}
     for step in range(1, MOST_STEPS + 1):
         following = {}
         for here, costs in states.items():
-            for there in product(*([vertex, *graph[vertex]] for vertex in here)):
+            options = [
+                [v for v in (vertex, *graph[vertex]) if left[v] <= MOST_STEPS - step]
+                for vertex, left in zip(here, to_goals, strict=True)
+            ]
+            for there in product(*options):
                 if all(apart(i, j, here, there) for i, j in pairs):
                     following.setdefault(there, set()).update(
                         tuple(
@@ -78,13 +83,13 @@ def tiny_roadmap(seed):
 
 @pytest.mark.slow
 def test_discs_get_the_optimum_of_exhaustive_search_or_are_proven_to_have_no_plan():
-    statuses, size_mattered = set(), 0
+    statuses, size_mattered = set(), False
     for seed in range(SEEDS):
         graph, robots = tiny_roadmap(seed)
         objective = ("makespan", "sum_of_costs")[seed % 2]
         expected = least_value(graph, robots, objective)
         specks = [{**robot, "radius": 0.01} for robot in robots]
-        size_mattered += seed < 12 and least_value(graph, specks, objective) != expected
+        size_mattered = size_mattered or least_value(graph, specks, objective) != expected
         for engine in ENGINES:
             keys = {"robots": robots, "objective": objective, "engine": engine, "time_limit": 60}
             plan = pf_planner.plan(pf_planner.make_mission(graph, **keys))

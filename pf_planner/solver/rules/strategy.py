@@ -9,7 +9,7 @@ from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
 from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Judge, obeys_rules
-from pf_planner.solver.rules.mending import Narrowed, Mender
+from pf_planner.solver.rules.mending import Mender, Narrowed
 from pf_planner.solver.run import Infeasible, Lap, Run, Strategy
 
 # Shares of the effort: for a first plan, which shows what the rules forbid; for the best plan if
@@ -74,7 +74,7 @@ def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False
 
 def _draft(unruled: Run) -> Draft:
     assert unruled.walks is not None
-    return Draft(unruled.findings.problem, unruled.walks, unruled.lap and unruled.lap.start)
+    return Draft(unruled.findings.problem, unruled.walks, unruled.lap.start if unruled.lap else None)
 
 
 def _offer(run: Run, unruled: Run, draft: Draft) -> None:
