@@ -13,7 +13,7 @@ import pf_planner
 from support import ENGINES
 
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300")) // 10
-MARGIN, MOST_STEPS = 0.05, 6
+MARGIN, MOST_STEPS = 0.05, 5
 
 
 def gap(a, b, c, d):
@@ -61,7 +61,7 @@ def tiny_roadmap(seed):
     rng = random.Random(seed)
     while True:
         graph = networkx.convert_node_labels_to_integers(networkx.grid_2d_graph(3, 3))
-        graph.remove_edges_from(rng.sample(sorted(graph.edges), rng.randint(0, 3)))
+        graph.remove_edges_from(rng.sample(sorted(graph.edges), rng.randint(1, 4)))
         graph.add_edges_from(rng.sample([(0, 4), (1, 3), (4, 8), (2, 4)], rng.randint(0, 2)))
         where = {
             v: (v % 3 + rng.uniform(-0.3, 0.3), v // 3 + rng.uniform(-0.3, 0.3)) for v in graph

@@ -74,7 +74,9 @@ def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False
 
 def _draft(unruled: Run) -> Draft:
     assert unruled.walks is not None
-    return Draft(unruled.findings.problem, unruled.walks, unruled.lap.start if unruled.lap else None)
+    return Draft(
+        unruled.findings.problem, unruled.walks, unruled.lap.start if unruled.lap else None
+    )
 
 
 def _offer(run: Run, unruled: Run, draft: Draft) -> None:
