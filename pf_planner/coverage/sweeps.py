@@ -32,7 +32,7 @@ SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
 ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in the smallest rooms
 # No detour is made for a sliver, unless the sweeps would fall far short of the share without.
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
-FAR_SHORT = 0.005  # of the share
+FAR_SHORT = 0.5  # of the floor that the share leaves out, counted as 1% at most
 IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
 CUT_SHORT = 0.025  # of what viewpoints see, that is lost as curves pass a little short of them
 MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
@@ -57,10 +57,18 @@ class Sweeps:
                 f"cover: this needs more than {MOST_VIEWPOINTS:,} viewpoints; "
                 "raise sensor_radius or cover a smaller area"
             )
-        self._unseen = Unseen(floor, min(mission.cover.share + IN_HAND, 1))
+        self._unseen = Unseen(floor, mission.cover.share)
         self._unseen.look(np.vstack([floor.swept, floor.parked]))
         self._directions = Directions(floor.depth)
         self._rows: list[Floats] = []
+        if self._unseen.wanted > 0:
+            self._lay(mission, mission.cover.share)
+        self.lines = [floor.to_world(row) for row in self._rows]
+
+    def _lay(self, mission: Mission, share: float) -> None:
+        floor, unseen, radius = self._floor, self._unseen, self._floor.sight.radius
+        whole, room = float(floor.coverable.sum()), ROOM / floor.pixel
+        unseen.want_more(IN_HAND * whole)
         # The smallest get closest to the walls, but in territories each has its own walls to do.
         passed = np.zeros_like(floor.coverable)
         for size in floor.sizes[:: 1 if mission.constraints.disjoint_paths else -1]:
@@ -70,14 +78,13 @@ class Sweeps:
         for size in floor.sizes:
             self._add_lanes(size)
             if mission.timed and size is floor.sizes[-1]:
-                self._unseen.want_more(CUT_SHORT * max(self._unseen.wanted, 0))
-            for reach in _halvings(radius, ROOM / floor.pixel):
+                unseen.want_more(CUT_SHORT * max(unseen.wanted, 0))
+            for reach in _halvings(radius, room):
                 sliver = max(SLIVER_RADII * reach**2, SLIVER_METRES / floor.pixel**2)
                 self._add_viewpoints(size, reach, sliver)
         for size in floor.sizes:
-            if self._unseen.wanted > FAR_SHORT * floor.coverable.sum():
-                self._add_viewpoints(size, min(radius, ROOM / floor.pixel), 0)
-        self.lines = [floor.to_world(row) for row in self._rows]
+            if unseen.wanted > FAR_SHORT * min(1 - share, 0.01) * whole:
+                self._add_viewpoints(size, min(radius, room), 0)
 
     def _keep(self, rows: list[Floats]) -> None:
         if rows:

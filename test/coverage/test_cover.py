@@ -178,6 +178,20 @@ def test_the_share_that_is_asked_for_is_seen_and_little_more(share):
     assert share <= plan.coverage < share + 0.2
 
 
+@pytest.mark.slow
+def test_in_seconds_a_faster_cleaner_sweeps_more_and_the_share_is_seen():
+    robots = fleet(([0.6, 0.6, 0], None), ([5.4, 2.4, 3.14], None))
+    robots[0]["max_speed"], cells = 0.15, floor(6, 3)
+    keys = {"cover": {"sensor_radius": 0.3}, "objective": "time", "time_limit": 2}
+    plan = planned(floor_mission(cells, robots, **keys))
+    slow, fast = (
+        sum(math.dist((a.x, a.y), (b.x, b.y)) for a, b in pairwise(robot.trajectory))
+        for robot in plan.robots
+    )
+    assert fast > 2 * slow > 0
+    assert min(plan.coverage, seen_share(cells, plan, 0.3)) >= 0.985
+
+
 @pytest.mark.parametrize("sensor_radius", [5, 500])
 def test_a_long_range_sensor_looks_into_every_small_room(sensor_radius):
     partitions = [(x, 1.5, x + 0.1, 4) for x in (2, 4, 6)]
@@ -264,6 +278,7 @@ def test_a_room_behind_a_robot_that_may_not_move_is_covered_or_named(x):
     assert entered != ("Out of reach: 1" in plan.message)
 
 
+@pytest.mark.slow
 def test_a_robot_that_is_home_early_makes_way_for_one_that_sweeps_its_dock():
     robots = fleet(([0.7, 1.4], "start"), ([2.1, 3.6], "start"))
     robots[1]["radius"] = 0.3
@@ -285,6 +300,7 @@ def test_the_plan_for_a_finely_mapped_floor_can_be_written_as_json():
     assert json.loads(json.dumps(plan.to_dict()))["stats"]["timed_out"] is False
 
 
+@pytest.mark.slow
 def test_each_pixel_is_first_seen_when_a_robot_has_a_view_of_it():
     cells, robots = floor(7, 4, *WALLS), fleet(([2.6, 0.6], None), ([6.4, 3.4], None))
     mission = floor_mission(cells, robots, cover={}, objective="any")
@@ -298,6 +314,7 @@ def test_each_pixel_is_first_seen_when_a_robot_has_a_view_of_it():
         assert np.abs(gaps).max() < 1.3
 
 
+@pytest.mark.slow
 def test_the_checker_refuses_a_plan_that_stops_early_or_overstates():
     mission = grid_mission("...." + " ....", fleet(([0, 0], None)), cover={})
     plan = planned(mission)

@@ -113,6 +113,13 @@ def test_a_replan_lays_sweeps_only_on_what_is_left():
     assert 0.3 < sum(map(length, after)) / sum(map(length, before)) < 0.45
 
 
+def test_a_replan_has_nothing_to_do_once_the_share_is_seen():
+    mission = floor_mission(floor(6, 1), fleet(([1, 0.5], None)), cover={"share": 0.9})
+    swept = tuple((x / 10, 0.5) for x in range(5, 47))
+    assert sweeps_of(replace(mission, cover=replace(mission.cover, swept=swept))) == []
+    assert sweeps_of(replace(mission, cover=replace(mission.cover, swept=swept[:-3]))) != []
+
+
 def test_no_sweep_enters_a_keep_out_zone_that_the_sensor_sees_into():
     cells, mask = floor(8, 5), floor(8, 5, (3, 2, 5, 3))
     mission = floor_mission(cells, fleet(([1, 1], None)), cover={}, objective="time")
