@@ -22,6 +22,8 @@ from pf_planner.pipeline import check
 from pf_planner.roadmap.validate import validate_places
 from support import EXAMPLES, floor, solved
 
+pytestmark = pytest.mark.slow
+
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300"))
 WORDS = [
     *"[]{}:,-#&*!|>'\"%@<\\\n\t\0 ",

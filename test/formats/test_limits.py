@@ -10,6 +10,8 @@ import pytest
 
 from support import EXAMPLES
 
+pytestmark = pytest.mark.slow
+
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the cap on memory is Linux's")
 CAPPED = (
     "import resource, sys; resource.setrlimit(resource.RLIMIT_AS, (10**9, 10**9));"
