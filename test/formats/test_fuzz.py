@@ -8,6 +8,7 @@ import random
 import re
 from pathlib import Path
 
+import networkx
 import numpy as np
 import pytest
 from PIL import Image
@@ -65,6 +66,24 @@ PATROL = {
 GRID = "type octile\nheight 2\nwidth 3\nmap\n.@T\nG.S\n"
 ON_GRID = {"map": "grid.map", "robots": [{"name": "a", "start": [0, 0], "goal": [2, 1]}]}
 ON_GRAPH = {"map": "graph.yaml", "robots": [{"name": "a", "start": 1, "goal": "dock", "radius": 1}]}
+POSE = {"position": {"x": 2, "y": 2}, "orientation": {"z": 1, "w": 0}}
+PASTED = {
+    "map": "floor.yaml",
+    "keepout": "floor.yaml",
+    "robot_defaults": {"footprint": [[0.2, 0.1], [0.2, -0.1], [-0.2, 0]], "max_acceleration": 1},
+    "robots": [{"name": "a", "start": {"header": {"frame_id": "map"}, "pose": POSE}}],
+    "visit": {"waypoints": {"w": {"pose": [1, 1, 0], "orientation": [1, 0, 0, 0]}}},
+    "roadmap": {"map_kind": "map", "keepout_threshold": 100, "lift_time": 5},
+}
+LEVEL = {
+    "vertices": [[0, 0, {"mutex": "m"}], [4, 0, {"lift": "A"}]],
+    "lanes": [[0, 1, {"speed_limit": 0.2, "door_name": "d"}]],
+}
+ROUTE = json.loads(FILES["a.geojson"])
+ROUTE["features"][-1]["properties"].update(metadata={"speed_limit": 50}, frame="map", cost=1)
+ROUTE["features"][-1]["geometry"].update(coordinates=[[[4, 3], [1, 3], [0, 0]]])
+ROAD = networkx.DiGraph([(0, 1, {"geometry": "LINESTRING (0 0, 1 1, 2 0)", "maxspeed": "50"})])
+networkx.set_node_attributes(ROAD, {0: {"x": 0, "y": 0}, 1: {"x": 2, "y": 0}})
 
 
 def damaged_text(text, rng):
@@ -132,8 +151,8 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize(
     "sample",
-    [MISSION, PATROL, ON_GRID, ON_GRAPH, json.dumps(MISSION).replace('"', "")],
-    ids=["mission", "patrol", "grid", "graph", "typed"],
+    [MISSION, PASTED, PATROL, ON_GRID, ON_GRAPH, json.dumps(MISSION).replace('"', "")],
+    ids=["mission", "pasted", "patrol", "grid", "graph", "typed"],
 )
 def test_missions(sample):
     fuzz("m.yaml", sample, lambda path: validate_places(pf_planner.load_mission(path)))
@@ -144,6 +163,9 @@ def test_missions(sample):
     [
         *FILES.items(),
         ("b.geojson", json.loads(FILES["a.geojson"])),
+        ("c.geojson", ROUTE),
+        ("c.yaml", {"levels": {"L1": LEVEL, "L2": LEVEL}}),
+        ("c.graphml", "\n".join(networkx.generate_graphml(ROAD))),
         ("a.map", GRID),
         ("b.yaml", MAP),
     ],
