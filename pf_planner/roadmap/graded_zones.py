@@ -4,6 +4,7 @@ The mission is planned as it is. If robots then cross zones that they have a sho
 planned once more with those zones as walls.
 """
 
+import logging
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import pairwise
@@ -21,6 +22,7 @@ from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Problem
 from pf_planner.roadmap.walls import Walls
 
+log = logging.getLogger("pf_planner")
 CHEAP = 1.3  # times the metres driven, at most, for a way round
 SLOWER = 2.0  # times the seconds, at most; a way round has corners, and may have to be shared
 # On the lattice a way round takes more steps than it will metres, so the first test is lenient.
@@ -83,6 +85,10 @@ def if_cheap(mission: Mission, direct: Plan, around: Plan) -> Plan | None:
     Under the default threshold, zones never add a step to a step objective.
     """
     if not around.solved:
+        if around.stats.get("timed_out"):
+            log.warning(
+                "robots cross graded keep-out zones; raise time_limit to look for a way round"
+            )
         return None
     metres, more = (sum(map(path_length, _paths(plan))) for plan in (direct, around))
     if more > CHEAP * metres or (around.duration or 0) > SLOWER * (direct.duration or 0):
