@@ -79,6 +79,7 @@ class DriveRobot:
 class StopRobot:
     robot: str
     arrived: PathProgress | None = None  # set if it stands only because it is done
+    at_once: bool = False  # otherwise it may be steered along its path while it brakes
 
 
 @dataclass(frozen=True)

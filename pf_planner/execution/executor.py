@@ -205,7 +205,9 @@ class Executor:
                 yield e.DriveRobot(name, robot.progress, robot.pose)
             else:
                 arrived = robot if free and self.state in (State.DRIVING, State.DONE) else None
-                yield e.StopRobot(name, arrived.progress if arrived else None)
+                astray = self.execution is not None and name in self.execution.strays
+                at_once = astray or self._closing
+                yield e.StopRobot(name, arrived.progress if arrived else None, at_once)
             report = self._report(name, robot, rest.at_rest(now))
             last, when = self._reports.get(name, (None, now))
             if report != last or now - when >= REPORT_SECONDS - 1e-6:

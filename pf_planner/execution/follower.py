@@ -44,27 +44,54 @@ class Accelerations(NamedTuple):
 class Follower:
     def __init__(self, period: float, limits: Accelerations, strafe: bool = True) -> None:
         self._period, self._limits, self._strafe = period, limits, strafe
-        self._path: RobotPath | None = None
+        self._last: tuple[PathProgress, Pose] | None = None
         self._drive, self._predictor = Drive(), Predictor(period)
 
     def stop(self) -> Velocity:
         self._predictor.reset()
+        self._last = None
         return Velocity()
 
-    def steer(self, progress: PathProgress, pose: Pose, seconds: float) -> Velocity:
-        """The next command, `seconds` after the last."""
-        if progress.path is not self._path:
-            self._path, drive = progress.path, self._limits.applied_to(progress.path.drive)
+    def brake(self, seconds: float) -> Velocity:
+        """As `stop`, but in a curve it steers until it stands, or it would roll off its path.
+
+        That needs no new pose, as it goes by the commands sent since the last.
+        """
+        speed = math.hypot(*self._predictor.last[:2])
+        if self._last is None or speed <= 4 * CRAWL:
+            return self.stop()
+        progress, pose = self._last
+        pose = pose._replace(age=pose.age + seconds)
+        distance = speed * (pose.age + RESPONSE + speed / (2 * self._drive.max_acceleration))
+        if not _bends_within(progress, distance):
+            return self.stop()
+        return self.steer(progress, pose, seconds, ceiling=0.0)
+
+    def steer(
+        self, progress: PathProgress, pose: Pose, seconds: float, ceiling: float = math.inf
+    ) -> Velocity:
+        """The next command, `seconds` after the last. It slows to `ceiling` as fast as it can."""
+        if self._last is None or progress is not self._last[0]:
+            drive = self._limits.applied_to(progress.path.drive)
             self._drive = replace(drive, holonomic=drive.holonomic and self._strafe)
+        self._last = progress, pose
         drive, last = self._drive, self._predictor.last
         pose, speed = (
             self._predictor.predict(pose, seconds),
             math.hypot(last.forward, last.sideways),
         )
-        fastest, turning = speed + drive.max_acceleration * seconds, drive.max_turn_rate
+        change, turning = drive.max_acceleration * seconds, drive.max_turn_rate
+        fastest = min(speed + change, max(speed - change, ceiling))
+        # A robot that has been slowed must not be steered as if it were at speed.
+        fastest = min(fastest, self._predictor.fastest(drive.max_acceleration))
         if self._predictor.held_up:  # it will set off unseen, and from rest
             fastest, turning = min(fastest, NUDGE.forward), NUDGE.turn
         wanted = self._command(progress, pose, speed, fastest)
+        # It cannot brake harder than this, and the prediction must not think that it has.
+        slowest = min(speed - change, fastest)
+        if math.hypot(wanted.forward, wanted.sideways) < slowest:
+            share = slowest / speed
+            wanted = Velocity(last.forward * share, last.sideways * share, wanted.turn)
         change = drive.max_turn_acceleration * seconds
         turn = min(max(wanted.turn, last.turn - change), last.turn + change)
         command = wanted._replace(turn=min(max(turn, -turning), turning))
@@ -82,11 +109,16 @@ class Follower:
             return Velocity(turn=self._turn(yaw - pose.yaw))
         offset = (pose.point - path.point(target)) * cmath.rect(1, -heading)
         left, aim_distance = -offset.real, max(SHORTEST_AIM, AIM_SECONDS * speed)
-        if left < aim_distance and _misses(progress, target, offset):
+        stops = path.stops_at(target) or target == progress.limit
+        if stops and left < aim_distance and _misses(progress, target, offset):
             aim, curve = heading - math.atan2(offset.imag, left), 0.0
             top = min(_approach(abs(offset), drive.max_acceleration), drive.max_speed)
         else:
-            top = self._top_speed(progress, target, left, min(speed, fastest))
+            top = self._top_speed(progress, target, left, speed)
+            aim_distance = _room_to_return(progress, target, left, offset.imag, aim_distance)
+            top = (
+                min(top, aim_distance / AIM_SECONDS) if aim_distance < AIM_SECONDS * speed else top
+            )
             along, curve = _direction(path, target, left, min(top, fastest), self._period)
             back = math.atan2(offset.imag, aim_distance)
             aim = along - min(max(back, -STEEPEST_RETURN), STEEPEST_RETURN)
@@ -100,6 +132,8 @@ class Follower:
         top = min(top, allowed / max(drift, 1e-9))
         if askew > (ALIGNED if speed < 4 * CRAWL else 2 * SHARP_CORNER):
             top = 0.0
+        elif abs(curve) * top > (spare := drive.max_turn_rate - _lag(curve, aim - pose.yaw)):
+            top = max(spare / abs(curve), top / 2) if curve else top
         return Velocity(top, 0.0, self._turn(aim - pose.yaw, curve * top))
 
     def _turn(self, angle: float, rate: float = 0.0) -> float:
@@ -125,6 +159,22 @@ class Follower:
         return top
 
 
+def _bends_within(progress: PathProgress, metres: float) -> bool:
+    path, number = progress.path, progress.reached
+    while (later := path.next_move(number)[0]) != number and not path.stops_at(later):
+        if path.metres(later) > progress.metres + metres:
+            break
+        if angle_between(path.next_move(later)[1], path.next_move(number)[1]) > 0.01:
+            return True
+        number = later
+    return False
+
+
+def _lag(curve: float, angle: float) -> float:
+    """The turn rate that it takes to catch up, for a robot whose heading lags behind a curve."""
+    return max(math.copysign(1, curve) * math.remainder(angle, math.tau), 0.0) / (2 * RESPONSE)
+
+
 def _place_on_path(progress: PathProgress, point: complex) -> tuple[int, bool]:
     """The waypoint last passed by a robot at this point, and whether it may drive on from there."""
     path, number = progress.path, progress.reached
@@ -135,11 +185,24 @@ def _place_on_path(progress: PathProgress, point: complex) -> tuple[int, bool]:
         offset = (point - path.point(target)) * cmath.rect(1, -heading)
         stops = path.stops_at(target) or target == progress.limit
         short = progress.precision.short / 2 if stops else 0.0
-        if offset.real < -short or _misses(progress, target, offset):
+        if offset.real < -short or (stops and _misses(progress, target, offset)):
             return number, True
         if path.stops_at(target):
             return target, False  # it turns there, until a measured pose shows that it has arrived
         number = target
+
+
+def _room_to_return(
+    progress: PathProgress, target: int, left: float, aside: float, usual: float
+) -> float:
+    """How far ahead to aim: nearer than usual, if the way narrows before a robot would be back."""
+    path, number, distance = progress.path, target, left
+    while distance < 3 * usual and number < progress.limit:
+        if abs(aside) > 0.8 * progress.tolerance(number):
+            return min(max(distance / 3, SHORTEST_AIM / 2), usual)
+        number += 1
+        distance = left + path.metres(number) - path.metres(target)
+    return usual
 
 
 def _misses(progress: PathProgress, target: int, offset: complex) -> bool:

@@ -8,7 +8,7 @@ from pf_planner.execution.poses import Pose, angle_between
 
 LATENCY = 1.5  # control periods before a command has its effect
 WINDOW = 0.2  # seconds of poses that are compared with the commands
-REMEMBERED_SECONDS = 2.0  # of commands; no older pose is driven on
+REMEMBERED_SECONDS = 5.0  # of commands; no older pose is driven on
 LEVER = 0.3  # metres that count as much as a radian
 NOTICEABLE = 0.015  # metres of commanded motion that must show in the poses
 OBEYED = 0.2  # the least share of that which does, unless the robot is held up
@@ -54,6 +54,12 @@ class Predictor:
         if due > NOTICEABLE or self.held_up:
             self.held_up = _motion(before, pose) <= OBEYED * due
         return pose if self.held_up else self._driven(pose, measured - self._latency, self._clock)
+
+    def fastest(self, acceleration: float) -> float:
+        """The most speed that the robot can have gained since the last poses were measured."""
+        (since, before), (measured, pose) = self._seen[0], self._seen[-1]
+        speed = abs(pose.point - before.point) / max(measured - since, WINDOW / 2)
+        return speed + acceleration * (self._clock - since + 2 * self._latency)
 
     def _driven(self, pose: Pose, since: float, until: float) -> Pose:
         """The pose after the commands that were in force between these times."""

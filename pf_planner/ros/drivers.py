@@ -24,8 +24,8 @@ class Driver(Protocol):
     def drive(self, progress: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
         """Called at each tick while the robot may move, as far as `progress.limit`."""
 
-    def stop(self) -> None:
-        """Called at each tick while it must stand, and at shutdown."""
+    def stop(self, seconds: float, at_once: bool) -> None:
+        """Called at each tick while it must stand. Unless `at_once`, it may steer as it brakes."""
 
 
 def make_driver(node: Node, robot: str, settings: Parameters, fleet: Collection[str]) -> Driver:
@@ -50,10 +50,11 @@ class VelocityDriver:
         self._zeros = ZEROS
         self._send(self._follower.steer(progress, pose, seconds))
 
-    def stop(self) -> None:
+    def stop(self, seconds: float, at_once: bool) -> None:
         if self._zeros:
-            self._zeros -= 1
-            self._send(self._follower.stop())
+            velocity = self._follower.stop() if at_once else self._follower.brake(seconds)
+            self._zeros = self._zeros - 1 if velocity == Velocity() else ZEROS
+            self._send(velocity)
         self.fault = ""
 
     def _send(self, velocity: Velocity) -> None:

@@ -126,19 +126,21 @@ class ExecutorNode(Node):  # type: ignore[misc]
     def _tick(self) -> None:
         now = self._stopwatch.now()
         seconds, self._ticked = min(now - self._ticked, 4 * TICK_SECONDS), now
-        driven: set[str] = set()
+        told: set[str] = set()
         try:
             for effect in self._machine.handle(self._inputs(), now):
                 if effect.robot not in self._drivers:
                     continue
+                driver = self._drivers[effect.robot]
                 if isinstance(effect, e.DriveRobot):
-                    driver = self._drivers[effect.robot]
                     driver.drive(effect.progress, effect.pose, self._frame, seconds)
-                    driven.add(effect.robot)
+                elif isinstance(effect, e.StopRobot):
+                    driver.stop(seconds, effect.at_once)
+                told.add(effect.robot)
                 self._outputs.carry_out(effect, self._frame)
         finally:  # whatever went wrong, no robot is left with an old command
-            for name in self._drivers.keys() - driven:
-                self._drivers[name].stop()
+            for name in self._drivers.keys() - told:
+                self._drivers[name].stop(seconds, at_once=True)
         self._outputs.report(self._status(), repeat=False)
 
     def _inputs(self) -> e.Tick:

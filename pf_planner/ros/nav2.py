@@ -41,7 +41,7 @@ class FollowPathDriver:
         self._sender.drive(progress, pose, frame, seconds)
         self.fault = absent or self._sender.fault
 
-    def stop(self) -> None:
+    def stop(self, seconds: float, at_once: bool) -> None:
         self._sender.stop()
         self.fault = self._server.watch()
         self._send_limit(0.0)  # or it would bind whatever drives the robot next

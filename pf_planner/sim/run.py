@@ -67,8 +67,10 @@ def simulate_plan(
             progress, follower = robot.progress, followers[name]
             if progress.done or progress.laps >= LAPS:
                 finished.setdefault(name, world.time - TICK)
-            if robot.fault or progress.done or robot.pose is None:
+            if name in execution.strays:
                 command = follower.stop()
+            elif robot.fault or progress.done or robot.pose is None:
+                command = follower.brake(TICK)
             else:
                 command = follower.steer(progress, robot.pose, TICK)
             world.bodies[name].command = command

@@ -170,7 +170,8 @@ class Fleet:
         if isinstance(effect, x.DriveRobot):
             commands[name] = self.followers[name].steer(effect.progress, effect.pose, TICK)
         elif isinstance(effect, x.StopRobot):
-            self.followers[name].stop()
+            follower = self.followers[name]
+            commands[name] = follower.stop() if effect.at_once else follower.brake(TICK)
         else:
             report = messages.parse_report(messages.message_json(effect.report))
             for receiver in ("planner", *self.executors.keys() - {group}):

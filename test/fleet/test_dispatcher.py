@@ -1,10 +1,12 @@
 """The dispatcher and the executor together, one story at a time."""
 
 import math
+from itertools import pairwise
 
 import pytest
 from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
 
+from pf_planner.execution.path import gap_to
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.status import Severity
 from pf_planner.execution.status import State as Driving
@@ -12,6 +14,7 @@ from pf_planner.fleet import events as e
 from pf_planner.fleet.requests import Kind, Request, request_from_file
 from pf_planner.fleet.status import State
 from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan
 from support import floor
 
@@ -231,3 +234,17 @@ def test_with_both_doors_shut_the_fleet_stands_and_a_cancel_is_no_fault():
     assert not fleet.planner.status().ok
     fleet.send(e.Command.CANCEL)
     assert fleet.planner.state is State.IDLE and fleet.planner.status().ok
+
+
+@pytest.mark.parametrize("seconds", [1.5, 2, 2.5, 3, 3.5])
+def test_a_fast_robot_that_is_stopped_in_a_curve_brakes_along_its_path(seconds):
+    fleet = Fleet({"a": (1, 4, -1.57)})
+    fleet.world.refit({"a": Drive(max_speed=1.5)})
+    fleet.mission(robots=[{"name": "a", "goal": (7, 2.5), "max_speed": 1.5}], objective="time")
+    path = [complex(p.x, p.y) for p in fleet.next_plan().robots[0].trajectory]
+    fleet.run(seconds)
+    fleet.send(e.Command.CANCEL)
+    fleet.run(3)
+    body = fleet.world.bodies["a"]
+    assert body.velocity == 0 and abs(body.point - path[-1]) > 0.5
+    assert min(gap_to(body.point, *move) for move in pairwise(path)) < 0.025
