@@ -9,7 +9,7 @@ from pf_planner.coverage.sight import interpolate, one_in_each_square
 from pf_planner.model.arrays import Floats
 
 BASELINE = 3  # pixels each way for a slope, so that a slanting wall's staircase is smoothed out
-MOST_POINTS = 1500  # that are asked for their nearest wall
+MOST_POINTS = 1500  # samples whose nearest wall is looked at; enough for a clear peak
 SAME = math.radians(5)  # a room whose walls are this near to a known direction is given that one
 FINE_STEP = math.radians(0.1)  # a lane of 30 m then ends within 3 cm of its place
 PROMINENT = 0.35  # of the floor must lie along a new direction, for it to be tried

@@ -23,7 +23,7 @@ from pf_planner.roadmap.build import wall_clearance
 MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
 MOST_LOOKS = 2000  # slices times robots, so that a large fleet's picture is not slow
 LONGEST_GAP = 0.25  # metres between the points that stand for a path, whatever the sensor's range
-ROUNDING = 1e-5  # metres that sweeps keep in hand, as their coordinates are rounded
+ROUNDING = 1e-5  # metres of extra clearance for sweeps, as their coordinates are rounded
 
 
 @dataclass(frozen=True, eq=False)

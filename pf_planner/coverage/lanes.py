@@ -23,7 +23,7 @@ SHORTEST = 1.4  # widths; viewpoints do the work of a shorter lane, and leave th
 # These three are shares of a lane's width that it must newly see.
 PRICE = 0.06  # to be driven at all: low, as a strip left behind costs more to come back for
 END_PRICE = 0.05  # to go on at its ends, where the turn to the next lane sees the rest
-FAIR = 0.5  # with its turn counted, to speak for its direction
+FAIR = 0.5  # with its turn counted, to count in favour of its direction
 EVENNESS = 1e-3  # of a lane's worth: only breaks ties, for even spacing and room to the walls
 MOST_CELLS = 2_000_000  # of the table; a larger region gets wider columns, to bound the memory
 BARRED = -1e9  # the worth of a stretch where the robot does not fit

@@ -33,7 +33,7 @@ ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in th
 # No detour is made for a sliver, unless the sweeps would fall far short of the share without.
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
 FAR_SHORT = 0.5  # of the floor that the share leaves out, counted as 1% at most
-IN_HAND = 0.002  # of the share, for sampling and for the corners that a trajectory rounds
+RESERVE = 0.002  # of the floor, seen beyond the share: for sampling errors and rounded corners
 CUT_SHORT = 0.025  # of what viewpoints see, that is lost as curves pass a little short of them
 MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
 
@@ -68,7 +68,7 @@ class Sweeps:
     def _lay(self, mission: Mission, share: float) -> None:
         floor, unseen, radius = self._floor, self._unseen, self._floor.sight.radius
         whole, room = float(floor.coverable.sum()), ROOM / floor.pixel
-        unseen.want_more(IN_HAND * whole)
+        unseen.want_more(RESERVE * whole)
         # The smallest get closest to the walls, but in territories each has its own walls to do.
         passed = np.zeros_like(floor.coverable)
         for size in floor.sizes[:: 1 if mission.constraints.disjoint_paths else -1]:

@@ -16,7 +16,7 @@ ENOUGH_SAMPLES = 40_000  # a larger floor is sampled more thinly, to keep the la
 
 
 class Unseen:
-    """The coverable floor as a square grid of samples, which are struck off as sweeps see them."""
+    """The coverable floor as a square grid of samples, each unseen until a sweep sees it."""
 
     def __init__(self, floor: Floor, share: float) -> None:
         self._sight = floor.sight
@@ -65,7 +65,7 @@ class Unseen:
         return np.bincount(nearest, minlength=len(sources) + 1)[:-1] * self.sample_area
 
     def regions(self, samples: Ints, least_area: float) -> Iterator[Ints]:
-        """The connected pieces that those of these samples make that are still unseen."""
+        """Those of these samples that are still unseen, as connected regions."""
         samples = samples[self.left[samples]]
         if not len(samples):
             return

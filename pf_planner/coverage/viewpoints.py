@@ -12,8 +12,8 @@ from pf_planner.coverage.unseen import Unseen
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.roadmap.walls import Walls
 
-PLACES_PER_RADIUS = 4  # of the grid of places that are tried
-SAMPLES_PER_RADIUS = 8  # finer samples than this are pooled
+PLACES_PER_RADIUS = 4  # in the grid of places that are tried; a finer one gains little
+SAMPLES_PER_RADIUS = 8  # finer samples than this are pooled, to bound the number of rays
 STOP = 1.0  # sensor radii that a viewpoint costs besides the way to it and back
 PRICE = 0.1  # of a lane's width: what a viewpoint must see for each unit of detour
 ROUNDS = 3  # of moving and dropping viewpoints; more change little

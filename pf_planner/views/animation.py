@@ -27,10 +27,12 @@ from pf_planner.views.playback import Playback
 from pf_planner.views.scene import Scene
 from pf_planner.views.shading import Shading, shading
 
+# The picture fits a README's column, and the caption still fits under a narrow map.
 LONG_SIDE_PIXELS, SHORT_SIDE_PIXELS, CAPTION_PIXELS, DPI = 800, 240, 26, 100
 SMALLEST_PIXELS, CROWDED_PIXELS = 6, 4  # a robot's radius; on a large map its own would be lost
-FRAME_MS, REST_MS, MOST_FRAMES = 60, 1200, 200
-FRAMES_PER_STEP = 6
+FRAME_MS, REST_MS = 60, 1200  # milliseconds for a frame, and for the last one before a repeat
+MOST_FRAMES = 200  # a longer plan is played faster, to keep the file under a megabyte or so
+FRAMES_PER_STEP = 6  # enough for a move to look smooth
 INK = "#343a40"
 _MARKERS = {"to visit": "D", "target": "P", "to patrol": "s", "blocked": "X"}
 _HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
@@ -60,7 +62,7 @@ def _frame_times(playback: Playback) -> list[float]:
     start, loops = playback.loop_start or 0.0, playback.loop_start is not None
     rate = 1000 / FRAME_MS if playback.in_seconds else FRAMES_PER_STEP
     count = min(math.ceil((playback.end - start) * rate), MOST_FRAMES)
-    return np.linspace(start, playback.end, count + (not loops), endpoint=not loops).tolist()
+    return np.linspace(start, playback.end, count if loops else count + 1, endpoint=not loops).tolist()
 
 
 class _Stage:
@@ -169,7 +171,7 @@ class _Stage:
         y, x = np.mgrid[len(plain) - 1 : -1 : -1, : plain.shape[1]] + 0.5
         points = axes.transData.inverted().transform(np.column_stack([x.ravel(), y.ravel()]))
         rows, columns, inside = (part.reshape(x.shape) for part in shades.grid.locate(points))
-        cells = rows * inside, columns * inside
+        cells = rows, columns
         shaded = (plain * shades.palette[shades.shade[cells]] // 255).astype(np.uint8)
         return np.where(inside, shades.when[cells], np.inf), shaded
 

@@ -88,7 +88,8 @@ class Scene:
         palette = np.array([FLOOR, WALL, UNKNOWN], np.uint8)
         images = [(palette[np.where(world.unknown, 2, world.occupied)], world)]
         if keepout is not None:
-            images.append((keepout.occupied[..., None] * np.array(KEEP_OUT, np.uint8), keepout))
+            pixels = np.where(keepout.occupied[..., None], KEEP_OUT, 0).astype(np.uint8)
+            images.append((pixels, keepout))
         return images
 
     def bounds(self) -> Floats:

@@ -18,7 +18,7 @@ SHADES = {
     "out of reach": (201, 191, 220),
 }
 TINT = 0.24  # of a robot's colour, on the floor that it was the first to see
-MOST_TINTS = 48
+MOST_TINTS = 48  # more robots share tints, as a GIF has only 256 colours
 
 
 def kinds(survey: Survey) -> dict[str, Bools]:
@@ -45,7 +45,7 @@ def shading(scene: Scene, survey: Survey | None, end: float) -> Shading | None:
     if survey is None or isinstance(scene.mission.map, Graph):
         return None
     seen, missed, lost = kinds(survey).values()
-    when, shade = np.where(survey.area, 0.0, np.inf), missed + 2 * lost
+    when, shade = np.where(survey.area, 0.0, np.inf), np.select([missed, lost], [1, 2])
     if survey.first_seen is not None and survey.seen_by is not None:
         when[seen], when[missed] = np.minimum(survey.first_seen[seen], end), end
         shade[seen] = len(SHADES) + survey.seen_by[seen] % MOST_TINTS

@@ -24,8 +24,8 @@ from pf_planner.views.playback import Playback, Track
 from pf_planner.views.scene import FLOOR, Scene
 from pf_planner.views.shading import SHADES, Shading, shading
 
-DECIMALS = 4
-STAGES = 201  # in which an area fills in
+DECIMALS = 4  # of metres and seconds: finer than any zoom shows
+STAGES = 201  # in which an area fills in; a stage must fit in one byte of an image
 MOST_IN_KEY = 6  # robots whose colour on the floor has a line of its own in the legend
 _LINKED = re.compile(r'<link rel="stylesheet" href="(.+?)">|<script src="(.+?)"></script>')
 _DATA = '<script id="data" type="application/json">'
@@ -88,7 +88,7 @@ def _image(pixels: Ints, grid: OccupancyMap) -> dict[str, Any]:
 def _shading(shades: Shading, playback: Playback) -> dict[str, Any]:
     times = np.linspace(0, playback.end, STAGES)
     stage = np.searchsorted(times + 1e-6, shades.when)  # STAGES where it never shows
-    pixels = np.dstack([stage, shades.shade, 0 * stage]).astype(np.uint8)
+    pixels = np.dstack([stage, shades.shade, np.zeros_like(stage)]).astype(np.uint8)
     return {
         **_image(pixels, shades.grid),
         "palette": shades.palette.tolist(),

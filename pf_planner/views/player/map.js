@@ -233,7 +233,7 @@ class MapView {
       writeLabel(context, "one robot waits for the other", 30, y, "left");
       y -= 18;
     }
-    for (const { label, colours } of this.shading?.keyAt(time) ?? []) {
+    for (const { label, colours } of this.shading?.keyAt(time).reverse() ?? []) {
       colours.forEach((colour, index) => {
         context.fillStyle = `rgb(${colour})`;
         context.fillRect(12 + (12 * index) / colours.length, y - 10, 12 / colours.length, 12);
