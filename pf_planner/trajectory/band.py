@@ -13,13 +13,13 @@ from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.trajectory.obstacles import Discs, Space
-from pf_planner.trajectory.path import as_xy, bends
+from pf_planner.trajectory.path import as_xy, bends, distances_along, padded
 
 LONGEST_MOVE = 0.24  # metres; the motion rules spread a bend over no more than 0.25
 SHORTEST_MOVE = 0.03  # metres; a curve that needs shorter moves is no quicker than a stop
 BEND_PER_MOVE = 0.22  # radians aimed at, which leaves room below the 0.3 allowed
 REACHES = (0.5, 0.5, 0.5, 0.4, 0.3, 0.2, 0.1, 0.05)  # metres that a point may move in each round
-SETTLED = 0.01  # metres; after a round with no larger offset, only the last round is made
+SETTLED = 0.025  # metres; after a round with no larger offset, only the last round is made
 CUSP_ROUND, CUSP = 4, 0.5  # a fixed point that still bends by these radians then is a stop
 MOST_SOLVES = 12  # in one round; the next round mends what is left
 # Stiffness per metre of way, against a tension of 1.
@@ -39,17 +39,39 @@ class Band:
     rigid: Bools  # for each segment, whether it stays as it is; its ends are fixed
 
 
+class _Obstacle:
+    """The walls or the robots, and how far a band is to keep from them."""
+
+    def __init__(self, discs: Discs, band: Band, least: float, preferred: float) -> None:
+        self.discs, self.firm = discs, least + GIVE
+        self.soft = max(preferred + 2 * GIVE, self.firm)
+        self._rooms = discs.distances(band.points[band.fixed], self.soft)
+
+    def tapered(self, band: Band, wanted: float, slope: float) -> Floats:
+        """For each point the distance to keep, which is less near a fixed point that has less."""
+        room = np.full(len(band.points), wanted)
+        if self._rooms.min() >= wanted:
+            return room
+        room[band.fixed] = np.minimum(self._rooms, wanted)
+        rise = slope * distances_along(band.points)
+        onward = np.minimum.accumulate(room - rise) + rise
+        return np.minimum(onward, np.minimum.accumulate((room + rise)[::-1])[::-1] - rise)
+
+
 def relax(band: Band, space: Space, robots: Discs, stiffness: float) -> Band:
     """`stiffness` is about the radius of its curves, in metres. Check it with `too_near`."""
+    obstacles = [_Obstacle(space.outline, band, space.least, space.preferred)]
+    if len(robots):
+        obstacles.append(_Obstacle(robots, band, space.apart, space.preferred))
     settled = False
     for number, reach in enumerate(REACHES):
         if number == CUSP_ROUND:
-            cusps = np.abs(np.r_[0, bends(band.points), 0]) > CUSP
+            cusps = np.abs(padded(bends(band.points))) > CUSP
             band = replace(band, hinged=band.hinged | (band.fixed & cusps))
         band = _resampled(band, by_bends=number > 0)
         if band.fixed.all():
             break
-        shift = _shifts(band, space, robots, stiffness, REACHES[-1] if settled else reach)
+        shift = _shifts(band, obstacles, stiffness, REACHES[-1] if settled else reach)
         band = replace(band, points=band.points + shift)
         if settled:
             break
@@ -61,7 +83,8 @@ def too_near(band: Band, space: Space) -> Floats:
     """The middles of the segments that are nearer to a wall than they may be."""
     free = np.flatnonzero(~band.rigid)
     starts, ends = band.points[free], band.points[free + 1]
-    firm = _tapered(band, space.outline, space.least + GIVE, FIRM_SLOPE)
+    walls = _Obstacle(space.outline, band, space.least, space.preferred)
+    firm = walls.tapered(band, walls.firm, FIRM_SLOPE)
     least = np.maximum(np.minimum(firm[free], firm[free + 1]) - GIVE, space.radius)
     return ((starts + ends) / 2)[space.clearances(starts, ends, space.least) < least - 1e-9]
 
@@ -71,14 +94,14 @@ def _resampled(band: Band, by_bends: bool) -> Band:
     lengths = np.abs(np.diff(band.points))
     weights = lengths / LONGEST_MOVE
     if by_bends:
-        angles = np.abs(np.r_[0, bends(band.points), 0]) * ~band.hinged
+        angles = np.abs(padded(bends(band.points))) * ~band.hinged
         wanted = (angles[:-1] + angles[1:]) / (2 * BEND_PER_MOVE)
         weights = np.clip(wanted, weights, lengths / SHORTEST_MOVE)
-    along = np.r_[0, np.cumsum(np.where(band.rigid, 0.5, weights + 1e-9))]
+    along = np.append(0, np.cumsum(np.where(band.rigid, 0.5, weights + 1e-9)))
     fixed = np.flatnonzero(band.fixed)
     spans = np.diff(along[fixed])
     counts = np.ceil(spans).astype(int)
-    kept = np.r_[0, np.cumsum(counts)]
+    kept = np.append(0, np.cumsum(counts))
     places = np.interp(np.arange(kept[-1] + 1), kept, along[fixed])
     points = np.interp(places, along, band.points)
     points[kept] = band.points[fixed]
@@ -87,20 +110,22 @@ def _resampled(band: Band, by_bends: bool) -> Band:
     return Band(points, is_fixed, hinged, np.repeat(band.rigid[fixed[:-1]], counts))
 
 
-def _shifts(band: Band, space: Space, robots: Discs, stiffness: float, reach: float) -> Floats:
+def _shifts(band: Band, obstacles: list[_Obstacle], stiffness: float, reach: float) -> Floats:
+    """The first of the obstacles is the walls, which win over robots."""
     moves = np.diff(band.points)
     lengths = np.maximum(np.abs(moves), 1e-6)
-    angles = np.r_[0, bends(band.points), 0]
-    normals = 1j * np.r_[moves / lengths, 0] * np.exp(-0.5j * angles)
-    capped = np.minimum(lengths, LONGEST_MOVE)
-    spacing = (np.r_[capped[0], capped] + np.r_[capped, capped[-1]]) / 2
-    walls, soft = _limits(band, normals, spacing, space.outline, space, space.least, reach)
+    angles = padded(bends(band.points))
+    normals = 1j * np.append(moves / lengths, 0) * np.exp(-0.5j * angles)
+    capped = np.minimum(padded(lengths, lengths[0], lengths[-1]), LONGEST_MOVE)
+    spacing = (capped[:-1] + capped[1:]) / 2
+    tree = cKDTree(as_xy(band.points[~band.fixed]), balanced_tree=False)
+    walls, soft = _limits(band, tree, normals, spacing, obstacles[0], reach)
     # Points on the inside of a bend must not pass its centre, or the way would fold.
     inward = np.minimum(0.5 * spacing / np.maximum(np.abs(angles), 1e-9), reach)
     steps = np.array([-np.where(angles < 0, inward, reach), np.where(angles > 0, inward, reach)])
     firm = walls = np.clip(_or_middle(walls), *steps)
-    if len(robots):
-        passing, roomy = _limits(band, normals, spacing, robots, space, space.apart, reach)
+    for robots in obstacles[1:]:
+        passing, roomy = _limits(band, tree, normals, spacing, robots, reach)
         firm = np.clip(_or_middle(passing), *walls)
         soft = np.array([np.maximum(soft[0], roomy[0]), np.minimum(soft[1], roomy[1])])
     springs = [(firm, FIRM * spacing), (soft, np.where(soft[0] > soft[1], SLACK, SOFT) * spacing)]
@@ -113,43 +138,27 @@ def _or_middle(limits: Floats) -> Floats:
     return np.where(limits[0] > limits[1], limits.mean(axis=0), limits)
 
 
-def _tapered(band: Band, discs: Discs, wanted: float, slope: float) -> Floats:
-    """For each point the distance to keep, which is less near a fixed point that has less."""
-    room = np.full(len(band.points), wanted)
-    room[band.fixed] = discs.distances(band.points[band.fixed], wanted)
-    rise = slope * np.r_[0, np.cumsum(np.abs(np.diff(band.points)))]
-    onward = np.minimum.accumulate(room - rise) + rise
-    return np.minimum(onward, np.minimum.accumulate((room + rise)[::-1])[::-1] - rise)
-
-
 def _limits(
-    band: Band,
-    normals: Floats,
-    spacing: Floats,
-    discs: Discs,
-    space: Space,
-    least: float,
-    reach: float,
+    band: Band, tree: cKDTree, normals: Floats, spacing: Floats, obstacle: _Obstacle, reach: float
 ) -> tuple[Floats, Floats]:
     """The lowest and highest offset of each point: for the least distance, and the preferred."""
-    preferred, free = max(space.preferred + 2 * GIVE, least), np.flatnonzero(~band.fixed)
-    pairs = cKDTree(as_xy(band.points[free])).sparse_distance_matrix(
-        discs.tree, preferred + reach + discs.radii.max(initial=0), output_type="ndarray"
-    )
+    discs, free = obstacle.discs, np.flatnonzero(~band.fixed)
+    within = obstacle.soft + reach + discs.largest
+    pairs = tree.sparse_distance_matrix(discs.tree, within, output_type="ndarray")
     point, disc = free[pairs["i"]], pairs["j"]
     local = (discs.centres[disc] - band.points[point]) * normals[point].conj()
     across, along = local.real, np.abs(local.imag)
     # The least distance holds for the half of a move on each side of the point too.
     levels = (
-        (least + GIVE, FIRM_SLOPE, np.maximum(along - spacing[point] / 2, 0)),
-        (preferred, SOFT_SLOPE, along),
+        (obstacle.firm, FIRM_SLOPE, np.maximum(along - spacing[point] / 2, 0)),
+        (obstacle.soft, SOFT_SLOPE, along),
     )
     result = []
     for wanted, slope, ahead in levels:
-        keep = _tapered(band, discs, wanted, slope)[point] + discs.radii[disc]
+        keep = obstacle.tapered(band, wanted, slope)[point] + discs.radii[disc]
         rows = np.flatnonzero(ahead < keep)
         free_way = np.abs(across[rows]) - np.sqrt(keep[rows] ** 2 - ahead[rows] ** 2)
-        limits = np.full(2 * len(normals), 2 * reach + preferred)
+        limits = np.full(2 * len(normals), reach + within)
         np.minimum.at(limits, (across[rows] > 0) * len(normals) + point[rows], free_way)
         result.append(limits.reshape(2, -1) * [[-1], [1]])
     return result[0], result[1]
@@ -161,7 +170,7 @@ def _system(band: Band, lengths: Floats, angles: Floats, bending: Floats) -> tup
     before, after, weight = pull[:-1], pull[1:], bending[1:-1]
     own = -(before + after)  # with those two, how a bend changes with the three offsets round it
     bands, forces = np.zeros((3, len(angles))), 2 * np.sin(angles / 2)
-    bands[0] = np.r_[pull, 0] + np.r_[0, pull]
+    bands[0] = np.convolve(pull, (1, 1))
     bands[1, :-1] = -pull
     parts = (slice(0, -2), before), (slice(1, -1), own), (slice(2, None), after)
     for first, (points, change) in enumerate(parts):

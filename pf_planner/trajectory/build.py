@@ -25,6 +25,8 @@ from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 
 WORK_PER_SECOND = 250_000  # of the time limit, in a router's units: about a quarter of the limit
+FIRST = 1.5  # times that budget for a first schedule, since the fallback is far slower to drive
+SECONDS_PER_STEP = 1e-3  # kept for the fallback, which straightens the steps
 ROOM_IS_WORTH = 1.02  # curves are kept, for their room, if they take no more than this times steps
 SURELY_QUICKER = 1.05  # curves within this of the last robot alone are not compared with steps
 MANY_STEPS = 1_000  # in all walks together; fewer are timed in a moment, and always compared
@@ -124,8 +126,9 @@ def _once(
 ) -> list[Trajectory]:
     """The same for a mission that ends."""
     scheduler = Scheduler(mission, trips_of(mission, problem, steps), router, deadline)
-    stepwise = None
-    if mission.constraints.disjoint_paths or not scheduler.place_all(budget):
+    count = sum(map(len, steps.walks))
+    stepwise, spare = None, min(SECONDS_PER_STEP * count, mission.time_limit / 4)
+    if mission.constraints.disjoint_paths or not scheduler.place_all(FIRST * budget, spare):
         stepwise = along_steps(mission, problem, steps, floor, deadline)
         scheduler.start_from(stepwise)
         budget = max(budget, router.work + budget / 2)
@@ -135,7 +138,7 @@ def _once(
     curved = time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
     if stepwise is None:
         sure = _duration(curved) <= SURELY_QUICKER * scheduler.alone
-        if deadline.passed() or (sure and sum(map(len, steps.walks)) > MANY_STEPS):
+        if deadline.passed() or (sure and count > MANY_STEPS):
             return curved
         stepwise = along_steps(mission, problem, steps, floor, deadline)
     return curved if _duration(curved) <= ROOM_IS_WORTH * _duration(stepwise) else stepwise

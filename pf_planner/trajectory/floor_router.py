@@ -20,7 +20,7 @@ from pf_planner.trajectory.corners import round_corners
 from pf_planner.trajectory.obstacles import Discs, Floor, Space
 from pf_planner.trajectory.path import Path, as_points, as_xy, bends
 from pf_planner.trajectory.profile import SHARPEST_BEND
-from pf_planner.trajectory.trips import SWEEP_CUT, Anchor, NoWay, Trip
+from pf_planner.trajectory.trips import Anchor, NoWay, Trip, sweep_cut
 
 LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated by under 3%
 MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more would take seconds
@@ -29,6 +29,7 @@ IN_THE_WAY_COST = 25.0  # extra for a metre through the centre of a robot that i
 PASSABLE = 0.5  # share of the distance to keep from a robot; from nearer, no band gets round it
 REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, before all are
 RUN_UP = 0.1  # metres driven straight from rest, to set the direction in which a curve begins
+LONGEST_LINK = 3.0  # sensor radii; neighbouring lanes are up to two apart
 SWEEP_CORNER = 0.05  # radians; a sweep's smaller bends are taken at full speed as they are
 # Each style has the stiffness of its bands, in turning radii at full speed, and the most radians
 # that a robot turns while it speeds up or slows down, instead of on the spot.
@@ -59,7 +60,8 @@ class FloorRouter:
         self._spaces = {
             r: Space(floor.walls, outline, r, floor.least(r), r + margin, r + room) for r in radii
         }
-        self._cut = SWEEP_CUT * mission.sensor_radius if mission.cover else math.inf
+        self._cut = sweep_cut(mission) if mission.cover else math.inf
+        self._link = LONGEST_LINK * mission.sensor_radius
         self._linked = np.arange(len(self._points))
         if len(self._points) > MOST_LINKED:
             walked = cKDTree(as_xy(self._points[np.concatenate(list(walks))]))
@@ -126,9 +128,7 @@ class FloorRouter:
                 if len(avoid) and avoid.distances(_sampled(leg), cap).min() < space.apart:
                     leg = self._search(costs, space, one, other)
             # A short link between sweeps is part of the turn from one to the next.
-            link = (
-                not (one.exact or other.exact) and abs(leg[0] - leg[-1]) * SWEEP_CUT < 3 * self._cut
-            )
+            link = not (one.exact or other.exact) and abs(leg[0] - leg[-1]) < self._link
             inner = [False] * (len(leg) - 2)
             points += list(leg[1:])
             fixed += [*inner, True]

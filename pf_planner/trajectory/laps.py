@@ -16,7 +16,7 @@ from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import Waits, latest_waits, moves_of, without_implied
 from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.timing import TICKS
-from pf_planner.trajectory.trips import SWEEP_CUT
+from pf_planner.trajectory.trips import sweep_cut
 from pf_planner.trajectory.waypoints import Timeline, Trajectory, drive, timelines, write_waits
 
 
@@ -103,7 +103,7 @@ def idleness_seconds(mission: Mission, problem: Problem, fleet: Sequence[Traject
     for group in problem.watched:
         reach = 1e-9
         if mission.timed and mission.obstacles and group[0] not in (problem.patrol or ()):
-            reach = SWEEP_CUT * mission.sensor_radius + LONGEST_MOVE  # its corner may be rounded
+            reach = sweep_cut(mission) + LONGEST_MOVE  # its corner may be rounded
         near = [row for rows in tree.query_ball_point(spots[list(group)], reach) for row in rows]
         until = table[near, 4].max(initial=0.0) - period
         for begin, end in sorted(table[near, 3:].tolist()):

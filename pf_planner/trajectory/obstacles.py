@@ -59,11 +59,15 @@ class Discs:
     def tree(self) -> cKDTree:
         return cKDTree(as_xy(self.centres))
 
+    @cached_property
+    def largest(self) -> float:
+        return float(self.radii.max(initial=0))
+
     def distances(self, points: Floats, cap: float) -> Floats:
         """From each point to the rim of the disc with the nearest centre, up to `cap`."""
         if not len(self):
             return np.full(points.shape, cap)
-        reach = cap + self.radii.max()
+        reach = cap + self.largest
         distance, nearest = self.tree.query(as_xy(points), distance_upper_bound=reach)
         return np.minimum(distance - self.radii[np.minimum(nearest, len(self) - 1)], cap)
 

@@ -103,7 +103,15 @@ def as_points(xy: Floats) -> Floats:
 
 
 def as_xy(points: Floats) -> Floats:
-    return np.stack([points.real, points.imag], axis=-1)
+    return np.ascontiguousarray(points, complex).view(float).reshape(*np.shape(points), 2)
+
+
+def padded(values: Floats, before: float = 0, after: float = 0) -> Floats:
+    return np.concatenate(((before,), values, (after,)))
+
+
+def distances_along(points: Floats) -> Floats:
+    return np.concatenate(((0.0,), np.cumsum(np.abs(np.diff(points)))))
 
 
 def bends(points: Floats) -> Floats:

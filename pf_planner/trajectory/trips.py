@@ -12,7 +12,9 @@ from pf_planner.model.problem import Problem
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
 
-SWEEP_CUT = 0.15  # share of the sensor's radius by which a sweep's corner may be cut
+# A sweep's corner may be cut by this share of the sensor's radius plus these metres. The floor that
+# is then missed is about 0.3% of a small room.
+CUT_SHARE, CUT_METRES = 0.06, 0.02
 
 
 class NoWay(Exception):
@@ -62,6 +64,10 @@ class Router(Protocol):
 
     def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
         """A point of a path as an anchor, if other paths can start and end there."""
+
+
+def sweep_cut(mission: Mission) -> float:
+    return CUT_SHARE * mission.sensor_radius + CUT_METRES
 
 
 def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
