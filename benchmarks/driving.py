@@ -28,12 +28,12 @@ ROOM = max(RADII) + 0.06  # around each place, in metres
 FLOOR_PER_ROBOT = 12.0  # square metres: crowded, so that robots meet
 
 
-def run() -> Report:
-    report = Report("Driving with delays")
+def run(objective: str = "makespan") -> Report:
+    report = Report(f"Driving with delays, objective {objective}")
     seed = unsolved = 0
     while len(report.rows) < RUNS:
         name, mission = real_mission(seed)
-        plan = pf_planner.plan(mission)
+        plan = pf_planner.plan(mission := replace(mission, objective=objective))
         unsolved += not plan.solved
         for row in drive(mission, plan, seed) if plan.solved else ():
             report.add({"map": name, "kind": KINDS[seed % len(KINDS)], "seed": seed, **row})
@@ -54,12 +54,16 @@ def run() -> Report:
         sum(row[key] for row in report.rows) for key in ("contact", "deadlock", "control")
     )
     report.judge(
-        f"{RUNS} runs: no contact, no deadlock",
+        f"{RUNS} runs under {objective}: no contact, no deadlock",
         f"{contact} and {deadlock}; {unsolved} of {seed} missions had no plan to drive",
         not (contact or deadlock),
     )
     report.judge("the same runs without `after` show contacts", f"in {control}", control > 0)
     return report
+
+
+def curved() -> Report:
+    return run("time")
 
 
 def drive(mission: Mission, plan: Plan, seed: int) -> Iterator[Row]:

@@ -51,13 +51,13 @@ def time_laps(
     laps = [path.part(*ends) for path, *ends in zip(paths, firsts, lasts, strict=True)]
     lines, origins = timelines(mission, paths), [0] * len(paths)
     lead_ins = [path.part(0, first) for path, first in zip(paths, firsts, strict=True)]
-    drive(lines, lead_ins, _between(waits, origins, firsts), mission.timed)
+    drive(mission, lines, lead_ins, _between(waits, origins, firsts))
     for line, lap in zip(lines, laps, strict=True):
         if lap.moves:
             line.turn_to(float(Profile.of(lap, line.drive, line.points[-1].yaw, False).yaws[0]))
     _gather(lines)
     lap_waypoints = [len(line.points) - 1 for line in lines]
-    drive(lines, laps, _between(waits, firsts, lasts), mission.timed)
+    drive(mission, lines, laps, _between(waits, firsts, lasts))
     for line, index in zip(lines, lap_waypoints, strict=True):
         line.turn_to(line.points[index].yaw)
     _gather(lines)

@@ -285,6 +285,8 @@ class Scheduler:
 
     def _slot(self, option: _Option, met: Meetings, latest: float) -> Slot | None:
         """With the preferred room from other robots, unless that costs too much."""
+        if option.done > latest:
+            return None
         entries = self._entries(option, met.only(met.touching), latest)
         if isinstance(entries, int):
             return None
@@ -320,9 +322,8 @@ class Scheduler:
             if slot := self.slots.get(other):
                 bookings[other] = slot.booking
             else:
-                bookings[other] = Booking.standing(
-                    trip.anchors[0].point, -NEVER, self._leaving[other]
-                )
+                start = trip.anchors[0].point
+                bookings[other] = Booking.standing(start, -NEVER, self._leaving[other])
             if self._disjoint:
                 cells = [bookings[other].cells, *self._territories[other : other + 1]]
                 bookings[other] = Booking.for_ever(np.concatenate(cells))

@@ -21,6 +21,9 @@ from pf_planner.trajectory.profile import (
 )
 
 REACTION_SECONDS = 0.15  # from one robot's arrival until another that waits for it has heard
+# A follower needs this long to settle at its end. A trip is given less of it the longer it is,
+# and none once it is under this share of the trip.
+SETTLING_SECONDS, SETTLING_SHARE = 0.3, 0.03
 TICKS = 10_000  # to the second; times are rounded up to whole ticks, so that no limit is passed
 
 
@@ -43,9 +46,14 @@ def spot_turn(profile: Profile, yaw: float, move: int) -> float:
     return whole_ticks(turn_seconds(profile.drive, angle)) if abs(angle) > STRAIGHT else 0.0
 
 
-def drive_fleet(profiles: Sequence[Profile], yaws: Sequence[float], waits: Waits) -> list[Times]:
-    """All start at rest at time 0, with these yaws. The waits must not form a cycle."""
-    robots = [_Robot(*each) for each in zip(profiles, yaws, strict=True)]
+def drive_fleet(
+    profiles: Sequence[Profile], yaws: Sequence[float], waits: Waits, ends: bool
+) -> list[Times]:
+    """All start at rest at time 0, with these yaws. The waits must not form a cycle.
+
+    `ends` says that these are whole trips, and not parts of a patrol.
+    """
+    robots = [_Robot(*each, ends) for each in zip(profiles, yaws, strict=True)]
     listeners: dict[Move, list[int]] = {}
     # An event is (time, robot, number of its arrival), where 0 stands for news of a release.
     events = [(0.0, number, 0) for number in range(len(robots))]
@@ -84,7 +92,8 @@ def drive_fleet(profiles: Sequence[Profile], yaws: Sequence[float], waits: Waits
 class _Robot:
     """Its methods return whether there is a new arrival to expect."""
 
-    def __init__(self, profile: Profile, yaw: float) -> None:
+    def __init__(self, profile: Profile, yaw: float, ends: bool) -> None:
+        self._ends = ends
         self._profile, self._first_yaw, self._rate = profile, yaw, profile.drive.max_acceleration
         self._lengths, self._tops = profile.lengths.tolist(), profile.top_speeds.tolist()
         self._caps = profile.caps.tolist()
@@ -138,6 +147,8 @@ class _Robot:
         move = len(self.times.departures) - 1
         self._final_speed = final = self._speed_at_end(speed, metres)
         due = since + move_seconds(metres, speed, final, self._tops[move], self._rate)
+        if self._ends and move == self.moves - 1:
+            due += max(SETTLING_SECONDS - SETTLING_SHARE * due, 0)
         least = max(float(self._profile.ride_seconds[move]), 1 / TICKS)
         self.due = whole_ticks(max(due, self.times.departures[-1] + least))
         self.serial += 1

@@ -82,16 +82,15 @@ def timelines(mission: Mission, paths: Sequence[Path]) -> list[Timeline]:
     return [Timeline(robot, drive, complex(path.points[0]), graph) for robot, drive, path in fleet]
 
 
-def drive(lines: Sequence[Timeline], paths: Sequence[Path], waits: Waits, curves: bool) -> None:
+def drive(mission: Mission, lines: Sequence[Timeline], paths: Sequence[Path], waits: Waits) -> None:
     """Add paths to timelines that all end at one time."""
     yaws = [line.points[-1].yaw for line in lines]
     profiles = [
-        Profile.of(path, line.drive, yaw, curves)
+        Profile.of(path, line.drive, yaw, mission.timed)
         for line, path, yaw in zip(lines, paths, yaws, strict=True)
     ]
-    for line, profile, times in zip(
-        lines, profiles, drive_fleet(profiles, yaws, waits), strict=True
-    ):
+    fleet = drive_fleet(profiles, yaws, waits, ends=mission.patrol is None)
+    for line, profile, times in zip(lines, profiles, fleet, strict=True):
         line.follow(profile, times)
 
 
@@ -104,7 +103,7 @@ def write_waits(lines: Sequence[Timeline], waits: Waits) -> None:
 def time_paths(mission: Mission, paths: Sequence[Path], waits: Waits) -> list[Trajectory]:
     """The trajectories of a mission that ends."""
     lines = timelines(mission, paths)
-    drive(lines, paths, waits, mission.timed)
+    drive(mission, lines, paths, waits)
     write_waits(lines, waits)
     for robot, line in zip(mission.robots, lines, strict=True):
         if (yaw := yaw_of(robot.goal)) is not None:

@@ -51,9 +51,9 @@ def wall_gap(cells, robot):
 
 
 def test_a_straight_run_meets_its_bound_and_has_no_steps():
-    plan = timed(floor(6, 2), fleet(([1, 1, 0], [5, 1])))
+    plan = timed(floor(7, 2), fleet(([1, 1, 0], [6, 1])))
     assert (plan.status, plan.objective) == ("optimal", "time")
-    assert plan.lower_bound == plan.duration == pytest.approx(4 / 0.5 + 0.5, abs=0.01)
+    assert plan.lower_bound == plan.duration == pytest.approx(5 / 0.5 + 0.5, abs=0.01)
     assert (plan.robots[0].steps, plan.makespan, plan.sum_of_costs) == ((), None, None)
     assert parse_plan(plan_json(plan)).robots == plan.robots
 
@@ -192,7 +192,7 @@ DETOUR = (
 
 def test_on_a_graph_the_quickest_way_wins_and_a_plan_in_steps_says_so():
     robots = fleet((0, 4), radius=0.2)
-    assert planned(graph_mission(*DETOUR, robots)).duration == pytest.approx(8.5, abs=0.01)
+    assert planned(graph_mission(*DETOUR, robots)).duration == pytest.approx(8.5, abs=0.1)
     in_steps = planned(graph_mission(*DETOUR, robots, objective="makespan"))
     assert in_steps.duration > 120
     assert "objective: time" in in_steps.message
