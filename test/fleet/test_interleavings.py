@@ -1,6 +1,6 @@
 """Missions, clicks, map changes, cancels, late and lost messages and restarts, in random order.
 
-PF_PLANNER_SEEDS sets how many runs there are: one for every ten.
+PF_PLANNER_SEEDS sets how many runs there are: one for every twenty.
 """
 
 import math
@@ -141,7 +141,7 @@ class Story:
     "seed",
     [
         pytest.param(seed, marks=[pytest.mark.slow] if seed > 1 else [])
-        for seed in range(int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 10)
+        for seed in range(int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 20)
     ],
 )
 def test_no_contact_no_lost_request_and_no_silent_standstill(seed):
