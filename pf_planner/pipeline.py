@@ -1,4 +1,4 @@
-"""Runs a mission through roadmap, solver, motion and checker."""
+"""Runs a mission through roadmap, solver, trajectory and validation."""
 
 import logging
 import math
@@ -33,7 +33,8 @@ from pf_planner.trajectory.trips import Steps
 from pf_planner.validation import Violation, check_area, check_plan
 
 log = logging.getLogger("pf_planner")
-# Generous guesses, for a walk about as long as the map is wide. More discs also meet more often.
+# Generous guesses at the time for timing and checking a plan, by which the solver's deadline comes
+# sooner. They size no budget of work, and so change no answer of a run that ends by itself.
 SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
 SECONDS_PER_STOP_STEP, SECONDS_PER_PIXEL = 1.2e-4, 1.2e-6
 

@@ -166,7 +166,7 @@ class Probe:
             self.await_reports(1)
         self.publishers[topic].publish(message)
 
-    def order(self, **mission):
+    def request(self, **mission):
         self.send("pf_planner/mission", String(data=json.dumps(mission)))
 
     def call(self, service, request=None, kind=Trigger):

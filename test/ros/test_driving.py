@@ -37,7 +37,7 @@ def viewpoints(plan):
 
 def test_six_robots_finish_though_one_is_frozen_for_ten_seconds(rig, probe):
     fleet = rig(SIX)
-    probe.order(robots=goals(ACROSS))
+    probe.request(robots=goals(ACROSS))
     plan = probe.next_plan()
     waits = [w for r in plan["robots"] for p in r["trajectory"] for w in p.get("after", ())]
     awaited = waits[0][0]
@@ -53,7 +53,7 @@ def test_six_robots_finish_though_one_is_frozen_for_ten_seconds(rig, probe):
 
 def test_six_robots_finish_though_a_door_shuts_and_other_updates_disturb_nothing(rig, probe):
     fleet = rig(SIX, truth=rooms(SOUTH_DOOR))
-    probe.order(robots=goals(ACROSS))
+    probe.request(robots=goals(ACROSS))
     first = probe.next_plan()
     assert gap(points(first), (4, 1.3)) < 0.7
     fleet.show(rooms((0, 0, 0.3, 0.3)))
@@ -67,23 +67,23 @@ def test_six_robots_finish_though_a_door_shuts_and_other_updates_disturb_nothing
 
 def test_a_new_mission_takes_over_moving_robots_and_an_invalid_one_does_not(rig, probe):
     fleet = rig(PAIR)
-    probe.order(robots=goals({"a": (7, 1), "b": (7, 5)}))
+    probe.request(robots=goals({"a": (7, 1), "b": (7, 5)}))
     first = probe.next_plan()
-    probe.order(robots=goals({"a": (4, 3)}))
+    probe.request(robots=goals({"a": (4, 3)}))
     probe.next_plan("invalid")
     fleet.await_move("a", 1)
     assert fleet.status()["plan_id"] == first["id"]
-    probe.order(robots=goals(ends := {"a": (1, 5), "b": (1, 1)}))
+    probe.request(robots=goals(ends := {"a": (1, 5), "b": (1, 1)}))
     second = probe.next_plan()
     assert points(second, "a")[0][0] > 2
     fleet.finish(second, ends)
 
 
-def test_executors_that_start_after_an_invalid_mission_drive_the_plan_that_stands(rig, probe):
+def test_executors_that_start_after_an_invalid_mission_drive_the_active_plan(rig, probe):
     fleet = rig(PAIR, executors=False)
-    probe.order(robots=goals(ends := {"a": (7, 1), "b": (7, 5)}))
+    probe.request(robots=goals(ends := {"a": (7, 1), "b": (7, 5)}))
     plan = probe.next_plan()
-    probe.order(robots=goals({"a": (4, 3)}))
+    probe.request(robots=goals({"a": (4, 3)}))
     probe.next_plan("invalid")
     executor = fleet.start_executor()
     fleet.await_move("a", 1)
@@ -96,7 +96,7 @@ def test_a_stuck_robot_becomes_an_obstacle_and_only_what_is_left_goes_to_the_oth
     fleet = rig(PAIR, stuck_timeout=5.0)
     targets = [(2, 1), (3.2, 0.5), (3, 2.5), (2, 5), (3, 4.5)]
     fleet.trail("a"), fleet.trail("b")
-    probe.order(targets=targets)
+    probe.request(targets=targets)
     probe.next_plan()
     probe.until(lambda: gap(fleet.trail("a"), targets[0]) < 0.05)
     fleet.freeze("a")
@@ -148,7 +148,7 @@ def test_clicks_add_targets_and_close_a_polygon(rig, probe):
 
 def test_a_patrol_repeats_until_it_is_cancelled(rig, probe):
     fleet = rig(PAIR)
-    probe.order(patrol={"points": [(1, 2), (2.5, 2), (2.5, 4), (1, 4)]})
+    probe.request(patrol={"points": [(1, 2), (2.5, 2), (2.5, 4), (1, 4)]})
     probe.next_plan()
 
     def laps():
@@ -164,7 +164,7 @@ def test_a_patrol_repeats_until_it_is_cancelled(rig, probe):
 
 def test_it_pauses_and_resumes(rig, probe):
     fleet = rig(PAIR)
-    probe.order(robots=goals(ends := {"a": (5, 1.3, math.pi)}))
+    probe.request(robots=goals(ends := {"a": (5, 1.3, math.pi)}))
     plan = probe.next_plan()
     fleet.await_move("a")
     assert "paused" in probe.call("pf_executor/pause").message

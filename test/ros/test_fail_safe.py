@@ -19,7 +19,7 @@ SWAP = {"a": (7, 1.3), "b": (1, 1.3)}
 def under_way(probe, tmp_path):
     def start(**keys):
         fleet = Rig(probe, tmp_path, STARTS, **keys)
-        probe.order(robots=goals(SWAP))
+        probe.request(robots=goals(SWAP))
         plan = probe.next_plan()
         if fleet.executor:
             fleet.await_move("a")
@@ -48,7 +48,7 @@ def test_a_restarted_executor_goes_on_from_where_the_robots_are(under_way):
 
 def test_a_finished_round_trip_is_not_driven_again(probe, tmp_path):
     fleet = Rig(probe, tmp_path, {"a": (1, 1)})
-    probe.order(robots=goals({"a": "start"}), visit=[(2, 1)])
+    probe.request(robots=goals({"a": "start"}), visit=[(2, 1)])
     fleet.finish(plan := probe.next_plan())
     kill(fleet.executor)
     fleet.start_executor("second")
@@ -102,7 +102,7 @@ def test_a_stale_or_stray_pose_stops_the_robot(probe, tmp_path, kind):
     def speed():
         return getattr(commands[-1], "twist", commands[-1]).linear.x if commands else math.nan
 
-    probe.order(robots=goals({"a": (3, 1)}))
+    probe.request(robots=goals({"a": (3, 1)}))
     for fault, why in (
         ([], "a: the pose of a on /a/pose is stale; with AMCL, set pose_source to tf"),
         ([stamped((1, 1.4, 0))], "a: it is 0.40 m off its path"),
@@ -125,14 +125,14 @@ def test_poses_that_come_steadily_but_late_are_stale(probe, tmp_path):
         probe.latch("a/pose", pose)
 
     probe.node.create_timer(0.05, publish)
-    probe.order(robots=goals({"a": (3, 1)}))
+    probe.request(robots=goals({"a": (3, 1)}))
     probe.until(lambda: "is stale; it came 1." in probe.says("pf_executor"))
     assert not any(command.linear.x for command in commands)
 
 
 def test_a_planner_that_dies_while_the_fleet_is_stopped_is_reported(under_way, probe):
     fleet, _ = under_way()
-    probe.order(targets=[(x / 2, y) for x in range(2, 7) for y in range(1, 6)], time_limit=600)
+    probe.request(targets=[(x / 2, y) for x in range(2, 7) for y in range(1, 6)], time_limit=600)
     fleet.says("the planner has stopped the fleet")
     kill(fleet.planner)
     fleet.says("has fallen silent")

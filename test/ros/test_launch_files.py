@@ -75,7 +75,7 @@ def nav2_fleet(domain, request):
 def test_the_planner_alone_plans_for_a_live_fleet(probe):
     probe.serve(EXAMPLES / "maps" / "warehouse.yaml", POSES)
     goals = {"amr1": (3.0, 12.0), "amr2": (3.0, 2.0)}
-    probe.order(robots=[{"name": name, "goal": goal} for name, goal in goals.items()])
+    probe.request(robots=[{"name": name, "goal": goal} for name, goal in goals.items()])
     plan = probe.next_plan("optimal")
     assert plan["robots"][0]["max_speed"] == 0.25
     for robot, pose in POSES.items():
@@ -90,7 +90,7 @@ def test_the_simulated_fleet_gets_its_mission_and_then_takes_another():
         plan = probe.next_plan()
         for robot in robots:
             assert_timed(probe.path(robot["name"], plan), robot["start"], robot["goal"])
-        probe.order(robots=[{"name": "amr1", "goal": [3, 5]}])  # this one needs sim_node's topics
+        probe.request(robots=[{"name": "amr1", "goal": [3, 5]}])  # this one needs sim_node's topics
         assert_timed(probe.path("amr1", probe.next_plan("optimal")), robots[0]["start"], (3, 5))
     finally:
         probe.close()
@@ -115,7 +115,7 @@ def test_a_nav2_fleet_is_located_by_tf_and_driven_through_its_collision_monitors
         tree, where = Broadcaster(probe.node, f"{robot}/tf"), link("map", "base_link", pose)
         probe.node.create_timer(0.05, lambda tree=tree, where=where: tree.send(where))
     commands = [probe.listen(f"{robot}/cmd_vel_smoothed", Twist, 10) for robot in POSES]
-    probe.order(robots=[{"name": name, "goal": (3.0, pose[1])} for name, pose in POSES.items()])
+    probe.request(robots=[{"name": name, "goal": (3.0, pose[1])} for name, pose in POSES.items()])
     assert_timed(probe.path("amr1", probe.next_plan("optimal")), POSES["amr1"], (3.0, 2.0))
     probe.until(lambda: all(heard and heard[-1] != Twist() for heard in commands))
 

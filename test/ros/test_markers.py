@@ -170,7 +170,7 @@ def test_every_display_and_tool_meets_a_node_and_clicks_replace_the_old_markers(
     for corner in ((0, 0), (3, 0), (3, 3), (0.1, 0.1)):
         click("add_corner", *corner)
     assert {"area", "covered", "paths"} <= groups(2)
-    probe.order(robots=goals({"a": (2, 1)}))
+    probe.request(robots=goals({"a": (2, 1)}))
     assert groups(3) == {"roadmap", "paths", "goals", "names"}
     probe.call("cancel")
     assert groups(4) == set()

@@ -82,7 +82,7 @@ def start(probe, tmp_path, monkeypatch):
         starts = {name: STARTS[name] for name in ends}
         fleet = rig.Rig(probe, tmp_path, starts, driver="nav2", **parameters)
         servers = {name: ControllerServer(probe.node, name) for name in ends if served}
-        probe.order(robots=rig.goals(ends))
+        probe.request(robots=rig.goals(ends))
         return fleet, probe.next_plan(), servers
 
     return start

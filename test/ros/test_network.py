@@ -90,7 +90,7 @@ def play(folder, seconds):
         probe.serve(world, {})
         poses = probe.listen("b/pose", PoseStamped, 1)
         probe.until(lambda: all((folder / robot).exists() for robot in STARTS))
-        probe.order(robots=goals(SWAP))
+        probe.request(robots=goals(SWAP))
         probe.until(lambda: poses and poses[-1].pose.position.x < STARTS["b"][0] - 0.3)
         ip("link set to_b nomaster")
         cut = time.monotonic()

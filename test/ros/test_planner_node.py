@@ -48,7 +48,7 @@ def run_four_kinds(probe, map_file, poses, ends, stops):
         {"targets": stops},
     ):
         wanted = {} if "targets" in extra else ends
-        probe.order(**extra, **({"robots": goals(wanted)} if wanted else {}))
+        probe.request(**extra, **({"robots": goals(wanted)} if wanted else {}))
         plan = probe.next_plan()
         for robot, pose in poses.items():
             assert_timed(probe.path(robot, plan), pose, wanted.get(robot))
@@ -71,7 +71,7 @@ def test_the_same_on_the_nav2_depot(probe):
 
 def test_a_mission_waits_for_its_inputs_of_any_type_and_says_for_what(probe):
     probe.start("planner_node", robots=["amr1", "amr2"])
-    probe.order(robots=goals({"amr1": (3, 2)}))
+    probe.request(robots=goals({"amr1": (3, 2)}))
     probe.until(lambda: "the map on /map, the pose of amr1 on /amr1/pose" in probe.status)
     probe.send("map", convert.map_message(read_map(MAP), "map", 0))  # volatile, and only once
     amcl = PoseWithCovarianceStamped(header=convert.header("map", 0))
@@ -115,7 +115,7 @@ def test_bad_missions_get_one_message_each_and_change_nothing(probe, tmp_path):
     probe.start("planner_node", robots=list(POSES), mission_file=tmp_path / "m.yaml")
     probe.serve(MAP, POSES)
     assert "gone.yaml: no such file" in probe.next_plan("invalid")["message"]
-    probe.order(robots=goals(GOALS))
+    probe.request(robots=goals(GOALS))
     good = probe.next_plan("optimal")
     for mission, message in [
         (
@@ -127,29 +127,29 @@ def test_bad_missions_get_one_message_each_and_change_nothing(probe, tmp_path):
         ({"rules": ["a.lp"]}, "opens no files"),
         ({"target": []}, "did you mean 'targets'"),
     ]:
-        probe.order(**mission)
+        probe.request(**mission)
         assert message in probe.next_plan("invalid")["message"]
     probe.send("pf_planner/mission", String(data="{{"))
     probe.next_plan("invalid")
     probe.send("amr1/fleet_goal", stamped((3, 2), frame="odom"))
     assert "frame 'odom'" in probe.next_plan("invalid")["message"]
     assert_timed(probe.path("amr1", good), POSES["amr1"], GOALS["amr1"])
-    probe.order(robots=goals({"amr1": (3, 2)}))
+    probe.request(robots=goals({"amr1": (3, 2)}))
     assert_timed(probe.path("amr1", probe.next_plan("optimal")), POSES["amr1"], (3, 2))
 
 
 def test_replan_starts_from_the_new_pose_and_cancel_or_no_plan_clears_the_paths(fleet):
     assert not fleet.call("replan").success
-    fleet.order(robots=goals(GOALS))
+    fleet.request(robots=goals(GOALS))
     fleet.next_plan("optimal")
     fleet.latch("amr1/pose", stamped((math.nan, 0)))
     fleet.until(lambda: "NaN" in fleet.status)
     assert fleet.call("replan").success
     fleet.latch("amr1/pose", stamped((3, 3, 0)))
     assert_timed(fleet.path("amr1", fleet.next_plan("optimal")), (3, 3, 0), GOALS["amr1"])
-    fleet.order(robots=goals({"amr1": (3, 5), "amr2": (3, 5)}))
+    fleet.request(robots=goals({"amr1": (3, 5), "amr2": (3, 5)}))
     assert not fleet.path("amr1", fleet.next_plan("infeasible")).poses
-    fleet.order(robots=goals(GOALS))
+    fleet.request(robots=goals(GOALS))
     assert fleet.path("amr1", fleet.next_plan("optimal")).poses
     assert fleet.call("cancel").success
     assert not fleet.path("amr1", fleet.next_plan("unknown")).poses
@@ -162,11 +162,11 @@ def test_it_answers_while_it_solves_and_a_new_mission_pre_empts(probe, tmp_path)
     probe.serve(MAP, POSES)
     probe.until(lambda: probe.status.startswith("solving"))
     assert probe.set("pf_planner", max_speed=1, time_limit=-1, engine="x") == [True, False, False]
-    probe.order(robots=goals({"amr1": (7.05, 3)}))
+    probe.request(robots=goals({"amr1": (7.05, 3)}))
     probe.next_plan("invalid")
     probe.await_reports(2)
     assert probe.status.startswith("solving")
-    probe.order(robots=goals(GOALS))
+    probe.request(robots=goals(GOALS))
     assert probe.next_plan("optimal")["robots"][0]["max_speed"] == 1
 
 
@@ -181,7 +181,7 @@ def test_a_keep_out_mask_on_its_own_grid_is_obeyed(fleet, topic):
     message = convert.map_message(mask.map, "map", 0)
     fleet.latch(topic, convert.map_message(mask.map, "elsewhere", 0))
     fleet.until(lambda: "the keep-out mask" in fleet.status)
-    fleet.order(robots=goals({"amr1": (3, 3)}))
+    fleet.request(robots=goals({"amr1": (3, 3)}))
     fleet.latch(topic, message)
     assert "in a keep-out zone" in fleet.next_plan("invalid")["message"]
 
@@ -190,7 +190,7 @@ def test_sim_node_serves_a_map_file_and_poses(probe):
     starts = [part for pose in POSES.values() for part in pose]
     probe.start("sim_node", map_file=MAP, robots=list(POSES), start_poses=starts)
     probe.start("planner_node", "--params-file", str(ROOT / "config" / "planner.yaml"))
-    probe.order(robots=goals(GOALS))
+    probe.request(robots=goals(GOALS))
     plan = probe.next_plan("optimal")
     for robot, pose in POSES.items():
         assert_timed(probe.path(robot, plan), pose, GOALS[robot])

@@ -55,7 +55,7 @@ def start(probe, *arguments, **parameters):
 
 
 def assert_plans(probe, goal=GOAL):
-    probe.order(robots=goals({"a": goal}))
+    probe.request(robots=goals({"a": goal}))
     plan = probe.next_plan("optimal")
     assert_timed(probe.path("a", plan), START, goal)
     return plan
@@ -66,7 +66,7 @@ def test_the_inputs_may_come_in_any_order(domain):
     steps = {
         "map": lambda probe: probe.latch("floor", grid(rooms())),
         "pose": lambda probe: probe.latch("a/pose", stamped(START)),
-        "mission": lambda probe: probe.order(robots=goals({"a": GOAL})),
+        "mission": lambda probe: probe.request(robots=goals({"a": GOAL})),
     }
     for order in list(itertools.permutations(steps))[::2]:
         namespace = f"/site/{'_'.join(order)}"
@@ -84,7 +84,7 @@ def test_the_inputs_may_come_in_any_order(domain):
 
 def test_simulated_time_may_start_late_stand_still_and_jump_back(probe):
     start(probe, use_sim_time=True)
-    probe.order(robots=goals({"a": GOAL}))
+    probe.request(robots=goals({"a": GOAL}))
     probe.until(lambda: probe.status == "waiting for the time on /clock")
     now = [500]
     probe.node.create_timer(
@@ -142,7 +142,7 @@ def test_a_map_that_slam_keeps_growing(probe):
     known = rooms()[:, :70]
     probe.latch("map", grid(known))
     first = assert_plans(probe)
-    probe.order(robots=goals({"a": (7, 1)}))
+    probe.request(robots=goals({"a": (7, 1)}))
     assert "off the map" in probe.next_plan("invalid")["message"]
     for border in (10, 20, 30):
         grown = np.pad(rooms(), border, constant_values=-1)
@@ -181,9 +181,9 @@ def test_after_a_flood_the_last_mission_stands(probe):
     start(probe)
     assert_plans(probe)
     for number in range(500):
-        probe.order(robots=goals({"a": (2 + number / 500, 4)}))
+        probe.request(robots=goals({"a": (2 + number / 500, 4)}))
         probe.send("pf_planner/mission", String(data="]"))
-    probe.order(robots=goals({"a": (7, 5)}))
+    probe.request(robots=goals({"a": (7, 5)}))
     plans = probe.heard["pf_planner/plan"]
 
     def last_end():
@@ -208,7 +208,7 @@ def test_a_killed_solver_costs_one_mission(probe, endless):
     for pid in endless[1]:
         os.kill(pid, signal.SIGKILL)
     assert "clingo" in probe.next_plan("unknown")["message"]
-    probe.order(robots=goals({"a": GOAL}), engine="asp")
+    probe.request(robots=goals({"a": GOAL}), engine="asp")
     probe.next_plan("optimal")
 
 
@@ -236,7 +236,7 @@ def test_memory_stays_flat_over_a_thousand_missions(probe):
         if number % 10 == 0:
             probe.latch("map", grid(floor(3, 2, (0, 0, 0.05 + number // 10 % 50 * 0.05, 0.1))))
         engine = "auto" if number % 5 else "asp"
-        probe.order(robots=goals({"a": (1.5 + number / 2000, 1)}), engine=engine)
+        probe.request(robots=goals({"a": (1.5 + number / 2000, 1)}), engine=engine)
         probe.next_plan("optimal")
         sizes.append(megabytes(planner))
     print(f"{sizes[199]:.1f} MB after 200 missions, {sizes[-1]:.1f} MB after 1,000")

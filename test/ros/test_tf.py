@@ -76,7 +76,7 @@ def test_amcl_robots_are_planned_and_driven_from_tf_and_stop_while_it_is_stale(p
     shared = {"robots": list(STARTS), "pose_source": "tf", "use_sim_time": True}
     probe.start("planner_node", **shared)
     probe.start("executor_node", **shared)
-    probe.order(robots=rig.goals(SWAP))
+    probe.request(robots=rig.goals(SWAP))
     probe.until(lambda: "'base_link' to 'map' on /a/tf (nothing heard)" in probe.status)
     robots = {name: Amcl(probe, name) for name in STARTS}
     plan = probe.next_plan()
@@ -104,7 +104,7 @@ def test_poses_and_clicks_in_other_frames_are_transformed_or_refused(probe, tmp_
     probe.serve(rig.save_map(rig.rooms(), tmp_path), {})
     for name, start in STARTS.items():
         probe.latch(f"{name}/pose", stamped(seen_from(ODOM[name], start), "odom"))
-    probe.order(robots=rig.goals(SWAP))
+    probe.request(robots=rig.goals(SWAP))
     probe.until(lambda: "the pose of b on /b/pose (it is in frame 'odom', not" in probe.status)
     for name in STARTS:
         Broadcaster(probe.node, f"{name}/tf").fix(link("map", "odom", ODOM[name]))
