@@ -58,7 +58,7 @@ class Floor:
             self.area &= enclosed
             if not enclosed.all():
                 self.inside = ndimage.distance_transform_edt(enclosed) - 0.5
-        self.depth = np.minimum(self.room, self.inside)
+        self.depth = np.minimum(self.room, self.inside) if mission.cover.area else self.room
         self.starts = self.to_pixels(np.array([point_of(robot.start) for robot in mission.robots]))
         parked = [point_of(robot.start) for robot in mission.robots if robot.max_steps == 0]
         self.parked = self.to_pixels(np.reshape(parked, (-1, 2)))

@@ -79,8 +79,8 @@ class Lanes:
         room = interpolate(floor.room, places).reshape(columns, rows)
         dip = self._cell[0] ** 2 / (8 * clearance)  # of the room, between two columns
         fits = (room >= clearance + dip) & look_up(size.near, places).reshape(columns, rows)
-        depth = interpolate(floor.depth, places).reshape(columns, rows)
-        self._comfort = 1 + EVENNESS * np.minimum(depth / self._radius, 1)
+        depth = room if floor.depth is floor.room else interpolate(floor.depth, places)
+        self._comfort = 1 + EVENNESS * np.minimum(depth.reshape(room.shape) / self._radius, 1)
         self._cost = np.where(fits, PRICE * swath.width * self._cell[0], -BARRED)
         self._entry = PRICE * swath.width * swath.turn
         opaque = room if floor.room is floor.sight.room else interpolate(floor.sight.room, places)
@@ -155,7 +155,7 @@ class Lanes:
         swath, taken = self._swath, np.zeros(len(self._cost))
         for row in rows:
             gains = np.maximum(self._upper[:, row] - np.maximum(self._lower[:, row], taken), 0)
-            for first, stop in best_ranges((gains - self._cost[:, row]).tolist(), self._entry):
+            for first, stop in best_ranges(gains - self._cost[:, row], self._entry):
                 if (length := (stop - first) * self._cell[0]) >= SHORTEST * swath.width:
                     taken[first:stop] = self._upper[first:stop, row]
                     gain = float(gains[first:stop].sum())
@@ -181,19 +181,22 @@ class Lanes:
         return [points[strip][owner[strip] == number] for number, strip in enumerate(strips)]
 
 
-def best_ranges(worths: list[float], entry: float) -> list[tuple[int, int]]:
+def best_ranges(worths: Floats, entry: float) -> list[tuple[int, int]]:
     """The ranges with the greatest total worth, if each costs `entry`."""
     best, driving, first = 0.0, BARRED, 0
+    # A range begins and ends with a run of positive worths, so each run can count as one.
+    starts = np.flatnonzero(np.r_[True, np.diff(worths > 0)])
+    stops, sums = np.r_[starts[1:], len(worths)], np.add.reduceat(worths, starts)
     ranges: list[tuple[int, int]] = []
-    for column, worth in enumerate(worths):
+    for start, stop, worth in zip(starts.tolist(), stops.tolist(), sums.tolist(), strict=True):
         if driving < best - entry:
-            driving, first = best - entry, column
+            driving, first = best - entry, start
         driving += worth
         if driving > best:
             best = driving
             if ranges and ranges[-1][0] == first:
                 ranges.pop()
-            ranges.append((first, column + 1))
+            ranges.append((first, stop))
     return ranges
 
 

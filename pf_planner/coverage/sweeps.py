@@ -28,6 +28,7 @@ WALL_PASS = 1.5  # sensor radius, in clearances, below which lanes' ends miss th
 OVERLAP = 0.01  # of a lane's width, so that rounding opens no gap between two lanes
 TURN = 1.5  # metres that a robot could drive in the time of a turn from one lane to the next
 LONG = 0.5  # of the longest lane; shorter ones wait, as another direction may suit their floor
+ALWAYS_LONG = 6  # turns' lengths; another direction could save little on so long a lane
 SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
 ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in the smallest rooms
 # No detour is made for a sliver, unless the sweeps would fall far short of the share without.
@@ -107,7 +108,7 @@ class Sweeps:
             [
                 _row(line[first:stop])
                 for line, own in zip(lines, worths, strict=True)
-                for first, stop in best_ranges(own.tolist(), PRICE * width * self._swath.turn)
+                for first, stop in best_ranges(own, PRICE * width * self._swath.turn)
             ]
         )
 
@@ -139,9 +140,10 @@ class Sweeps:
         )
         lanes = max(layouts, key=lambda layout: layout.merit).lanes()
         longest = max((lane.length for lane in lanes), default=0)
+        least = min(LONG * longest, ALWAYS_LONG * swath.turn)
         chains, wanted = [], self._unseen.wanted
         for lane in sorted(lanes, key=lambda lane: -lane.merit):
-            if wanted > 0 and lane.length > LONG * longest:
+            if wanted > 0 and lane.length > least:
                 chains.append(self._pieces(lane.ends))
                 wanted -= lane.gain
         return chains

@@ -62,7 +62,9 @@ def _frame_times(playback: Playback) -> list[float]:
     start, loops = playback.loop_start or 0.0, playback.loop_start is not None
     rate = 1000 / FRAME_MS if playback.in_seconds else FRAMES_PER_STEP
     count = min(math.ceil((playback.end - start) * rate), MOST_FRAMES)
-    return np.linspace(start, playback.end, count if loops else count + 1, endpoint=not loops).tolist()
+    return np.linspace(
+        start, playback.end, count if loops else count + 1, endpoint=not loops
+    ).tolist()
 
 
 class _Stage:
