@@ -19,6 +19,7 @@ EXIT_LENGTHS = (1.0, 0.5, 0.25, 1.5, 2.0, 3.0, 5.0)  # in lattice spacings, in o
 FAN = np.linspace(
     0, 2 * np.pi, 48, endpoint=False
 )  # headings tried for a way out, 7.5 degrees apart
+SAME = 1e-12  # metres; a point this near to a vertex of the roadmap is that vertex
 SLIP = 1e-6  # metres of clearance that rounding may cost
 ROUGHNESS = 0.004  # metres of clearance that a jagged wall may take back from a robot leaving it
 
@@ -97,7 +98,8 @@ class Attachment:
         if not lines:
             return ()
         points = np.round(np.vstack(lines), DECIMALS)
-        vertices = np.array([self._vertex(point) for point in points])
+        gaps, vertices = self._tree.query(points)
+        vertices[gaps >= SAME] = [self._added_vertex(point) for point in points[gaps >= SAME]]
         xy = np.vstack([self._network.xy, *self._points])
         ends = np.cumsum([len(line) for line in lines])
         tips = np.unique(vertices[np.r_[0, ends[:-1], ends - 1]])
@@ -139,11 +141,12 @@ class Attachment:
         return graph, usable, {dock: np.isin(order, own) for dock, own in docks.items()}
 
     def _vertex(self, xy: Floats) -> int:
+        distance, nearest = self._tree.query(xy)
+        return int(nearest) if distance < SAME else self._added_vertex(xy)
+
+    def _added_vertex(self, xy: Floats) -> int:
         key = (round(float(xy[0]), DECIMALS), round(float(xy[1]), DECIMALS))
         if key not in self._added:
-            distance, nearest = self._tree.query(xy)
-            if distance < 1e-12:
-                return int(nearest)
             self._added[key] = len(self._network.xy) + len(self._points)
             self._points.append(xy)
         return self._added[key]
