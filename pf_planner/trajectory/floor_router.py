@@ -20,7 +20,14 @@ from pf_planner.trajectory.corners import round_corners
 from pf_planner.trajectory.obstacles import Discs, Floor, Space
 from pf_planner.trajectory.path import Path, as_points, as_xy, bends
 from pf_planner.trajectory.profile import SHARPEST_BEND
-from pf_planner.trajectory.trips import Anchor, NoWay, Trip, sweep_cut
+from pf_planner.trajectory.trips import (
+    Anchor,
+    NoWay,
+    Trip,
+    nearest_refuge,
+    sweep_cut,
+    with_room_to_wait,
+)
 
 LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated by under 3%
 MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more would take seconds
@@ -30,6 +37,7 @@ PASSABLE = 0.5  # share of the distance to keep from a robot; from nearer, no ba
 REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, before all are
 RUN_UP = 0.1  # metres driven straight from rest, to set the direction in which a curve begins
 LONGEST_LINK = 3.0  # sensor radii; neighbouring lanes are up to two apart
+REFUGE_REACH = 25  # spacings; a robot that must go further to let another by needs the steps
 SWEEP_CORNER = 0.05  # radians; a sweep's smaller bends are taken at full speed as they are
 # Each style has the stiffness of its bands, in turning radii at full speed, and the most radians
 # that a robot turns while it speeds up or slows down, instead of on the spot.
@@ -94,7 +102,15 @@ class FloorRouter:
         corners = angles > np.where(band.hinged, SWEEP_CORNER, SHARPEST_BEND)
         points = round_corners(band.points, corners, kept, space, radius, self._cut)
         touching = self._touches(points, space)
-        return Path.through(points).split(np.where(touching[:-1] | touching[1:], np.inf, 0.26))
+        longest = np.where(touching[:-1] | touching[1:], np.inf, 1.1 * LONGEST_MOVE)
+        return with_room_to_wait(Path.through(points).split(longest), trip)
+
+    def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
+        space = self._spaces[trip.drive.radius]
+        costs, limit = self._network(trip, space).costs, REFUGE_REACH * self._problem.cell
+        metres = dijkstra(costs, indices=near.vertex, limit=limit)
+        self.work += int(SEARCH_WORK * costs.nnz)
+        return nearest_refuge(self._points, metres, avoid, space.apart)
 
     def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
         space, point = self._spaces[trip.drive.radius], complex(path.points[index])
@@ -132,7 +148,7 @@ class FloorRouter:
             inner = [False] * (len(leg) - 2)
             points += list(leg[1:])
             fixed += [*inner, True]
-            hinged += [*inner, not other.exact]
+            hinged += [*inner, other.waits or not other.exact]
             rigid += [swept or (link and not inner)] * (len(leg) - 1)
         route = Band(*map(np.array, (points, fixed, hinged, rigid)))
         touching = self._touches(route.points, space)

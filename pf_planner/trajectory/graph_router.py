@@ -13,7 +13,7 @@ from pf_planner.model.problem import Problem
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points, as_xy
 from pf_planner.trajectory.profile import SHARPEST_BEND
-from pf_planner.trajectory.trips import Anchor, NoWay, Trip
+from pf_planner.trajectory.trips import Anchor, NoWay, Trip, nearest_refuge, with_room_to_wait
 
 LONGEST_MOVE = 0.5  # metres; others may follow a robot along an edge at about this distance
 MOST_MOVES = 1_000  # a longer way gets longer moves, to keep the plan small
@@ -72,7 +72,17 @@ class GraphRouter:
         path = Path.on_graph(self._mission, np.array(walk), trip.drive)
         if len(self._mission.robots) == 1:
             return path
-        return path.split(max(LONGEST_MOVE, np.abs(np.diff(path.points)).sum() / MOST_MOVES))
+        longest = max(LONGEST_MOVE, np.abs(np.diff(path.points)).sum() / MOST_MOVES)
+        return with_room_to_wait(path.split(longest), trip)
+
+    def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
+        seconds, size = self._costs_for(trip).edges, self._graph.size
+        usable = np.isfinite(seconds)
+        arcs = csr_matrix((seconds[usable], tuple(self._graph.edges[usable].T)), (size, size))
+        there, back = (dijkstra(each, indices=near.vertex) for each in (arcs, arcs.T))
+        self.work += PATH_WORK + len(seconds) // 2
+        apart = trip.drive.radius + self._mission.roadmap.safety_margin
+        return nearest_refuge(self._points, there + back, avoid, apart)
 
     def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
         there = np.flatnonzero(self._points == path.points[index])

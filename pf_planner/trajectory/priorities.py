@@ -36,7 +36,8 @@ CONTENT, CONTENT_SECONDS = 1.3, 8.0  # times its trip alone, plus these, will do
 LONGEST_CHAIN = 5  # robots placed again, to get the last one done sooner
 GAINS = (1.0, 0.5, 0.2)  # shares of the last robot's delay that it tries to make up, in turn
 ROOM_SHORTFALL = 0.02  # metres; bands keep the preferred distance only to within this
-MEETING_WORK, CELL_WORK, TABLE_WORK = 0.9, 8, 0.4  # in the router's units, for each of these
+# In the router's units: for a query of the table, a pair that it finds, a cell searched, a row.
+QUERY_WORK, MEETING_WORK, CELL_WORK, TABLE_WORK = 800, 0.9, 8, 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,8 +258,7 @@ class Scheduler:
         if len(avoid):
             option = self._option(trip, avoid, self._styles[robot])
         for detour in range(DETOURS + 1):
-            met = table.meetings(robot, option.path)
-            self._router.work += int(MEETING_WORK * len(met.cell)) + 800
+            met = self._meetings(table, robot, option)
             slot = self._slot(option, met, latest)
             if slot and (best is None or slot.cost < best.cost):
                 best = slot
@@ -274,14 +274,40 @@ class Scheduler:
             if detour == DETOURS or not len(clashes.cell) or self._late():
                 break
             avoid += table.discs(clashes)
-            if trip.aside and clashes.cell.max() == len(option.seconds):
-                trip = replace(trip, anchors=(*trip.anchors, trip.aside), aside=None)
             before, option = option, self._option(trip, avoid, self._styles[robot])
             if np.array_equal(before.path.points, option.path.points):
                 break
+        if fewest and (best is None or best.done > wanted) and not self._disjoint:
+            aside = self._slot_aside(robot, table, fewest, latest)
+            if aside and (best is None or aside.cost < best.cost):
+                best = aside
         if forced and forced.done > latest:
             forced = None
         return best, forced, fewest
+
+    def _slot_aside(
+        self, robot: int, table: Table, others: Sequence[int], latest: float
+    ) -> Slot | None:
+        """With a refuge from the others' paths: after its start, or else at its end."""
+        trip, avoid = self._trips[robot], table.paths_of(others)
+        first, *rest = trip.anchors
+        if trip.ends_anywhere and (end := self._router.refuge(trip, trip.anchors[-1], avoid)):
+            tried = [(*trip.anchors, end)] if end.point != trip.anchors[-1].point else []
+        else:
+            tried = []
+        refuge = self._router.refuge(trip, first, avoid)
+        if refuge and refuge.point not in (first.point, *(anchor.point for anchor in rest[:1])):
+            tried.append((first, refuge, *(rest or [first])))
+        for anchors in tried:
+            option = self._option(replace(trip, anchors=anchors), self._shunned[robot], 0)
+            if slot := self._slot(option, self._meetings(table, robot, option), latest):
+                return slot
+        return None
+
+    def _meetings(self, table: Table, robot: int, option: _Option) -> Meetings:
+        met = table.meetings(robot, option.path)
+        self._router.work += int(MEETING_WORK * len(met.cell)) + QUERY_WORK
+        return met
 
     def _slot(self, option: _Option, met: Meetings, latest: float) -> Slot | None:
         """With the preferred room from other robots, unless that costs too much."""

@@ -116,9 +116,13 @@ class Table:
             driving = entries[self._closes[entries] - self._opens[entries] < NEVER / 2]
             apart = np.abs(self._opens[own, None] - self._opens[driving]).min(axis=1, initial=NEVER)
             chosen[own[apart < AROUND_SECONDS]] = True
-        return Discs(
-            as_points(midpoints(self._index.lines[chosen])), self._radii[self._owner[chosen]]
-        )
+        return self._discs(chosen)
+
+    def paths_of(self, robots: Sequence[int]) -> Discs:
+        return self._discs(np.isin(self._owner, robots))
+
+    def _discs(self, rows: Bools) -> Discs:
+        return Discs(as_points(midpoints(self._index.lines[rows])), self._radii[self._owner[rows]])
 
     def _least_gaps(self, robot: int, cells: Floats, entry: Ints) -> Floats:
         """The margin, or less near where two robots start or end within it."""
@@ -126,6 +130,8 @@ class Table:
         touching = self._radii + self._radii[robot]
         for end in (0, -1):
             places = np.array([trip.anchors[end].point for trip in self._trips])
+            if end:  # one that may end anywhere has no need to end so near
+                places[[trip.ends_anywhere for trip in self._trips]] = np.nan
             gaps = np.abs(places - places[robot]) - touching
             if len(rows := np.flatnonzero(gaps[other] < self._margin)):
                 ours = point_distances(as_xy(places[[robot]]), cells[rows])

@@ -20,7 +20,7 @@ from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
 from pf_planner.trajectory.precedence import barriers, fleet_pairs
 from pf_planner.trajectory.priorities import Scheduler
-from pf_planner.trajectory.profile import Profile
+from pf_planner.trajectory.profile import SHARPEST_BEND, Profile
 from pf_planner.trajectory.trips import Anchor, Router, Steps, Trip, anchors_at, stop_steps
 from pf_planner.trajectory.waypoints import Trajectory
 
@@ -115,35 +115,30 @@ class Patrol:
         slowest, count = times[speeds[first : first + size].argmin()], len(ring.robots)
         for shift in SHIFTS:
             wanted = (slowest + (np.arange(count) + shift) * times[-1] / count) % times[-1]
-            posts: dict[int, tuple[Anchor, float]] = {}
+            posts: dict[int, Anchor] = {}
             for time in wanted:
                 for index in np.argsort(np.abs(times[:-1] - time), kind="stable").tolist():
-                    if index in posts:
-                        continue
-                    if post := stop_at.get(index) or self._router.anchor_at(
-                        model, path, first + index
-                    ):
-                        onward = path.points[first + index + 1] - path.points[first + index - 1]
-                        posts[index] = post, cmath.phase(onward)
+                    post = stop_at.get(index) or self._router.anchor_at(model, path, first + index)
+                    if post and index not in posts:
+                        posts[index] = post
                         break
-            yield self._between(ring, posts, stop_at, size) if len(posts) == count else ring.trips
+            closed = path.points[first : first + size]
+            yield self._between(ring, closed, posts, stop_at) if len(posts) == count else ring.trips
 
     def _between(
-        self,
-        ring: _Ring,
-        posts: dict[int, tuple[Anchor, float]],
-        stop_at: dict[int, Anchor],
-        size: int,
+        self, ring: _Ring, closed: Floats, posts: dict[int, Anchor], stop_at: dict[int, Anchor]
     ) -> list[Trip]:
-        """`posts`, with their headings, and stops are known by their index on a closed path."""
-        indices, trips = sorted(posts), []
+        """Posts and stops are known by their index among the points of the closed curve."""
+        indices, trips, size = sorted(posts), [], len(closed)
+        onward, arriving = np.roll(closed, -1) - closed, closed - np.roll(closed, 1)
+        smooth = np.abs(np.angle(onward / arriving)) <= SHARPEST_BEND
+        onward[smooth] = arriving[smooth] = (onward + arriving)[smooth]
         for first, last in pairwise([*indices, indices[0] + size]):
-            (start, yaw), (end, final_yaw) = posts[first], posts[last % size]
             stops = [stop_at[k % size] for k in range(first + 1, last) if k % size in stop_at]
+            anchors = posts[first], *stops, posts[last % size]
+            headings = cmath.phase(onward[first]), cmath.phase(arriving[last % size])
             trips.append(
-                replace(
-                    ring.trips[0], anchors=(start, *stops, end), yaw=yaw, headings=(yaw, final_yaw)
-                )
+                replace(ring.trips[0], anchors=anchors, yaw=headings[0], headings=headings)
             )
         xy = np.asarray(self._problem.graph.xy)
         old = as_points(xy[[self._steps.walks[robot][self._start] for robot in ring.robots]])

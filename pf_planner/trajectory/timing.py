@@ -23,7 +23,7 @@ from pf_planner.trajectory.profile import (
 REACTION_SECONDS = 0.15  # from one robot's arrival until another that waits for it has heard
 # A follower needs this long to settle at its end. A trip is given less of it the longer it is,
 # and none once it is under this share of the trip.
-SETTLING_SECONDS, SETTLING_SHARE = 0.3, 0.03
+SETTLING_SECONDS, SETTLING_SHARE = 0.25, 0.025
 TICKS = 10_000  # to the second; times are rounded up to whole ticks, so that no limit is passed
 
 

@@ -1,12 +1,13 @@
 """What each robot has to do under `objective: time`, read from the solver's walks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
 
+from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive, Mission, yaw_of
 from pf_planner.model.problem import Problem
 from pf_planner.trajectory.obstacles import Discs
@@ -15,6 +16,7 @@ from pf_planner.trajectory.path import Path, as_points
 # A sweep's corner may be cut by this share of the sensor's radius plus these metres. The floor that
 # is then missed is about 0.3% of a small room.
 CUT_SHARE, CUT_METRES = 0.06, 0.02
+LAST_STRETCH = 0.04  # metres; the length of the moves into a refuge
 
 
 class NoWay(Exception):
@@ -38,6 +40,7 @@ class Anchor:
     point: complex
     vertex: int  # the vertex there, or one in sight
     exact: bool = True  # if not, it is part of a sweep, and a corner there may be rounded
+    waits: bool = False  # whether the robot goes there only to stand out of the way
     swept: bool = False  # whether the straight way to it from the anchor before is to be driven
 
 
@@ -50,7 +53,7 @@ class Trip:
     final_yaw: float | None = None
     # For a part of a longer drive, the directions in which it passes its two ends.
     headings: tuple[float, float] | None = None
-    aside: Anchor | None = None  # where it may go on to, if its end is in another robot's way
+    ends_anywhere: bool = False  # whether it may go on, if its end is in another robot's way
 
 
 class Router(Protocol):
@@ -62,8 +65,29 @@ class Router(Protocol):
     def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
         """A quick way through the anchors, round the discs as far as that is possible."""
 
+    def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
+        """The nearest place at which the robot is out of the way of the discs."""
+
     def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
         """A point of a path as an anchor, if other paths can start and end there."""
+
+
+def nearest_refuge(points: Floats, costs: Floats, avoid: Discs, apart: float) -> Anchor | None:
+    """Of the vertices at these points, the cheapest that is well over `apart` from the discs."""
+    reached = np.flatnonzero(np.isfinite(costs))
+    wanted = apart + 2 * LAST_STRETCH
+    if not len(clear := reached[avoid.distances(points[reached], wanted) >= wanted]):
+        return None
+    vertex = int(clear[costs[clear].argmin()])
+    return Anchor(complex(points[vertex]), vertex, waits=True)
+
+
+def with_room_to_wait(path: Path, trip: Trip) -> Path:
+    """A waiting robot keeps its last move to itself, so the moves into a refuge are short."""
+    refuges = [anchor.point for anchor in trip.anchors[:-1] if anchor.waits]
+    if not refuges:
+        return path
+    return path.split(np.where(np.isin(path.points[1:], refuges), LAST_STRETCH, np.inf))
 
 
 def sweep_cut(mission: Mission) -> float:
@@ -76,12 +100,11 @@ def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
     trips = []
     for number, made in enumerate(stop_steps(steps.walks, steps.itineraries, needs)):
         robot, walk = mission.robots[number], steps.walks[number]
-        anchors = anchors_at(problem, [walk[0], *(walk[step] for step in made)])
-        whole = anchors_at(problem, [walk[0], *(walk[step] for step in made), walk[-1]])
-        trip = Trip(number, mission.drives[number], whole, yaw_of(robot.start) or 0.0)
-        if robot.goal is None and walk[-1] not in problem.targets and len(whole) > len(anchors):
-            trip = replace(trip, anchors=anchors, aside=whole[-1])
-        trips.append(replace(trip, final_yaw=yaw_of(robot.goal)))
+        free = robot.goal is None and walk[-1] not in problem.targets
+        vertices = [walk[0], *(walk[step] for step in made)]
+        anchors = anchors_at(problem, vertices if free else [*vertices, walk[-1]])
+        yaw, drive = yaw_of(robot.start) or 0.0, mission.drives[number]
+        trips.append(Trip(number, drive, anchors, yaw, yaw_of(robot.goal), ends_anywhere=free))
     return trips
 
 
@@ -122,6 +145,6 @@ def anchors_at(problem: Problem, vertices: Sequence[int]) -> tuple[Anchor, ...]:
     for point, link in zip(points[1:], pairwise(vertices), strict=True):
         if link[0] != link[1]:
             anchors.append(
-                Anchor(point, link[1], link[1] not in viewpoints, frozenset(link) in links)
+                Anchor(point, link[1], link[1] not in viewpoints, swept=frozenset(link) in links)
             )
     return tuple(anchors)

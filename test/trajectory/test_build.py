@@ -120,6 +120,14 @@ def test_robots_swap_through_a_corridor_with_one_bay():
     assert least_gap_under_delay(plan, 0) >= 0.05 - 1e-6
 
 
+@pytest.mark.parametrize("goal", [None, "start"])
+def test_an_idle_robot_steps_out_of_a_doorway(goal):
+    passing, idle = timed(DOOR, fleet(([1, 1], [7, 1]), ([4, 2.5], goal))).robots
+    assert not stops(passing)
+    assert 0.5 < metres(idle) < 4
+    assert (points(idle)[-1] == 4 + 2.5j) == (goal is not None)
+
+
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.slow
 def test_fleets_in_clutter_are_safe_and_no_slower_than_in_steps(seed):
