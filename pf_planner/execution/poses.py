@@ -44,11 +44,12 @@ class PoseClock:
         if stamp and stamp == self._stamp:
             return
         self._stamp, offset = stamp, ros_time - stamp
-        if not stamp:
+        if ros_time < 1:  # simulated time has hardly begun, so there is nothing to compare
+            offset = 0.0
+        elif not stamp:
             self.warning = "its stamps are zero"
-        elif STAMP_OFFSETS[0] <= offset <= STAMP_OFFSETS[1] or not ros_time:
-            self.warning, self._apart = "", []
-            self._agreed = self._agreed or bool(ros_time)
+        elif STAMP_OFFSETS[0] <= offset <= STAMP_OFFSETS[1]:
+            self.warning, self._apart, self._agreed = "", [], True
         else:
             # One old stamp is only a latched pose.
             self._apart = [*self._apart[:2], now]

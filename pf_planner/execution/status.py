@@ -111,8 +111,10 @@ def _starting(robot: DrivenRobot | None) -> bool:
 
 
 def _fault(name: str, robot: DrivenRobot | None, inputs: Tick) -> str:
+    if robot is None and name not in inputs.poses:
+        return inputs.pose_faults.get(name, "it has no pose")
     if robot is None:
-        return "" if name in inputs.poses else inputs.pose_faults.get(name, "it has no pose")
+        return inputs.driver_faults.get(name, "")
     if robot.fault in (Fault.NO_POSE, Fault.STALE_POSE):
         return inputs.pose_faults.get(name, robot.reason)
     fault = robot.reason or inputs.driver_faults.get(name, "")
