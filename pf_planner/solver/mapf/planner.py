@@ -14,6 +14,7 @@ from pf_planner.solver.run import Itinerary, Run
 
 WORK_PER_TRY = 5000  # of `Solution.work`: a try in a small fleet, so that large ones stop as soon
 POLISH_WORK = 250_000  # of `Solution.work`; the sum of costs is only a tie-break under makespan
+DISC_WORK_PER_EFFORT = 300_000  # for a crowd of discs, whose paths need the rest of the time
 CROWD = 30  # robots, or collisions, from which LaCAM is the quicker way to a first plan
 LARGE_CROWD = 300  # robots from which placing them one by one may outlast the time limit
 RESTARTS = 4  # of LaCAM and of sequential planning, whose plans vary much with chance
@@ -28,6 +29,17 @@ class Search:
         self._run, self.solution = run, Solution(run, itineraries, like)
         self._floor = run.score(way.length for way in itineraries)
         self._free = False
+        crowd_of_discs = run.problem.conflicts is not None and len(itineraries) >= CROWD
+        self._most_work = DISC_WORK_PER_EFFORT * run.effort if crowd_of_discs else math.inf
+
+    @property
+    def exhausted(self) -> bool:
+        """Whether there is a plan, and no effort is left for a better one."""
+        return self._run.walks is not None and self.solution.work >= self._most_work
+
+    def _allowance(self, patience: int) -> float:
+        left = math.inf if self._run.walks is None else self._most_work - self.solution.work
+        return min(patience * WORK_PER_TRY, left)
 
     def work(self, patience: int) -> None:
         run, solution = self._run, self.solution
@@ -36,7 +48,7 @@ class Search:
         run.offer(solution.walks, "search")
         if not run.problem.stops:
             self.adopt()
-        budget, most_work = run.problem.constraints.max_total_steps, patience * WORK_PER_TRY
+        budget, most_work = run.problem.constraints.max_total_steps, self._allowance(patience)
         if budget is not None and run.walks is None:
             improve(solution, FAR, patience, most_work, enough=budget)
         if run.adds_costs:
@@ -129,11 +141,11 @@ class Search:
             solution.fit_tables(target)
             last_steps = [target] * len(saved)
             if place_all(solution, late, last_steps) and repair(
-                solution, last_steps, patience, patience * WORK_PER_TRY
+                solution, last_steps, patience, self._allowance(patience)
             ):
                 run.offer(solution.walks, "search")
                 continue
             solution.restore(saved, free=True)
-            if makespan - target == 1:
+            if makespan - target == 1 or self.exhausted:
                 return
             leap = (makespan - target) // 2

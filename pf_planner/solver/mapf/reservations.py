@@ -4,6 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
 from pf_planner.solver.mapf.bitgraph import BitGraph
 from pf_planner.solver.run import Walk
@@ -91,14 +92,28 @@ class ReservationTable:
 
     def _clashes_along(self, body: int, walk: Walk) -> list[list[int]]:
         """For each move, and last for standing at the end, the codes of the moves too near it."""
-        assert self._problem.conflicts is not None
         moves = list(pairwise([*walk, walk[-1]]))
         if new := [move for move in dict.fromkeys(moves) if (body, *move) not in self._clashes]:
-            own = np.array(new)
-            rows, near = self._problem.conflicts.around(body, own, self._body)
-            apart = ~(own[rows, :, None] == near[:, None, :]).any(axis=(1, 2))
             self._clashes.update({(body, *move): [] for move in new})
-            for row, (u, v) in zip(rows[apart].tolist(), near[apart].tolist(), strict=True):
-                if (code := self.graph.code[u, v]) is not None:
-                    self._clashes[(body, *new[row])].append(code)
+            slot, code = self.graph.slot, self.graph.code
+            for row, u, v, stands in self._too_near(body, np.array(new)).tolist():
+                if (found := slot[v] if stands else code[u, v]) is not None:
+                    self._clashes[(body, *new[row])].append(found)
         return [self._clashes[(body, *move)] for move in moves]
+
+    def _too_near(self, body: int, moves: Ints) -> Ints:
+        """A row number into `moves`, a move too near it, and 1 if its whole vertex is denied.
+
+        Denying a vertex stands for every move onto it, and for every move off it in the next
+        step. That leaves out most moves, except where robots that are parked close may be nearer.
+        """
+        conflicts, size, count = self._problem.conflicts, self._problem.graph.size, len(moves)
+        assert conflicts is not None
+        both = np.vstack([moves, moves[:, [0, 0]]])  # each move, then standing before it
+        rows, near = conflicts.around(body, both, self._body)
+        keep = ~(both[rows, :, None] == near[:, None, :]).any(axis=(1, 2)) & (rows < count)
+        stands = (near[:, 0] == near[:, 1]) & (not conflicts.parked_close(body, self._body))
+        denied = rows[stands] * size + near[stands, 0]
+        implied = np.isin(rows * size + near[:, 1], denied)
+        implied |= np.isin((rows + count) * size + near[:, 0], denied)
+        return np.column_stack([rows, near, stands])[keep & (stands | ~implied)]

@@ -59,11 +59,17 @@ def _goals_by_search(run: Run) -> None:
 def _prove_by_groups(run: Run, search: Search) -> None:
     groups, most_states = Groups(run, search.solution), STATES_PER_EFFORT * run.effort
     for rounds, most_robots in GROUP_ROUNDS:
-        if run.value is None or run.value - run.bound <= PROVABLE_GAP:
+        if search.exhausted:
+            return
+        before = run.value
+        provable = before is None or before - run.bound <= PROVABLE_GAP
+        if provable:
             groups.prove(most_robots, most_states)
         if not run.finished:
             search.adopt()
             search.work(rounds * patience_for(run))
+        if not provable and run.value == before:
+            break
     groups.prove(most_robots, most_states)
     Exact(run).solve()
 
