@@ -10,24 +10,27 @@ from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Judge, obeys_rules
 from pf_planner.solver.rules.mending import Mender, Narrowed
-from pf_planner.solver.run import Infeasible, Lap, Run, Strategy
+from pf_planner.solver.run import Infeasible, Lap, Listener, Run, Strategy
 
-# Shares of the effort: for a first plan, which shows what the rules forbid; for the best plan if
-# they forbade nothing; and for it if they did, which leaves time to mend it.
-FIRST_SHARE, OBEYED_SHARE, MENDED_SHARE = 0.04, 0.9, 0.35
+# Shares of the effort, once a rule has been broken: for a first plan on a narrowed problem, and for
+# a better plan, which must leave time to mend it.
+FIRST_SHARE, BETTER_SHARE = 0.04, 0.35
 MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
 PROVABLE_STOPS = 16  # with more, a program for the whole mission seldom ends in time
 LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
 
 
+class _Broken(Exception):
+    """The first plan breaks a rule, so a better one made in the same way is not worth the time."""
+
+
 def _solve_with_rules(run: Run) -> Run | None:
     mender = Mender(run, Judge(run.problem, run.clingo))
-    _plan_and_mend(run, mender, FIRST_SHARE)
-    has_work = run.problem.stops or run.problem.sights
-    if not mender.changes and (not run.finished or not has_work):
-        _plan_and_mend(run, mender, OBEYED_SHARE, run.proving)
-    elif has_work and not run.finished:
-        _plan_and_mend(run, mender, MENDED_SHARE)
+    unruled = run.on(mender.problem)
+    unruled.findings.listener = _testing_first_plan(run, unruled)
+    _plan_and_mend(run, mender, unruled, FIRST_SHARE)
+    if mender.changes and not run.finished:
+        _plan_and_mend(run, mender, run.part(mender.problem, BETTER_SHARE), BETTER_SHARE)
     if run.walks is None:
         return run
     if mender.changes and _provable(run):
@@ -44,32 +47,48 @@ def _solve_with_rules(run: Run) -> Run | None:
     return None
 
 
-def _plan_and_mend(run: Run, mender: Mender, share: float, proving: bool = False) -> None:
-    problem = run.problem
+def _testing_first_plan(run: Run, unruled: Run) -> Listener:
+    def listen(value: int | None, bound: int) -> None:
+        if run.walks is None and unruled.walks is not None:
+            if not obeys_rules(run.problem, unruled.walks, run.deadline):
+                raise _Broken
+            _offer(run, unruled, _draft(unruled))
+
+    return listen
+
+
+def _plan_and_mend(run: Run, mender: Mender, unruled: Run, share: float) -> None:
+    """Whenever the rules narrow the problem, it is planned again with that share of the effort."""
     for _ in range(MOST_PLANS):
-        unruled = replace(run.part(mender.problem, share), proving=proving)
-        narrowed = (mender.problem.agents, mender.problem.holdable) != (
-            problem.agents,
-            problem.holdable,
-        )
-        try:
-            unruled.solve()
-        except Infeasible as proof:
-            if not narrowed:
-                raise
-            run.findings.advice = f"Off the places that the rules seem to bar, {proof}"
-        except OutOfTime:
-            late = run.deadline.extended(LATE_TEST_SECONDS)
-            if unruled.walks is not None and obeys_rules(problem, unruled.walks, late):
-                _offer(run, unruled, _draft(unruled))
-            raise
-        finally:
-            if not narrowed and unruled.findings.problem.sweeps == problem.sweeps:
-                run.raise_bound(unruled.bound, unruled.findings.bound_by)
+        _plan(run, unruled)
+        if unruled.walks is None or unruled.walks == run.walks:
+            return
         with suppress(Narrowed):
-            if unruled.walks is not None and (draft := mender.mend(_draft(unruled))) is not None:
+            if (draft := mender.mend(_draft(unruled))) is not None:
                 _offer(run, unruled, draft)
             return
+        unruled = run.part(mender.problem, share)
+
+
+def _plan(run: Run, unruled: Run) -> None:
+    """Proofs and bounds count only while the problem is the mission's own, less its rules."""
+    problem = run.problem
+    whole = (unruled.problem.agents, unruled.problem.holdable) == (problem.agents, problem.holdable)
+    try:
+        with suppress(_Broken):
+            unruled.solve()
+    except Infeasible as proof:
+        if whole:
+            raise
+        run.findings.advice = f"Off the places that the rules seem to bar, {proof}"
+    except OutOfTime:
+        late = run.deadline.extended(LATE_TEST_SECONDS)
+        if unruled.walks is not None and obeys_rules(problem, unruled.walks, late):
+            _offer(run, unruled, _draft(unruled))
+        raise
+    finally:
+        if whole and unruled.findings.problem.sweeps == problem.sweeps:
+            run.raise_bound(unruled.bound, unruled.findings.bound_by)
 
 
 def _draft(unruled: Run) -> Draft:
