@@ -4,39 +4,40 @@ from functools import cache
 from random import Random
 
 import numpy as np
+from scipy import ndimage
 
 from benchmarks import instances
 from benchmarks.measure import measure
 from benchmarks.report import Report
-from pf_planner.model.mission import Map
-from pf_planner.pipeline import graph_problem
-from pf_planner.solver.distances import FAR, Distances
+from pf_planner.model.arrays import Floats
+from pf_planner.model.grids import OccupancyMap
 
-APART_METRES = 0.8
+ROOM_METRES = 0.4  # from a place to the walls: a robot's radius and margin, and a pixel or two
+APART_METRES = 0.6
 CROWDS = (("nav2_warehouse", 100, 10), ("willow", 100, 10), ("nav2_warehouse", 300, 30))
 SMALL_FLEET_MAPS = ("nav2_depot", "nav2_warehouse", "aws_hospital", "willow")
 SEEDS = 2
 
 
 @cache
-def real_map(name: str) -> tuple[Map, list[list[float]]]:
-    """A map, and the vertices that a robot can reach from the places of its missions."""
-    rows = [row for row in instances.table("ros_maps/missions.csv") if row["yaml"].startswith(name)]
-    world = instances.data_map(f"ros_maps/{rows[0]['yaml']}")
-    start = [float(rows[0]["x"]), float(rows[0]["y"])]
-    problem = graph_problem(instances.idle_fleet(world, [start]))
-    reached = Distances(problem.graph).through(problem.agents[0]) < FAR
-    return world, np.asarray(problem.graph.xy)[reached].tolist()
+def real_map(name: str) -> tuple[OccupancyMap, Floats]:
+    """A map, and the points of its largest open part that have room for a robot."""
+    row = next(r for r in instances.table("ros_maps/missions.csv") if r["yaml"].startswith(name))
+    world = instances.data_map(f"ros_maps/{row['yaml']}")
+    assert isinstance(world, OccupancyMap)
+    free = np.pad(~(world.occupied | world.unknown), 1)
+    room = ndimage.distance_transform_edt(free)[1:-1, 1:-1] * world.resolution > ROOM_METRES
+    cells = np.array(instances.largest_part(room))
+    return world, world.to_world((cells + 0.5) * world.resolution)
 
 
 def scattered(name: str, count: int, seed: int) -> list[list[float]]:
-    """Random places with room for a robot on each."""
-    places, chosen = real_map(name)[1], list[list[float]]()
-    for place in Random(f"places {name} {seed}").sample(places, len(places)):
+    """Random places, well apart."""
+    places, rng, chosen = real_map(name)[1], Random(f"places {name} {seed}"), list[list[float]]()
+    while len(chosen) < count:
+        place = places[rng.randrange(len(places))].round(3)
         if not chosen or np.hypot(*(np.array(chosen) - place).T).min() > APART_METRES:
-            chosen.append(place)
-        if len(chosen) == count:
-            break
+            chosen.append(place.tolist())
     return chosen
 
 

@@ -112,6 +112,8 @@ def thousand() -> Report:
         f"{solved} of {len(report.rows)}, at most {peak:.0f} MB",
         solved == len(report.rows) and peak < 2000,
     )
+    first = max(row["first"] or 60 for row in report.rows)
+    report.judge("1,000 robots: a first plan within 5 s", f"{first:.1f} s at most", first <= 5)
     return report
 
 

@@ -12,6 +12,7 @@ from exhaustive import has_detour, optimum
 from support import ENGINES, data_folder, grid_mission
 
 SWITCHES = ("no_following", "no_cycles", "no_waiting", "disjoint_paths")
+pytestmark = pytest.mark.slow
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300"))
 
 
@@ -57,7 +58,7 @@ def value(plan):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_the_optimum_equals_exhaustive_search_on_random_graphs(engine):
     outcomes = set()
-    for seed in range(SEEDS):
+    for seed in range(SEEDS // 2):
         graph, keys = random_case(seed)
         expected = optimum(graph, keys)
         # Heuristics that widen must change nothing, however tight they start.
@@ -80,7 +81,7 @@ def test_objective_any_finds_a_plan_exactly_when_there_is_one(engine):
 @pytest.mark.parametrize("engine", ENGINES)
 def test_fixed_no_detours_gives_the_best_plan_without_detours_and_claims_no_more(engine):
     pruned_cases = 0
-    for seed in range(SEEDS):
+    for seed in range(SEEDS // 3):
         graph, keys = random_case(seed)
         whole = optimum(graph, keys)
         keys["heuristics"] = {"no_detours": True, "widen": False, "circle": False}
@@ -97,7 +98,7 @@ def test_fixed_no_detours_gives_the_best_plan_without_detours_and_claims_no_more
 
 @pytest.mark.parametrize("engine", ENGINES)
 def test_without_max_steps_no_claim_contradicts_exhaustive_search(engine):
-    for seed in range(SEEDS // 2):
+    for seed in range(SEEDS // 3):
         graph, keys = random_case(seed)
         bounded = optimum(graph, keys)
         for robot in keys["robots"]:

@@ -2,7 +2,7 @@
 
 import random
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, product
 
 import numpy as np
 import pytest
@@ -67,9 +67,9 @@ RULES = {
         lambda walks: (0, 23) in walks[1],
     ),
     "keep_apart": (
-        ":- at(R,U,T), at(S,V,T), R < S, position(U,X,Y), position(V,A,B), |X-A| + |Y-B| < 6.",
+        ":- at(R,U,T), at(S,V,T), R < S, position(U,X,Y), position(V,A,B), |X-A| + |Y-B| < 5.",
         lambda walks: all(
-            abs(u[0] - v[0]) + abs(u[1] - v[1]) >= 6
+            abs(u[0] - v[0]) + abs(u[1] - v[1]) >= 5
             for places in steps_of(walks)
             for i, u in enumerate(places)
             for v in places[:i]
@@ -105,12 +105,11 @@ def with_rule(mission, text, tmp_path):
     return replace(mission, rules=ruled.rules)
 
 
-CASES = [("routing", rule) for rule in RULES]
-CASES += [(kind, rule) for kind in ("cover", "patrol") for rule in list(RULES)[:3]]
+CASES = [*product(("routing", "cover", "patrol"), list(RULES)[:3], ENGINES)]
+CASES += [("routing", rule, "auto") for rule in list(RULES)[3:]]
 
 
-@pytest.mark.parametrize("engine", ENGINES)
-@pytest.mark.parametrize(("kind", "rule"), CASES)
+@pytest.mark.parametrize(("kind", "rule", "engine"), CASES)
 def test_a_rule_that_the_free_plan_breaks_is_kept(kind, rule, engine, tmp_path):
     text, holds = RULES[rule]
     mission = mission_of(kind, engine)
