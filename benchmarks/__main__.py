@@ -9,7 +9,7 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import driving, floors, geometry, growth, paper, patrols, peers, routing
+from benchmarks import driving, floors, geometry, growth, paper, patrols, peers, routing, seconds
 from benchmarks.report import Report, markdown, plot
 
 SUITES: dict[str, Callable[[], Report]] = {
@@ -31,7 +31,9 @@ SUITES: dict[str, Callable[[], Report]] = {
     "patrol": patrols.on_grids,
     "patrol_graphs": patrols.on_graphs,
     "geometry": geometry.run,
+    "seconds": seconds.run,
     "driving": driving.run,
+    "driving_curves": driving.curved,
 }
 
 

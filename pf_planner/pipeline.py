@@ -197,7 +197,7 @@ def _finishing_seconds(mission: Mission, problem: Problem) -> float:
 
 
 def _with_checked_paths(
-    mission: Mission, solved: Result, walks: Sequence[Walk], deadline: Deadline
+    mission: Mission, solved: Result, walks: Sequence[Walk], deadline: Deadline, curves: bool = True
 ) -> Plan:
     problem, result = solved.problem, solved.plan
     robots = tuple(
@@ -210,7 +210,7 @@ def _with_checked_paths(
         bound = least_seconds(problem) if mission.timed else 0.0
         steps = Steps(walks, [own.stops for own in solved.itineraries], lap, bound)
         floor = Floor(mission, problem) if mission.obstacles else None
-        result = with_trajectories(mission, problem, result, steps, floor, deadline)
+        result = with_trajectories(mission, problem, result, steps, floor, deadline, curves)
     found = check_plan(mission, result, _watched(problem) if solved.lap else ())
     if not found and mission.cover is not None:
         result = with_coverage(mission, result)
@@ -219,6 +219,9 @@ def _with_checked_paths(
         # The plan is an answer of these very rules, so it stands if they cannot be run again.
         with suppress(OutOfTime, SolverFailed):
             found = _broken_rules(mission, problem, walks, deadline.extended(0.6))
+    if found and mission.timed and curves:
+        log.warning("The curved paths failed their check; please report it: %s", found[0])
+        return _with_checked_paths(mission, solved, walks, deadline, curves=False)
     if found:
         why = f"Internal error, please report it: the plan failed its check ({found[0]})."
         return Plan("unknown", why, mission.objective)

@@ -15,6 +15,7 @@ from pf_planner.execution.poses import Pose, angle_between
 from pf_planner.execution.prediction import Predictor, Velocity
 from pf_planner.execution.progress import PathProgress
 from pf_planner.model.mission import Drive
+from pf_planner.model.plan import settling_seconds
 
 RESPONSE = 0.15  # seconds to close a small error; it also absorbs a delay that is not foreseen
 BRAKING = 0.9  # the share of the stated acceleration that is counted on
@@ -260,7 +261,10 @@ def cruising_speed(path: RobotPath, target: int) -> float:
         return drive.max_speed
     rate, metres = drive.max_acceleration, path.metres(index) - path.metres(index - 1)
     # It speeds up from start.v, cruises, and slows to end.v, in the time between the stamps.
-    half = (rate * (end.t - start.t) + start.v + end.v) / 2
+    seconds = end.t - start.t
+    if not path.period and path.metres(index) == path.metres(path.last):
+        seconds -= settling_seconds(end.t)
+    half = (rate * seconds + start.v + end.v) / 2
     spare = half * half - rate * metres - (start.v**2 + end.v**2) / 2
     cruise = half - math.sqrt(max(spare, 0.0))
     return min(max(cruise, start.v, end.v), drive.max_speed)

@@ -11,6 +11,14 @@ STATUSES = ("optimal", "feasible", "infeasible", "unknown", "invalid")
 Wait: TypeAlias = tuple[str, int] | tuple[str, int, int]
 
 
+def settling_seconds(stamp: float) -> float:
+    """What a robot's last move is given beyond its limits, for the follower's lag.
+
+    The lag is about 0.3 s, so it matters only to a short trip, and one of 12 s gets nothing.
+    """
+    return max(0.3 - 0.025 * stamp, 0.0)
+
+
 def needs_steps(mission: Mission) -> bool:
     """Whether a key of the mission speaks of steps, so that even a plan in seconds has them."""
     rules = mission.constraints

@@ -40,12 +40,16 @@ def with_trajectories(
     steps: Steps,
     floor: Floor | None,
     deadline: Deadline,
+    curves: bool = True,
 ) -> Plan:
-    """`plan` has the robots' steps. `floor` is None on a user's graph."""
+    """`plan` has the robots' steps. `floor` is None on a user's graph.
+
+    Without `curves`, even a plan in seconds keeps to the paths of its steps.
+    """
     on_levels = problem.graph.levels is not None
     keeps_route = bool(mission.rules) or on_levels or (floor is None and needs_steps(mission))
     found = None
-    if mission.timed and not keeps_route:
+    if mission.timed and curves and not keeps_route:
         found = _in_seconds(mission, problem, steps, floor, deadline)
     found = found or along_steps(mission, problem, steps, floor, deadline)
     robots = tuple(

@@ -105,6 +105,7 @@ class Scheduler:
             turn_seconds(trip.drive, np.pi) + 2 * trip.drive.radius / trip.drive.max_speed
             for trip in trips
         ]
+        self._may_dodge = [not self._disjoint and r.max_steps != 0 for r in mission.robots]
         self._styled: set[int] = set()
         self.slots: dict[int, Slot] = {}
 
@@ -277,7 +278,7 @@ class Scheduler:
             before, option = option, self._option(trip, avoid, self._styles[robot])
             if np.array_equal(before.path.points, option.path.points):
                 break
-        if fewest and (best is None or best.done > wanted) and not self._disjoint:
+        if fewest and (best is None or best.done > wanted) and self._may_dodge[robot]:
             aside = self._slot_aside(robot, table, fewest, latest)
             if aside and (best is None or aside.cost < best.cost):
                 best = aside

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pf_planner.model.plan import settling_seconds
 from pf_planner.trajectory.precedence import Move, Waits
 from pf_planner.trajectory.profile import (
     STRAIGHT,
@@ -21,9 +22,6 @@ from pf_planner.trajectory.profile import (
 )
 
 REACTION_SECONDS = 0.15  # from one robot's arrival until another that waits for it has heard
-# A follower needs this long to settle at its end. A trip is given less of it the longer it is,
-# and none once it is under this share of the trip.
-SETTLING_SECONDS, SETTLING_SHARE = 0.25, 0.025
 TICKS = 10_000  # to the second; times are rounded up to whole ticks, so that no limit is passed
 
 
@@ -148,7 +146,7 @@ class _Robot:
         self._final_speed = final = self._speed_at_end(speed, metres)
         due = since + move_seconds(metres, speed, final, self._tops[move], self._rate)
         if self._ends and move == self.moves - 1:
-            due += max(SETTLING_SECONDS - SETTLING_SHARE * due, 0)
+            due += settling_seconds(due)
         least = max(float(self._profile.ride_seconds[move]), 1 / TICKS)
         self.due = whole_ticks(max(due, self.times.departures[-1] + least))
         self.serial += 1

@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive, Mission, yaw_of
+from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
@@ -100,7 +101,7 @@ def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
     trips = []
     for number, made in enumerate(stop_steps(steps.walks, steps.itineraries, needs)):
         robot, walk = mission.robots[number], steps.walks[number]
-        free = robot.goal is None and walk[-1] not in problem.targets
+        free = robot.goal is None and walk[-1] not in problem.targets and not needs_steps(mission)
         vertices = [walk[0], *(walk[step] for step in made)]
         anchors = anchors_at(problem, vertices if free else [*vertices, walk[-1]])
         yaw, drive = yaw_of(robot.start) or 0.0, mission.drives[number]

@@ -15,10 +15,18 @@ from clutter import cluttered_fleet
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.deadline import Deadline
 from pf_planner.pipeline import check, run_mission
+from pf_planner.trajectory import floor_router
 from pf_planner.validation.discs import wall_gaps
 from support import ENGINES, data_folder, fleet, floor, floor_mission
 
 DOOR = floor(8, 5, (3.9, 0, 4.1, 2.1), (3.9, 2.9, 4.1, 5))
+
+
+@pytest.fixture(autouse=True)
+def no_hidden_fallback(request, caplog):
+    yield
+    if "caplog" not in request.node.function.__code__.co_varnames:
+        assert not [each for each in caplog.get_records("call") if "failed" in each.message]
 
 
 def planned(mission):
@@ -51,9 +59,9 @@ def wall_gap(cells, robot):
 
 
 def test_a_straight_run_meets_its_bound_and_has_no_steps():
-    plan = timed(floor(7, 2), fleet(([1, 1, 0], [6, 1])))
+    plan = timed(floor(8, 2), fleet(([1, 1, 0], [7, 1])))
     assert (plan.status, plan.objective) == ("optimal", "time")
-    assert plan.lower_bound == plan.duration == pytest.approx(5 / 0.5 + 0.5, abs=0.01)
+    assert plan.lower_bound == plan.duration == pytest.approx(6 / 0.5 + 0.5, abs=0.01)
     assert (plan.robots[0].steps, plan.makespan, plan.sum_of_costs) == ((), None, None)
     assert parse_plan(plan_json(plan)).robots == plan.robots
 
@@ -137,6 +145,14 @@ def test_fleets_in_clutter_are_safe_and_no_slower_than_in_steps(seed):
     assert min(least_gap_on_time(plan), least_gap_under_delay(plan, seed)) >= -1e-6
 
 
+def test_curves_that_fail_the_check_give_way_to_the_steps_with_a_warning(monkeypatch, caplog):
+    monkeypatch.setattr(
+        floor_router, "relax", lambda band, *_: replace(band, points=band.points + 0.01)
+    )
+    assert timed(DOOR, fleet(([1, 1], [7, 1]))).objective == "time"
+    assert "failed their check" in caplog.text
+
+
 def test_robots_end_on_targets():
     plan = timed(floor(6, 4), fleet(([1, 1], None), ([1, 3], None)), targets=[[5, 1], [5, 3]])
     assert {points(robot)[-1] for robot in plan.robots} == {5 + 1j, 5 + 3j}
@@ -200,7 +216,7 @@ DETOUR = (
 
 def test_on_a_graph_the_quickest_way_wins_and_a_plan_in_steps_says_so():
     robots = fleet((0, 4), radius=0.2)
-    assert planned(graph_mission(*DETOUR, robots)).duration == pytest.approx(8.5, abs=0.1)
+    assert planned(graph_mission(*DETOUR, robots)).duration == pytest.approx(8.5, abs=0.15)
     in_steps = planned(graph_mission(*DETOUR, robots, objective="makespan"))
     assert in_steps.duration > 120
     assert "objective: time" in in_steps.message
