@@ -2,7 +2,7 @@
 
 import math
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import product
@@ -15,10 +15,10 @@ from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer
 from pf_planner.model.mission import Mission
-from pf_planner.roadmap.circles import Box, Circles
+from pf_planner.roadmap.circles import BOX_MARGIN, Box, Circles
 from pf_planner.roadmap.network import Network, whole_lattice
 from pf_planner.roadmap.passages import Shares, add_bridges
-from pf_planner.roadmap.patches import STEP, Patch, Sizes, patch_for
+from pf_planner.roadmap.patches import STEP, Patch, Sizes, is_kept, patch_for
 from pf_planner.roadmap.walls import Walls
 
 # Edges keep this share of the safety margin from the walls. The rest absorbs the skeleton's
@@ -27,7 +27,7 @@ MARGIN_KEPT = 0.9
 LEAST_ERROR = 0.002  # metres; with less, the walls would have to be sampled very finely
 MAX_LATTICE_POINTS = 4_000_000  # more would take minutes and gigabytes
 ONE_PATCH = 40_000  # lattice points; up to here the whole map is built in a second or two
-TILE = 64  # lattice points to a side; the overlap of smaller tiles would cost more than a quarter
+TILE = 32  # lattice points to a side; with smaller tiles, their overlap makes the whole slower
 _BUILDING = threading.Lock()
 
 
@@ -72,7 +72,7 @@ def spacing_for(mission: Mission) -> float:
 
 
 def roadmap_for(mission: Mission, circles: Circles | None = None) -> Roadmap:
-    """The roadmap inside these circles, or of the whole map."""
+    """The roadmap of the whole map, or exactly the part of it that lies inside these circles."""
     radii = tuple(sorted({drive.radius for drive in mission.drives}, reverse=True))
     margin, spacing = mission.roadmap.safety_margin, spacing_for(mission)
     with _BUILDING:  # a mission that pre-empts another waits for its roadmap, and reuses it
@@ -97,45 +97,80 @@ def _build(
     walls = _walls(site)
     needs = tuple(wall_clearance(radius, margin) for radius in radii)
     sizes = Sizes(spacing, needs, max(0.98 * (1 - MARGIN_KEPT) * margin, LEAST_ERROR))
-    whole = whole_lattice(walls.grid, spacing)
-    boxes = circles.boxes(whole) if circles else _tiles(whole)
-    if sum(box.size for box in boxes) > MAX_LATTICE_POINTS:
-        raise InputError(
-            f"a cell_size of {spacing:g} m puts more than {MAX_LATTICE_POINTS:,} "
-            "vertices on this map; raise roadmap.cell_size"
-        )
-    patches = [patch_for(walls, box, sizes) for box in boxes]
+    tiles = _tiles(whole_lattice(walls.grid, spacing), circles)
+    patches = []
+    if circles and not all(is_kept(walls, tile, sizes) for tile in tiles):
+        patches = _open_patches(walls, sizes, circles)
+    patches = patches or list(_patches(walls, sizes, tiles))
     network = Network(walls, spacing, cap=needs[0])
-    shares, in_the_open = _join(network, patches, circles)
-    if not circles and len(patches) > 1:
+    shares, in_the_open = _join(network, patches)
+    if len(patches) > 1:
         for size, need in enumerate(needs):
             outside = [patch.outside[size] for patch in patches]
             add_bridges(network, shares[size], _seams(shares[size], outside, spacing), need)
-    fits = {}
-    for radius, need, share in zip(radii, needs, shares, strict=True):
+    anchored = []
+    for need, share in zip(needs, shares, strict=True):
         # A lattice point in a nook may be cut off from the floor around it. A place must not
         # be tied to such a point, so only pieces that hold skeleton or open floor are kept.
         _, piece = connected_components(network.adjacency(need), directed=False)
-        vertices = np.isin(piece, np.r_[piece[share.owner], piece[in_the_open]])
+        anchored.append(np.isin(piece, np.r_[piece[share.owner], piece[in_the_open]]))
+    if circles:
+        inside = circles.depth(walls.grid.to_local(network.xy) / spacing) >= 0
+        number = network.keep(inside)
+        shares = [share.renumbered(number) for share in shares]
+        anchored = [vertices[inside] for vertices in anchored]
+    fits = {}
+    for radius, need, share, vertices in zip(radii, needs, shares, anchored, strict=True):
         edges = (network.widths >= need) & vertices[network.edges[:, 0]]
         fits[radius] = Fit(radius, need, vertices, edges, share)
     return Roadmap(network, fits)
 
 
-def _tiles(whole: Box) -> tuple[Box, ...]:
-    """A large map is built in tiles, so that a change to it costs only the tiles it touches."""
-    if not ONE_PATCH < whole.size <= MAX_LATTICE_POINTS:
-        return (whole,)
-    corners = product(range(0, whole.right, TILE), range(0, whole.top, TILE))
-    return tuple(
-        Box(x, y, min(x + TILE, whole.right), min(y + TILE, whole.top)) for x, y in corners
-    )
+def _open_patches(walls: Walls, sizes: Sizes, circles: Circles) -> list[Patch]:
+    """Patches that fit the circles closely, or none if the circles reach any skeleton.
+
+    Where a passage's vertices fall depends on all of its patch: on the order of the triangles, and
+    on where its corridor begins. Only the lattice is the same however the map is cut.
+    """
+    found = []
+    for patch in _patches(walls, sizes, circles.boxes(whole_lattice(walls.grid, sizes.spacing))):
+        skeleton = walls.grid.to_local(patch.shares[-1].xy) / sizes.spacing
+        if (circles.depth(skeleton) > -BOX_MARGIN).any():
+            return []
+        found.append(patch)
+    return found
 
 
-def _join(
-    network: Network, patches: Sequence[Patch], circles: Circles | None
-) -> tuple[list[Shares], Ints]:
-    """Fill the network with what lies of the patches in the circles, the lattice's points first.
+def _patches(walls: Walls, sizes: Sizes, boxes: Sequence[Box]) -> Iterator[Patch]:
+    if sum(box.size for box in boxes) > MAX_LATTICE_POINTS:
+        raise InputError(
+            f"a cell_size of {sizes.spacing:g} m puts more than {MAX_LATTICE_POINTS:,} "
+            "vertices on this map; raise roadmap.cell_size"
+        )
+    return (patch_for(walls, box, sizes) for box in boxes)
+
+
+def _tiles(whole: Box, circles: Circles | None) -> list[Box]:
+    """The parts that the whole map's roadmap is built in, or those that the circles reach.
+
+    A large map has many, so that short trips and changes cost only the tiles that they touch.
+    """
+    if whole.size <= ONE_PATCH or (circles is None and whole.size > MAX_LATTICE_POINTS):
+        return [whole]
+    corners = {
+        corner
+        for box in (circles.boxes(whole) if circles else [whole])
+        for corner in product(
+            range(box.left // TILE * TILE, box.right, TILE),
+            range(box.bottom // TILE * TILE, box.top, TILE),
+        )
+    }
+    tiles = [Box(x, y, min(x + TILE, whole.right), min(y + TILE, whole.top)) for x, y in corners]
+    return sorted(tile for tile in tiles if circles is None or circles.reach(tile))
+
+
+def _join(network: Network, patches: Sequence[Patch]) -> tuple[list[Shares], Ints]:
+    """Fill the network with the patches, the lattice's points first.
 
     Returns the shares for each clearance, and the vertices that are on open floor.
     """
@@ -145,24 +180,17 @@ def _join(
     codes = beyond + np.arange(len(xy))  # equal for a lattice point that two patches share
     for patch, first in zip(patches, firsts, strict=False):
         codes[first : first + len(patch.lattice)] = patch.lattice
-    inside = np.ones(len(xy), bool)
-    if circles:
-        inside = circles.depth(network.walls.grid.to_local(xy) / network.spacing) >= 0
-    number = np.full(len(xy), -1)
-    distinct, rows, number[inside] = np.unique(
-        codes[inside], return_index=True, return_inverse=True
-    )
-    network.xy, network.room = xy[inside][rows], room[inside][rows]
+    distinct, rows, number = np.unique(codes, return_index=True, return_inverse=True)
+    network.xy, network.room = xy[rows], room[rows]
     network.lattice = distinct[distinct < beyond]
     numbers = np.split(number, firsts[1:-1])
-    edges = np.vstack([own[patch.edges] for patch, own in zip(patches, numbers, strict=True)])
-    kept = (edges >= 0).all(axis=1)
-    network.edges, network.widths = edges[kept], np.concatenate([p.widths for p in patches])[kept]
+    network.edges = np.vstack([own[p.edges] for p, own in zip(patches, numbers, strict=True)])
+    network.widths = np.concatenate([patch.widths for patch in patches])
     shares = [
         Shares.joined([part.renumbered(own) for part, own in zip(parts, numbers, strict=True)])
         for parts in zip(*(patch.shares for patch in patches), strict=True)
     ]
-    return shares, number[inside & np.concatenate([patch.in_the_open for patch in patches])]
+    return shares, number[np.concatenate([patch.in_the_open for patch in patches])]
 
 
 def _seams(shares: Shares, outside: Sequence[Bools], spacing: float) -> Ints:

@@ -48,6 +48,12 @@ class Circles:
             np.maximum(deepest, inside, out=deepest)
         return deepest
 
+    def reach(self, box: Box) -> bool:
+        """Whether something built in this box could lie inside a circle."""
+        return bool(
+            self.depth(np.clip(np.array(self.each)[:, :2], box[:2], box[2:])).max() > -BOX_MARGIN
+        )
+
     def cells(self, rows: int, columns: int) -> Bools:
         """Which cells of a grid lie inside."""
         inside = np.zeros((rows, columns), bool)

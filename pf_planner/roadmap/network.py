@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_matrix
 
-from pf_planner.model.arrays import Floats, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.roadmap.circles import Box
 from pf_planner.roadmap.walls import Walls
@@ -60,6 +60,15 @@ class Network:
         number[clear] = self.add_points(points[clear])
         self.lattice = (rows * whole.right + columns).ravel()[clear]
         self.add_edges(lattice_edges(number.reshape(rows.shape)))
+
+    def keep(self, points: Bools) -> Ints:
+        """Drop all other points, and their edges. Returns each point's new number, or -1."""
+        number = np.where(points, np.cumsum(points) - 1, -1)
+        edges = points[self.edges].all(axis=1)
+        self.xy, self.room = self.xy[points], self.room[points]
+        self.edges, self.widths = number[self.edges[edges]], self.widths[edges]
+        self.lattice = self.lattice[points[: len(self.lattice)]]
+        return number
 
     def adjacency(self, least: float) -> csr_matrix:
         """The edges with at least this clearance, in both directions."""

@@ -76,6 +76,15 @@ def add_passages(network: Network, skeleton: Skeleton, least: float) -> Shares:
     return shares
 
 
+def add_cross_links(network: Network, least: float) -> None:
+    """Join each vertex of a passage to all vertices in view that are an edge's length away."""
+    pairs = cKDTree(network.xy).query_pairs(LONGEST_EDGE * network.spacing, output_type="ndarray")
+    pairs = pairs[pairs[:, 1] >= len(network.lattice)]
+    code = len(network.xy), 1
+    pairs = pairs[~np.isin(pairs @ code, np.sort(network.edges) @ code)]
+    network.add_edges(pairs[network.walls.clearance(network.xy[pairs], least) >= least])
+
+
 def pull_string(walls: Walls, way: Floats, least: float, longest: float) -> Floats:
     """The inner points of a shorter line along `way` whose pieces keep `least` clear."""
     corners = [0]

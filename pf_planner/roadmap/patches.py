@@ -10,7 +10,7 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.roadmap.circles import Box
 from pf_planner.roadmap.network import Network, whole_lattice
-from pf_planner.roadmap.passages import Shares, add_passages
+from pf_planner.roadmap.passages import Shares, add_cross_links, add_passages
 from pf_planner.roadmap.skeleton import make_skeleton
 from pf_planner.roadmap.walls import Walls
 
@@ -51,16 +51,7 @@ _kept: OrderedDict[tuple[object, ...], Patch] = OrderedDict()
 
 def patch_for(walls: Walls, box: Box, sizes: Sizes) -> Patch:
     """Not for two threads at once."""
-    grid, corners = walls.grid, np.reshape(box, (2, 2)) * sizes.spacing
-    if box != whole_lattice(grid, sizes.spacing):
-        # The cut edge looks like a wall, so it must be too far away to shape the patch.
-        pad = _open_floor(sizes) + sizes.spacing
-        walls = walls.within(corners[0] - pad, corners[1] + pad)
-    digest = hashlib.sha256()
-    for layer in walls.layers:
-        digest.update(repr((layer.solid.shape, layer.grid.resolution, layer.grid.origin)).encode())
-        digest.update(np.packbits(layer.solid).data)
-    key = digest.digest(), grid.cells.shape, grid.origin, box, sizes
+    grid, (walls, key) = walls.grid, _walls_and_key(walls, box, sizes)
     if key not in _kept:
         network = Network(walls, sizes.spacing, cap=sizes.clearances[0])
         network.add_lattice(sizes.clearances[-1], grid, box)
@@ -70,6 +61,24 @@ def patch_for(walls: Walls, box: Box, sizes: Sizes) -> Patch:
     while len(_kept) > KEPT_PATCHES or sum(each.points for each in _kept.values()) > KEPT_POINTS:
         _kept.popitem(last=False)
     return patch
+
+
+def is_kept(walls: Walls, box: Box, sizes: Sizes) -> bool:
+    return _walls_and_key(walls, box, sizes)[1] in _kept
+
+
+def _walls_and_key(walls: Walls, box: Box, sizes: Sizes) -> tuple[Walls, tuple[object, ...]]:
+    """The walls that shape this box's patch, and all that the patch depends on."""
+    grid, corners = walls.grid, np.reshape(box, (2, 2)) * sizes.spacing
+    if box != whole_lattice(grid, sizes.spacing):
+        # The cut edge looks like a wall, so it must be too far away to shape the patch.
+        pad = _open_floor(sizes) + sizes.spacing
+        walls = walls.within(corners[0] - pad, corners[1] + pad)
+    digest = hashlib.sha256()
+    for layer in walls.layers:
+        digest.update(repr((layer.solid.shape, layer.grid.resolution, layer.grid.origin)).encode())
+        digest.update(np.packbits(layer.solid).data)
+    return walls, (digest.digest(), grid.cells.shape, grid.origin, box, sizes)
 
 
 def _open_floor(sizes: Sizes) -> float:
@@ -93,6 +102,8 @@ def _with_passages(network: Network, grid: OccupancyMap, box: Box, sizes: Sizes)
     shares = tuple(
         add_passages(network, skeleton.wider_than(least), least) for least in sizes.clearances
     )
+    if box != whole:  # cutting the map moves its passages' vertices, which should cost no steps
+        add_cross_links(network, sizes.clearances[-1])
     roomy = sizes.clearances[0] + spacing
     return Patch(
         network.xy,

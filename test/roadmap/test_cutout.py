@@ -10,6 +10,7 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.model.grids import ObstacleLayer, OccupancyMap
 from pf_planner.pipeline import check, run_mission
 from pf_planner.roadmap import build, cutout, patches, walls
+from pf_planner.roadmap.circles import Circles
 from support import ENGINES, fleet, floor, floor_mission
 
 WHOLE = {"heuristics": {"circle": False}}
@@ -46,6 +47,35 @@ def test_short_trips_get_a_roadmap_only_in_their_circles(engine, keys):
     assert np.max(depth, axis=0).min() >= -1e-9
     assert not whole.circles
     assert check(mission, pruned.plan) == []
+
+
+def moves(roadmap, circles):
+    """For each radius, the edges inside the circles, by the places of their ends."""
+    xy, found = roadmap.network.xy, []
+    inside = circles.depth(xy / roadmap.network.spacing) >= 0
+    for fit in roadmap.fits.values():
+        edges = roadmap.network.edges[fit.edges]
+        ends = xy[edges[inside[edges].all(axis=1)]].tolist()
+        found.append({frozenset(map(tuple, pair)) for pair in ends})
+    return found
+
+
+@pytest.mark.parametrize("tiled", [False, True])
+@pytest.mark.parametrize(("seed", "boxes"), [(0, 3), (1, 3), (2, 80), (3, 80), (4, 80)])
+def test_the_roadmap_in_circles_is_the_whole_maps(built, monkeypatch, tiled, seed, boxes):
+    if tiled:
+        monkeypatch.setattr(build, "ONE_PATCH", 0)
+        monkeypatch.setattr(build, "TILE", 12)
+    rng = np.random.default_rng(seed)
+    corners = rng.uniform(0, 20, (boxes, 2))
+    cells = floor(20, 20, *np.hstack([corners, corners + rng.uniform(0.2, 2, (boxes, 2))]))
+    robots = fleet(([1, 1], None), ([2, 2], None))
+    robots[1]["radius"] = 0.15
+    mission = floor_mission(cells, robots)
+    circles = Circles(((*rng.uniform(12, 24, 2), 7.0),))
+    part = moves(build.roadmap_for(mission, circles), circles)
+    assert all(part)
+    assert part == moves(build.roadmap_for(mission), circles)
 
 
 def test_the_circles_widen_for_a_shorter_way_just_outside():
@@ -110,12 +140,12 @@ def test_a_proof_that_the_circles_cannot_back_is_withdrawn():
 
 
 def test_a_map_update_rebuilds_only_the_circles_that_it_touches(built):
-    robots = fleet(([5, 5], [8, 6]), ([30, 30], [28, 33]))
+    robots = fleet(([10, 10], [12, 11]), ([29, 28], [28, 30]))
     outcome_of(hall(robots))
     assert len(built) == 2
     outcome_of(hall(robots, (5, 30, 6, 31)))
     assert len(built) == 2
-    outcome_of(hall(robots, (5, 30, 6, 31), (32, 32, 33, 33)))
+    outcome_of(hall(robots, (5, 30, 6, 31), (30, 30, 31, 31)))
     assert built[2:] == [built[1]]
 
 
