@@ -14,6 +14,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.trajectory.obstacles import Discs, Space
 from pf_planner.trajectory.path import as_xy, bends, distances_along, padded
+from pf_planner.trajectory.profile import SHARPEST_BEND
 
 LONGEST_MOVE = 0.24  # metres; the motion rules spread a bend over no more than 0.25
 SHORTEST_MOVE = 0.03  # metres; a curve that needs shorter moves is no quicker than a stop
@@ -75,7 +76,9 @@ def relax(band: Band, space: Space, robots: Discs, stiffness: float) -> Band:
         band = replace(band, points=band.points + shift)
         if settled:
             break
-        settled = number > 0 and np.abs(shift).max() < SETTLED
+        angles = np.abs(bends(band.points))[~band.hinged[1:-1]]
+        smooth = angles.max(initial=0) < SHARPEST_BEND or number > CUSP_ROUND
+        settled = number > 0 and smooth and np.abs(shift).max() < SETTLED
     return band
 
 

@@ -6,12 +6,13 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.trajectory.obstacles import Space
-from pf_planner.trajectory.path import bends
+from pf_planner.trajectory.path import bends, padded
 
 BEND_PER_MOVE = 0.27  # radians; an arc's moves are equal, so this may be near the 0.3 allowed
 SMALLEST_RADIUS = 0.03  # metres; on a tighter arc a robot is no quicker than if it stopped
 SHARES = (1.0, 0.6, 0.3, 0.15)  # of the largest arc, tried in turn against the walls
 CROWDED = 0.1  # metres; a point so near an arc's end would make a short move, and slow the robot
+NEARLY_STRAIGHT = 0.06  # radians
 JOINED = 0.02  # metres; two arcs that end nearer than this share a point
 TOLERANCE = 0.004  # metres that an arc may be nearer to a wall than its corner is
 
@@ -63,9 +64,11 @@ def _spliced(
     stays = np.ones(len(points), bool)
     places, new = [], []
     last_end = -math.inf
+    # A point on a curve is kept if it can be, or the bend there would fall on the arc's end.
+    spare = np.where(np.abs(padded(bends(points))) < NEARLY_STRAIGHT, CROWDED, JOINED)
     for corner, (arc, size) in sorted(arcs.items()):
         away = np.abs(along - along[corner])
-        stays &= (away > size + CROWDED) | marked
+        stays &= (away > size + spare) | marked
         stays[corner] = False
         first = int(along[corner] - size - last_end < JOINED)
         places.append(along[corner] + np.linspace(-size, size, len(arc))[first:])

@@ -34,6 +34,7 @@ MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more w
 NEAR_WALL_COST = 0.1  # extra for a metre with no room to spare; mild, so doorways stay in use
 IN_THE_WAY_COST = 25.0  # extra for a metre through the centre of a robot that is to be avoided
 PASSABLE = 0.5  # share of the distance to keep from a robot; from nearer, no band gets round it
+LIMPEST = 0.25  # metres of stiffness; tighter curves gain a slow robot next to nothing
 REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, before all are
 RUN_UP = 0.1  # metres driven straight from rest, to set the direction in which a curve begins
 LONGEST_LINK = 3.0  # sensor radii; neighbouring lanes are up to two apart
@@ -86,7 +87,7 @@ class FloorRouter:
         route, radius = self._route(trip, space, avoid), _turning_radius(trip.drive)
         avoid = _passable(avoid, route.points, space)
         for repair in range(REPAIRS + 2):
-            band = relax(_with_ends(route, trip, space, swing), space, avoid, stiffness * radius)
+            band = relax(_with_ends(route, trip, space, swing), space, avoid, max(stiffness * radius, LIMPEST))
             if trip.headings:
                 band = Band(*(each[1:-1] for each in vars(band).values()))
             self.work += BAND_WORK + POINT_WORK * len(band.points)
