@@ -1,13 +1,15 @@
 """Completes the plan of a physical mission: its trajectories, and its figures in seconds."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from pf_planner.model.deadline import Deadline
-from pf_planner.model.mission import Mission
+from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.bounds import least_duration, quicker_on_graph
 from pf_planner.trajectory.floor_router import FloorRouter
 from pf_planner.trajectory.graph_router import GraphRouter
 from pf_planner.trajectory.laps import idleness_seconds
@@ -19,6 +21,8 @@ from pf_planner.trajectory.precedence import (
     without_implied,
 )
 from pf_planner.trajectory.priorities import Scheduler
+from pf_planner.trajectory.profile import move_seconds
+from pf_planner.trajectory.quickest import advice_on_steps, least_on_graph, with_quicker_walks
 from pf_planner.trajectory.rings import Patrol
 from pf_planner.trajectory.stepwise import along_steps
 from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
@@ -27,7 +31,7 @@ from pf_planner.trajectory.waypoints import Trajectory, time_paths
 WORK_PER_SECOND = 250_000  # of the time limit, in a router's units: about a quarter of the limit
 FIRST = 1.5  # times that budget for a first schedule, since the fallback is far slower to drive
 SECONDS_PER_STEP = 1e-3  # kept for the fallback, which straightens the steps
-ROOM_IS_WORTH = 1.02  # curves are kept, for their room, if they take no more than this times steps
+ROOM_IS_WORTH = 1.01  # curves are kept, for their room, if they take no more than this times steps
 SURELY_QUICKER = 1.05  # curves within this of the last robot alone are not compared with steps
 MANY_STEPS = 1_000  # in all walks together; fewer are timed in a moment, and always compared
 BOUND_TOLERANCE = 0.02  # seconds; stamps are rounded up, so a plan that meets its bound is later
@@ -49,6 +53,9 @@ def with_trajectories(
     on_levels = problem.graph.levels is not None
     keeps_route = bool(mission.rules) or on_levels or (floor is None and needs_steps(mission))
     found = None
+    if mission.timed and curves and keeps_route and not (mission.rules or steps.lap):
+        steps = with_quicker_walks(mission, problem, steps)
+        plan = _with_steps(plan, problem, steps)
     if mission.timed and curves and not keeps_route:
         found = _in_seconds(mission, problem, steps, floor, deadline)
     found = found or along_steps(mission, problem, steps, floor, deadline)
@@ -64,13 +71,22 @@ def with_trajectories(
         idleness_seconds=idleness_seconds(mission, problem, found) if steps.lap else None,
     )
     if not mission.timed:
-        advice = "" if floor or steps.lap else quicker_on_graph(mission, problem, steps)
+        advice = "" if floor or steps.lap else advice_on_steps(mission, problem, steps)
         return replace(plan, message=f"{plan.message} {advice}".strip())
     if not (needs_steps(mission) or keeps_route):
         robots = tuple(replace(robot, steps=()) for robot in robots)
         plan = replace(plan, robots=robots, makespan=None, sum_of_costs=None, idleness=None)
         plan = replace(plan, lap_start=0 if steps.lap else None)
-    return _judged(plan, max(steps.least_seconds, least_duration(mission, problem)))
+    return _judged(plan, max(steps.least_seconds, _least_duration(mission, problem)))
+
+
+def _with_steps(plan: Plan, problem: Problem, steps: Steps) -> Plan:
+    robots = tuple(
+        replace(robot, steps=tuple(map(problem.place, walk)))
+        for robot, walk in zip(plan.robots, steps.walks, strict=True)
+    )
+    costs = [robot.cost for robot in robots]
+    return replace(plan, robots=robots, makespan=max(costs), sum_of_costs=sum(costs))
 
 
 def _judged(plan: Plan, bound: float) -> Plan:
@@ -90,6 +106,19 @@ def _judged(plan: Plan, bound: float) -> Plan:
         objective="time",
         lower_bound=value if optimal else int(bound * 1000) / 1000,
     )
+
+
+def _least_duration(mission: Mission, problem: Problem) -> float:
+    """No robot reaches its goal sooner than on a straight line, from rest to rest."""
+    xy = np.asarray(problem.graph.xy)
+    least = 0.0 if mission.obstacles else least_on_graph(mission, problem)
+    for robot, agent, drive in zip(mission.robots, problem.agents, mission.drives, strict=True):
+        if agent.goal is not None and (metres := np.hypot(*(xy[agent.goal] - xy[agent.start]))):
+            least = max(least, move_seconds(metres, 0, 0, drive.max_speed, drive.max_acceleration))
+        if (yaw := yaw_of(robot.goal)) is not None:
+            angle = np.angle(np.exp(1j * (yaw - (yaw_of(robot.start) or 0.0))))
+            least = max(least, abs(float(angle)) / drive.max_turn_rate)
+    return least
 
 
 def _duration(trajectories: list[Trajectory]) -> float:
@@ -115,8 +144,7 @@ def _in_seconds(
     if curved is None or deadline.passed():
         return curved
     stepwise = along_steps(mission, problem, steps, floor, deadline)
-    idleness = partial(idleness_seconds, mission, problem)
-    return curved if idleness(curved) <= ROOM_IS_WORTH * idleness(stepwise) else stepwise
+    return _better(mission, curved, stepwise, partial(idleness_seconds, mission, problem))
 
 
 def _once(
@@ -145,4 +173,15 @@ def _once(
         if deadline.passed() or (sure and count > MANY_STEPS):
             return curved
         stepwise = along_steps(mission, problem, steps, floor, deadline)
-    return curved if _duration(curved) <= ROOM_IS_WORTH * _duration(stepwise) else stepwise
+    return _better(mission, curved, stepwise, _duration)
+
+
+def _better(
+    mission: Mission,
+    curved: list[Trajectory],
+    stepwise: list[Trajectory],
+    seconds: Callable[[list[Trajectory]], float],
+) -> list[Trajectory]:
+    """Only curves keep the preferred clearance, which a mission that names one insists on."""
+    insists = bool(mission.obstacles and mission.roadmap.preferred_clearance)
+    return curved if insists or seconds(curved) <= ROOM_IS_WORTH * seconds(stepwise) else stepwise

@@ -87,7 +87,12 @@ class FloorRouter:
         route, radius = self._route(trip, space, avoid), _turning_radius(trip.drive)
         avoid = _passable(avoid, route.points, space)
         for repair in range(REPAIRS + 2):
-            band = relax(_with_ends(route, trip, space, swing), space, avoid, max(stiffness * radius, LIMPEST))
+            band = relax(
+                _with_ends(route, trip, space, swing),
+                space,
+                avoid,
+                max(stiffness * radius, LIMPEST),
+            )
             if trip.headings:
                 band = Band(*(each[1:-1] for each in vars(band).values()))
             self.work += BAND_WORK + POINT_WORK * len(band.points)

@@ -13,7 +13,6 @@ STRAIGHT = 1e-3  # radians; a bend no larger is rounding error, and needs no tur
 SHARPEST_BEND = 0.299  # radians; plans promise that none above 0.3 is taken at speed
 BEND_LENGTH = 0.25  # metres; the most over which a robot is taken to spread one bend
 CURVE_SHARE = 0.92  # of the limits that curves use; the rest is for the follower's corrections
-NUDGE = 0.005  # metres; a whole trip no longer than this is made without facing its direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +34,7 @@ class Profile:
         lengths = np.maximum(np.abs(moves), 1e-9)  # a ride has none, and must not divide by 0
         rides = np.zeros(len(moves)) if path.ride_seconds is None else path.ride_seconds
         top_speeds = np.minimum(path.speed_limits, drive.max_speed)
-        keeps_yaw = drive.holonomic or lengths.sum() <= NUDGE
-        yaws = np.full(len(moves), yaw) if keeps_yaw else np.angle(moves)
+        yaws = np.full(len(moves), yaw) if drive.holonomic else np.angle(moves)
         for move in np.flatnonzero(moves == 0).tolist():
             yaws[move] = yaws[move - 1] if move else yaw
         caps = np.zeros(len(path.points))

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 
 from pf_planner.model.mission import Drive, Mission
 from pf_planner.model.plan import RobotPlan, Waypoint
@@ -14,7 +13,6 @@ ANGLE_TOLERANCE = 2e-3  # radians
 SLACK = 1e-3  # the share by which a limit may be passed, and the seconds, for rounded figures
 MOST_BEND = 0.3  # radians, at speed
 LONGEST_BEND = 0.25  # metres; a bend between longer moves counts as made within this
-NUDGE = 0.005  # metres; a robot whose whole path is no longer need not face along it
 Broken = Iterator[tuple[str, str]]  # rules and details
 
 
@@ -28,13 +26,11 @@ def check_motion(mission: Mission, drive: Drive, robot: RobotPlan) -> Iterator[V
     if (with_speeds or mission.timed) and any(point.v is None for point in points):
         yield Violation("speed", "every waypoint needs its v", robot.name)
         return
-    nudged = sum(abs(_move(*ends)) for ends in pairwise(points)) <= NUDGE
-    faces_ahead = not (drive.holonomic or nudged)
     for index in range(len(points)):
         broken: list[tuple[str, str]] = []
         if index:
             broken += _check_rates(drive, points[index - 1], points[index])
-            if faces_ahead:
+            if not drive.holonomic:
                 broken += _check_heading(points[index - 1], points[index])
             if with_speeds and not broken:
                 broken += _check_accelerations(drive, points[index - 1], points[index])

@@ -224,6 +224,19 @@ def test_on_a_graph_the_quickest_way_wins_and_a_plan_in_steps_says_so():
     assert "objective: time" not in direct.message
 
 
+@pytest.mark.parametrize(("max_steps", "seconds"), [(4, 8.6), (3, 124)])
+def test_on_a_graph_a_step_limit_allows_the_quickest_way_that_keeps_it(max_steps, seconds):
+    plan = planned(graph_mission(*DETOUR, fleet((0, 4), max_steps=max_steps)))
+    assert plan.duration == pytest.approx(seconds, rel=0.05)
+    assert plan.makespan == len(plan.robots[0].steps) - 1 <= max_steps
+
+
+def test_a_quicker_walk_waits_for_a_robot_that_crosses_it():
+    places, edges = {**DETOUR[0], 6: (1, 1), 7: (1, -1)}, [*DETOUR[1], (6, 1), (1, 7)]
+    plan = planned(graph_mission(places, edges, fleet((0, 4), (6, 7), max_steps=9)))
+    assert plan.robots[0].steps == (0, 0, 0, 1, 2, 3, 4)
+
+
 def test_on_a_lattice_graph_a_robot_turns_as_seldom_as_it_can():
     lattice = nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 5), label_attribute="at")
     mission = graph_mission(dict(lattice.nodes("at")), lattice.edges, fleet((0, 24)))
