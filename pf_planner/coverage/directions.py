@@ -12,6 +12,7 @@ BASELINE = 3  # pixels each way for a slope, so that a slanting wall's staircase
 MOST_POINTS = 1500  # samples whose nearest wall is looked at; enough for a clear peak
 SAME = math.radians(5)  # a room whose walls are this near to a known direction is given that one
 FINE_STEP = math.radians(0.1)  # a lane of 30 m then ends within 3 cm of its place
+AS_GOOD = 0.98  # of the best score; short walls line up about as well at many angles
 PROMINENT = 0.35  # of the floor must lie along a new direction, for it to be tried
 
 
@@ -70,4 +71,5 @@ def _sharpest(walls: Floats, rough: float) -> float:
             counts.reshape(-1, size).astype(float), 1.5, mode="constant"
         )
         scores += (blurred**2).sum(axis=1)
-    return float(angles[scores.argmax()] % (math.pi / 2))
+    best = np.argmax(scores >= AS_GOOD * scores.max())  # the nearest to `rough`
+    return float(angles[best] % (math.pi / 2))

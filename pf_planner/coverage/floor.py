@@ -12,7 +12,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from pf_planner.coverage.reach import reach_by_robot
-from pf_planner.coverage.sight import Sight, centres, distance_to, look_up
+from pf_planner.coverage.sight import MOST_LOOKS, Sight, centres, distance_to, look_up
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import in_polygon, segments, subdivide
 from pf_planner.model.mission import Mission, point_of
@@ -21,7 +21,7 @@ from pf_planner.model.survey import Survey
 from pf_planner.roadmap.build import wall_clearance
 
 MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
-MOST_LOOKS = 2000  # slices times robots, so that a large fleet's picture is not slow
+MOST_DATINGS = 2000  # slices times robots, so that a large fleet's picture is not slow
 LONGEST_GAP = 0.25  # metres between the points that stand for a path, whatever the sensor's range
 ROUNDING = 1e-5  # metres of extra clearance for sweeps, as their coordinates are rounded
 
@@ -89,14 +89,15 @@ class Floor:
         covered = np.zeros_like(self.coverable)
         if paths:
             sources = np.vstack([self.along([self.to_pixels(path) for path in paths]), self.swept])
-            covered[self.coverable] = self.sight.seer(centres(self.coverable), sources) >= 0
+            seer = self.sight.seer(centres(self.coverable), sources, MOST_LOOKS)
+            covered[self.coverable] = seer >= 0
         return Survey(*map(self._whole, (self.area, self.coverable, covered)))
 
     def sightings(self, tracks: Sequence[Floats], covered: Bools) -> tuple[Floats, Ints]:
         """About when each covered pixel is first seen, and by whom. A track's rows are t, x, y."""
         left, reach = covered[self._window].copy(), self.sight.radius + 1
         when, by = np.zeros(left.shape), np.zeros(left.shape, int)
-        slices = max(min(MOST_SLICES, MOST_LOOKS // len(tracks)), 1)
+        slices = max(min(MOST_SLICES, MOST_DATINGS // len(tracks)), 1)
         ticks = [0, *np.linspace(0, max(track[-1, 0] for track in tracks), slices + 1)]
         for (begin, end), (robot, track) in product(pairwise(ticks), enumerate(tracks)):
             stamps, x, y = track.T
@@ -108,7 +109,7 @@ class Floor:
                 for corner in (sources.min(axis=0) - reach, sources.max(axis=0) + reach)
             )
             pixels = centres(left[low[1] : high[1], low[0] : high[0]]) + low
-            seen = tuple(pixels[self.sight.seer(pixels, sources, False) >= 0].astype(int).T[::-1])
+            seen = tuple(pixels[self.sight.seer(pixels, sources, looks=0) >= 0].astype(int).T[::-1])
             when[seen], by[seen], left[seen] = end, robot, False
         # A pixel that only a thorough look finds takes the values of the nearest dated one.
         _, nearest = ndimage.distance_transform_edt(

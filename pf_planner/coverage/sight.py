@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Bools, Floats, Ints
 
 FURTHER_LOOKS = 6  # sources tried at each coarser scale, for a pixel hidden from the nearest
+MOST_LOOKS = 48  # the same for a plan's final figure, where few pixels are left to try
 COARSER = 3.2  # the sources tried at one scale lie this many times further apart than at the last
 
 
@@ -52,7 +53,7 @@ class Sight:
         count = max(int(math.log(coarsest, COARSER)), 2)
         self._scales = [coarsest / COARSER**power for power in reversed(range(count))]
 
-    def seer(self, pixels: Floats, sources: Floats, thorough: bool = True) -> Ints:
+    def seer(self, pixels: Floats, sources: Floats, looks: int = FURTHER_LOOKS) -> Ints:
         """For each pixel a source that sees it, the nearest if that does; -1 for none.
 
         Only some of the sources in range are tried, so this may miss a glimpse but invents none.
@@ -66,11 +67,11 @@ class Sight:
         clear = self.clear(pixels[rows], sources[nearest[rows]])
         found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
         for side in self._scales:
-            if not thorough or not len(rows):
+            if not looks or not len(rows):
                 break
             some = one_in_each_square(sources, max(side, 1))
             _, others = cKDTree(sources[some]).query(
-                pixels[rows], FURTHER_LOOKS, distance_upper_bound=limit
+                pixels[rows], looks, distance_upper_bound=limit
             )
             index, rank = np.nonzero(others < len(some))
             hidden, source = rows[index], some[others[index, rank]]

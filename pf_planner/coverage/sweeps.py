@@ -35,7 +35,7 @@ ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in th
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
 FAR_SHORT = 0.5  # of the floor that the share leaves out, counted as 1% at most
 RESERVE = 0.002  # of the floor, seen beyond the share: for sampling errors and rounded corners
-CUT_SHORT = 0.025  # of what viewpoints see, that is lost as curves pass a little short of them
+CUT_SHORT = 0.015  # of what viewpoints see, that is lost as curves pass a little short of them
 MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
 
 
@@ -74,7 +74,7 @@ class Sweeps:
         passed = np.zeros_like(floor.coverable)
         for size in floor.sizes[:: 1 if mission.constraints.disjoint_paths else -1]:
             if self.in_order and mission.sensor_radius < WALL_PASS * size.clearance:
-                self._add_wall_passes(size, passed)
+                self._add_wall_passes(size, passed, mission.timed)
                 passed |= size.near
         for size in floor.sizes:
             self._add_lanes(size)
@@ -83,9 +83,11 @@ class Sweeps:
             for reach in _halvings(radius, room):
                 sliver = max(SLIVER_RADII * reach**2, SLIVER_METRES / floor.pixel**2)
                 self._add_viewpoints(size, reach, sliver)
+        # What wall passes leave is a thin strip along the walls, not worth a viewpoint a pixel.
+        smallest = SLIVER_RADII * radius**2 if passed.any() else 0
         for size in floor.sizes:
             if unseen.wanted > FAR_SHORT * min(1 - share, 0.01) * whole:
-                self._add_viewpoints(size, min(radius, room), 0)
+                self._add_viewpoints(size, min(radius, room), smallest)
 
     def _keep(self, rows: list[Floats]) -> None:
         if rows:
@@ -95,9 +97,10 @@ class Sweeps:
     def _pieces(self, line: Floats) -> Floats:
         return subdivide(segments(line[:-1], line[1:]), self._step)[0]
 
-    def _add_wall_passes(self, size: Access, passed: Bools) -> None:
+    def _add_wall_passes(self, size: Access, passed: Bools, timed: bool) -> None:
         """The stretches that are worth driving: on a replan, most may have been driven."""
-        lines = [self._pieces(line) for line in wall_passes(self._floor, self._walls, size)]
+        passes = wall_passes(self._floor, self._walls, size, corners_are_free=timed)
+        lines = [self._pieces(line) for line in passes]
         if not lines:
             return
         pieces, width = np.vstack(lines), self._swath.width

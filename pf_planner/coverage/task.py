@@ -127,7 +127,7 @@ def _shortfalls(mission: Mission, found: Survey) -> Iterator[str]:
         yield f"Only {math.floor(100 * found.in_reach)}% of the area is in reach."
     if found.share < mission.cover.share - NOTABLY_SHORT:
         seams = mission.constraints.disjoint_paths
-        where = "on the seams between territories" if seams else "in slivers"
+        where = "on the seams between territories" if seams else "in slivers and tight spots"
         yield f"Less than the share of {mission.cover.share:g} is covered; the rest lies {where}."
 
 

@@ -53,7 +53,7 @@ def _places(floor: Floor, walls: Walls, size: Access, points: Floats, radius: fl
     every = max(int(radius / PLACES_PER_RADIUS), 1)
     grid = (centres(size.reach[::every, ::every]) - 0.5) * every + 0.5
     grid = grid[cKDTree(points).query(grid, distance_upper_bound=radius)[0] <= radius]
-    hidden = points[floor.sight.seer(points, grid, thorough=False) < 0]
+    hidden = points[floor.sight.seer(points, grid, looks=0) < 0]
     nearest = floor.sight.seer(hidden, size.vantage)
     extra = size.vantage[np.unique(nearest[nearest >= 0])]
     places = np.vstack([grid, extra[one_in_each_square(extra, every / 2)]])

@@ -1,5 +1,6 @@
 """Passes along the walls, for a sensor too narrow to see the foot of a wall from a lane's end."""
 
+import math
 from collections.abc import Callable
 from typing import TypeAlias
 
@@ -11,6 +12,8 @@ from pf_planner.model.geometry import point_distances
 from pf_planner.roadmap.walls import Walls
 
 SLACK = 0.022  # metres further out than a robot must keep, so that chords can cut the curves
+WELL_WITHIN = 0.1  # pixels inside the range, so that a row is seen between a path's points too
+LEAST_SLACK = 0.004  # metres; the same where more would cost a whole row of pixels
 SMOOTHING = 0.08  # metres by which a chord may stray from the curve, to bridge a dent in a wall
 MOST_LOST = 0.01  # square metres that a chord may leave between itself and the curve
 INSET = 0.8  # sensor radii from the area's edge, where that crosses open floor
@@ -19,9 +22,15 @@ Span: TypeAlias = tuple[int, int]  # the first and last of the points that one c
 Test: TypeAlias = Callable[[list[Span]], Bools]
 
 
-def wall_passes(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
-    """Polylines in pixels, with few corners, from which the sensor just reaches the walls."""
+def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool) -> list[Floats]:
+    """Polylines in pixels, with few corners, from which the sensor just reaches the walls.
+
+    Going nearer for one more row of pixels takes many more corners, and each corner is a step.
+    """
     level = max(size.clearance + SLACK, floor.sight.radius * floor.pixel - SLACK) / floor.pixel
+    if corners_are_free:
+        tightest = (size.clearance + LEAST_SLACK) / floor.pixel
+        level = min(level, max(_last_row_seen(floor, size), tightest))
     room = np.minimum(floor.room, floor.inside + level - INSET * floor.sight.radius)
     curves = _contours(np.where(size.near, room, 0), level)
     if not curves:
@@ -44,6 +53,15 @@ def wall_passes(floor: Floor, walls: Walls, size: Access) -> list[Floats]:
             back = line[-2] - line[-1]
             line[-1] += back * min(floor.sight.radius / 2 / np.hypot(*back), 0.5)
     return lines
+
+
+def _last_row_seen(floor: Floor, size: Access) -> float:
+    """How far from a straight wall a robot still sees every row of pixels that counts."""
+    nearest = float(floor.room[size.reach].min(initial=math.inf))
+    if nearest == math.inf:
+        return nearest
+    rows_unseen = max(math.ceil(math.ceil(nearest - 0.5) - floor.sight.radius - 1e-6), 0)
+    return rows_unseen + 0.5 + floor.sight.radius - WELL_WITHIN
 
 
 def _split(points: Floats, spans: list[Span], acceptable: Test) -> list[list[int]]:

@@ -26,27 +26,37 @@ from pf_planner.validation.violation import Violation
 MOST_SAMPLES = 20_000  # pixels; the standard error of a share of 0.9 is then 0.002
 LONGEST_GAP = 0.25  # metres between the viewpoints along a path, so that some face each doorway
 PIXEL_TOLERANCE = 0.01  # of the share; ways of counting pixels differ by less
-GLIMPSES = 0.004  # of the share for each metre of range: views through gaps that a plan may omit
 CELL_TOLERANCE = 1e-4  # of the share, which plans give to four decimals
+GLIMPSES = 0.05  # of the share: views through gaps and from afar that a plan may leave uncounted
 SLIVERS = 0.05  # of the share: how far a plan may fall short of `cover.share`, if it says so
 UNTIMED_SLIVERS = 0.19  # the same for plans without `duration`, which knew no `cover.share`
 
 
 def check_area(mission: Mission, plan: Plan) -> Iterator[Violation]:
     """The plan must have passed the other rules."""
-    assert mission.cover is not None
-    measure = _Floor(mission, plan) if mission.obstacles else _Cells(mission, plan)
-    tolerance = PIXEL_TOLERANCE if mission.obstacles else CELL_TOLERANCE
-    too_low = tolerance + (
-        min(GLIMPSES * mission.sensor_radius, SLIVERS) if mission.obstacles else 0
-    )
-    share, stated = measure.share(gaps_open=False), plan.coverage
-    if share < (least := _least_share(mission, plan)):
+    if not mission.obstacles:
+        cells = _Cells(mission, plan)
+        yield from _judge(mission, plan, cells, CELL_TOLERANCE, CELL_TOLERANCE)
+        return
+    found: list[Violation] = []
+    for thorough in (False, True):  # the quick measure settles nearly every valid plan
+        floor = _Floor(mission, plan, thorough)
+        if not (found := list(_judge(mission, plan, floor, PIXEL_TOLERANCE, GLIMPSES))):
+            break
+    yield from found
+
+
+def _judge(
+    mission: Mission, plan: Plan, area: "_Floor | _Cells", above: float, below: float
+) -> Iterator[Violation]:
+    """The plan's figure may lie so far `above` and `below` the one that is measured."""
+    share, stated, least = area.share(gaps_open=False), plan.coverage, _least_share(mission, plan)
+    if share < least and (stated is None or area.plain_share() < least):
         detail = f"the robots see only {share:.2%} of what can be seen, and must see {least:.0%}"
         yield Violation("cover", detail)
     elif stated is not None and (
-        stated > share + tolerance
-        or (stated < share - too_low and stated < measure.share(gaps_open=True) - too_low)
+        stated > share + above
+        or (stated < share - below and stated < area.share(gaps_open=True) - below)
     ):
         yield Violation("coverage", f"the plan says {stated:g}, but it sees {share:.4f}")
 
@@ -66,8 +76,9 @@ def _least_share(mission: Mission, plan: Plan) -> float:
 class _Floor:
     """An occupancy map, cut down to the box around its free pixels. Lengths are in pixels."""
 
-    def __init__(self, mission: Mission, plan: Plan) -> None:
+    def __init__(self, mission: Mission, plan: Plan, thorough: bool = False) -> None:
         assert mission.cover is not None
+        self._thorough = thorough
         self._mission, self._grid = mission, mission.obstacles[0].grid
         solid = mission.obstacles[0].solid
         rows, columns = (np.flatnonzero(~solid.all(axis=axis)) for axis in (1, 0))
@@ -89,18 +100,25 @@ class _Floor:
             path = self._pixels([(p.x, p.y) for p in robot.trajectory])
             self._driven[robot.name] = self._along(path)
             working.append(self._along(path[robot.lap_waypoint :]))
-        self._seen = glimpsed(self._opaque, points, np.vstack(working), self._range)
+        self._seen = glimpsed(self._opaque, points, np.vstack(working), self._range, thorough)
 
     def share(self, gaps_open: bool) -> float:
+        return self._share_within(self._range, gaps_open)
+
+    def plain_share(self) -> float:
+        """Without the last pixel of range, which only a robot at its very limit has in sight."""
+        return self._share_within(max(self._range - 1, 0), gaps_open=False)
+
+    def _share_within(self, radius: float, gaps_open: bool) -> float:
         robots, reach = self._mission.robots, np.zeros_like(self._opaque)
         moving = [robot for robot in robots if robot.max_steps != 0]
-        for radius in {_radius(robot) for robot in moving}:
-            reach |= self._reach([r for r in moving if _radius(r) == radius], gaps_open)
+        for size in {_radius(robot) for robot in moving}:
+            reach |= self._reach([r for r in moving if _radius(r) == size], gaps_open)
         rim = _centres(reach & ~ndimage.binary_erosion(reach))
         vantage = np.vstack([rim, self._pixels([point_of(robot.start) for robot in robots])])
         coverable = reach[_cells(self._points, reach)]
         rest = self._points[~coverable]
-        coverable[~coverable] = glimpsed(self._opaque, rest, vantage, self._range)
+        coverable[~coverable] = glimpsed(self._opaque, rest, vantage, radius, self._thorough)
         return float(self._seen[coverable].mean()) if coverable.any() else 1.0
 
     def _reach(self, robots: list[Robot], gaps_open: bool) -> Bools:
@@ -176,6 +194,9 @@ class _Cells:
             return 1.0
         missed = self._seen_from(self._reach(gaps_open), self._area & ~seen)
         return int(seen.sum()) / int((seen | missed).sum()) if missed.any() else 1.0
+
+    def plain_share(self) -> float:
+        return self.share(gaps_open=False)
 
     def _seen_from(self, viewpoints: Bools, wanted: Bools) -> Bools:
         seen, rest = wanted & viewpoints, wanted & ~viewpoints

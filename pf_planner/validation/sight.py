@@ -11,7 +11,7 @@ GRAZE = 1e-6  # cells; a ray that passes a corner this near touches every cell t
 RAYS_AT_ONCE = 500_000  # bounds the memory that the rays take
 # For a point hidden from its nearest viewpoint, the next are tried. Then only one viewpoint is
 # kept in each square of a grid, and the squares grow until those tried span the range.
-TRIED, GROWTH = 9, 3
+TRIED, TRIED_THOROUGHLY, GROWTH = 9, 64, 3
 
 
 def discs_fit(solid: Bools, radius: float) -> Bools:
@@ -31,16 +31,18 @@ def discs_fit(solid: Bools, radius: float) -> Bools:
     return fits
 
 
-def glimpsed(opaque: Bools, points: Floats, viewpoints: Floats, radius: float) -> Bools:
+def glimpsed(
+    opaque: Bools, points: Floats, viewpoints: Floats, radius: float, thorough: bool = False
+) -> Bools:
     """Which points are seen from some of many viewpoints that lie close together.
 
     Not every viewpoint in range is tried, so a view through a narrow gap may be missed.
     """
     seen = _seen_from_nearest(opaque, points, viewpoints, radius, 1)
-    side = 1
+    side, tried = 1, TRIED_THOROUGHLY if thorough else TRIED
     while side == 1 or side < min(radius, max(opaque.shape)) / 2:
         _, kept = np.unique(viewpoints // side @ (1, 2**24), return_index=True)
-        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, TRIED)
+        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, tried)
         side *= GROWTH
     return seen
 

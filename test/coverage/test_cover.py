@@ -14,6 +14,7 @@ from scipy import ndimage
 import pf_planner
 from exhaustive import optimum
 from pf_planner import pipeline
+from pf_planner.model.plan import Plan, RobotPlan, Waypoint
 from pf_planner.views.summary import summary
 from support import ENGINES, fleet, floor, floor_mission, grid_mission, positions_at
 
@@ -200,6 +201,20 @@ def test_a_long_range_sensor_looks_into_every_small_room(sensor_radius):
     plan = planned(floor_mission(cells, fleet(([1, 0.7], None)), cover=cover, objective="any"))
     assert plan.coverage >= 0.985
     assert seen_share(cells, plan, 3) >= 0.98
+
+
+def test_a_path_behind_a_wall_does_not_hide_the_view_from_one_further_off():
+    robots = fleet(([1.2, 0.5], None), ([2.5, 0.5], None))
+    mission = floor_mission(floor(3, 4, (1.5, 0, 1.6, 4)), robots, cover={"sensor_radius": 2})
+    paths = ((Waypoint(0, x, 0.5, 0), Waypoint(9, x, y, 0)) for x, y in ((1.2, 3.5), (2.5, 1.5)))
+    plan = Plan("feasible", "", robots=tuple(map(RobotPlan, "ab", ((), ()), paths)))
+    assert pipeline.coverage(mission, plan).covered[50:58, 33:60].all()
+
+
+def test_a_cleaner_sweeps_the_last_row_of_pixels_that_it_can_reach():
+    cells, robots = floor(3, 4), fleet(([1, 1], None))
+    plan = planned(floor_mission(cells, robots, cover={"sensor_radius": 0.25}, objective="time"))
+    assert plan.coverage >= 0.985
 
 
 def test_no_ray_slips_through_a_diagonal_wall():

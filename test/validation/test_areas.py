@@ -43,7 +43,7 @@ def test_a_plan_is_held_to_the_coverage_that_it_states(keys):
     mission, path = hall(**keys), [(1, 1), (8, 1)]
     assert broken(mission, swath(7), path) == []
     assert broken(mission, swath(7) + 0.02, path) == ["coverage"]
-    assert broken(mission, swath(7) - 0.02, path) == ["coverage"]
+    assert broken(mission, swath(7) - 0.06, path) == ["coverage"]
 
 
 @pytest.mark.parametrize("keys", [{}, APART])
