@@ -24,7 +24,7 @@ MOST_LINKS = 60_000  # tested against the walls for a mission; later legs keep t
 LEG_LINKS = 1_000  # what the tightening of one leg counts as
 FINE_POINTS = 1_200  # for a lone robot's short trip, on which the lattice is too coarse
 BEYOND = 3.0  # metres outside the roadmap's box, as far as a curve may swing out
-FINEST = 0.08  # metres
+FINEST = 0.08  # metres between those points; tightening does the rest
 
 
 class Floor:

@@ -9,9 +9,11 @@ from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.geometry import lengths, path_length, segments
 
 Clear: TypeAlias = Callable[[Floats], Bools]  # on which segments the disc keeps off the walls
+# Shares of a segment by which a corner is moved or cut, and points that a line may skip. Both grow
+# geometrically, so that one test of the walls covers every scale.
 SHARES = np.array([0.01, 0.025, 0.05, 0.1, 0.17, 0.25, 0.35, 0.5, 0.7, 0.9])
 SKIPS = np.array([2, 3, 4, 5, 7, 10, 14, 20, 30, 50, 80, 130, 200])
-SHORTEST_PIECE = 0.03  # metres
+SHORTEST_PIECE = 0.03  # metres; a shorter piece is not worth its two turns
 WORTH_A_TURN = 0.015  # of the way's length
 
 

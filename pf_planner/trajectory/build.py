@@ -32,7 +32,7 @@ WORK_PER_SECOND = 250_000  # of the time limit, in a router's units: about a qua
 FIRST = 1.5  # times that budget for a first schedule, since the fallback is far slower to drive
 SECONDS_PER_STEP = 1e-3  # kept for the fallback, which straightens the steps
 ROOM_IS_WORTH = 1.01  # curves are kept, for their room, if they take no more than this times steps
-SURELY_QUICKER = 1.05  # curves within this of the last robot alone are not compared with steps
+SURELY_QUICKER = 1.2  # curves within this of the last robot alone are not compared with steps
 MANY_STEPS = 1_000  # in all walks together; fewer are timed in a moment, and always compared
 BOUND_TOLERANCE = 0.02  # seconds; stamps are rounded up, so a plan that meets its bound is later
 

@@ -23,7 +23,7 @@ from pf_planner.model.geometry import (
 from pf_planner.trajectory.obstacles import Floor
 
 GRACE_SECONDS = 0.2  # past the time limit; what is not straight by then stays as it is
-PASSES = 3
+PASSES = 3  # in turn forwards and backwards; a robot gains room as the others straighten
 WORTH_A_PASS = 0.3  # metres gained, for a robot to get a third pass
 SHORTEST_MOVE = 0.01  # metres; a dodge there and back must not shrink to nothing
 NEARLY_STRAIGHT = 1.03  # a leg within this of the straight distance is left as it is
