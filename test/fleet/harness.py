@@ -157,6 +157,7 @@ class Fleet:
                 self._tell_planner(e.Solved(mission, _solve(mission)))
             if round(self.now / TICK) % 10 == 0:
                 self._tell_planner(e.Command.HEARTBEAT)
+        self.released = {}
         commands, link = {}, x.Link.UP if self.planner else x.Link.LOST
         for group, executor in self.executors.items():
             for effect in executor.handle(x.Tick(self._latest(), link), self.now):
@@ -168,6 +169,7 @@ class Fleet:
     def _carry_out(self, group, effect, commands):
         name = effect.robot
         if isinstance(effect, x.DriveRobot):
+            self.released[name] = effect.progress
             commands[name] = self.followers[name].steer(effect.progress, effect.pose, TICK)
         elif isinstance(effect, x.StopRobot):
             follower = self.followers[name]

@@ -6,7 +6,9 @@ PF_PLANNER_SEEDS sets how many runs there are: one for every twenty.
 import math
 import os
 from collections import Counter
+from itertools import combinations
 
+import numpy as np
 import pytest
 from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
 
@@ -16,10 +18,20 @@ from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.status import Severity
 from pf_planner.fleet import events as e
 from pf_planner.fleet.requests import Kind, Request
+from pf_planner.model.geometry import SegmentIndex, segments
 
 STARTS = {"a": (1, 1), "b": (1, 4), "c": (7, 1, 3.14)}
 PLACES = [(x, y) for x in (1, 2.5, 5.5, 7) for y in (1, 2.5, 4)]
-BOXES = [SOUTH_DOOR, NORTH_DOOR, (6.7, 2.2, 7.3, 2.8), (2.2, 0.7, 2.8, 1.3), (5.2, 3.7, 5.8, 4.3)]
+BOXES = [
+    SOUTH_DOOR,
+    NORTH_DOOR,
+    (2.9, 0.5, 3.2, 1.7),
+    (4.8, 3.3, 5.1, 4.5),
+    (6.7, 2.2, 7.3, 2.8),
+    (2.2, 0.7, 2.8, 1.3),
+    (5.2, 3.7, 5.8, 4.3),
+]
+RADIUS = 0.22
 WARNING_SECONDS = 3.0  # between an obstacle's showing on the map and its being there
 
 
@@ -60,7 +72,7 @@ class Story:
         self.fleet.send(self.random.choice([e.Command.CANCEL, e.Command.REPLAN]))
 
     def change_map(self):
-        fleet, boxes = self.fleet, self.random.sample(BOXES, self.random.randrange(3))
+        fleet, boxes = self.fleet, self.random.sample(BOXES, self.random.choice([0, 1, 1, 2]))
         fleet.map = grid = rooms(*boxes)
         fleet.world.contacts()
         fleet.truth, planner = fleet.walls(rooms()), fleet.planner
@@ -120,7 +132,29 @@ class Story:
                 action()
             fleet.tick()
             self.check_that_standing_is_explained()
+            if round(fleet.now * 10) % 3 == 0:
+                self.check_what_is_released()
         assert fleet.world.contacts() == []
+
+    def check_what_is_released(self):
+        """All that a robot may drive to clears the walls, and wherever another is or may go."""
+        fleet, ways = self.fleet, {}
+        for name, body in fleet.world.bodies.items():
+            points = []
+            if progress := fleet.released.get(name):
+                points = [
+                    progress.path.point(n) for n in range(progress.reached + 1, progress.limit + 1)
+                ]
+            xy = (
+                np.array([body.point, *points] if points else [body.point] * 2)
+                .view(float)
+                .reshape(-1, 2)
+            )
+            ways[name] = segments(xy[:-1], xy[1:])
+            assert fleet.truth.clearance(ways[name], 1).min() > RADIUS - 0.001, name
+        for one, other in combinations(ways, 2):
+            index = SegmentIndex(ways[one])
+            assert not len(index.near(SegmentIndex(ways[other]), 2 * RADIUS)[0]), (one, other)
 
     def check_that_standing_is_explained(self):
         fleet = self.fleet
@@ -158,8 +192,11 @@ def test_no_contact_no_lost_request_and_no_silent_standstill(seed):
         story.pause: 0.3,
         story.restart: 2,
     }
-    story.mission()
-    for _ in range(25):
+    story.requests.append(fleet.mission(robots=goals(a=(7, 4), b=(7, 2.5), c=(1, 1))))
+    story.run(2)
+    story.random.choice([story.change_map, story.mission, story.restart])()
+    story.run(4)
+    for _ in range(20):
         story.run(story.random.choice([0.1, 0.3, 1, 3, 8]))
         story.random.choices(list(actions), list(actions.values()))[0]()
 
