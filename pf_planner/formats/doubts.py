@@ -128,6 +128,8 @@ def _ignored_keys(mission: Mission, limits: Collection[str]) -> Iterator[str]:
     if not isinstance(world, OccupancyMap):
         keys = ["cell_size", "allow_unknown", "preferred_clearance", "map_kind"]
         yield from ignored(keys, "the map is not an occupancy map")
+    elif mission.rules or not mission.timed:
+        yield from ignored(["preferred_clearance"], "it needs objective: time, and no rules")
     if mission.keepout is None:
         yield from ignored(["keepout_threshold"], "there is no keep-out mask")
     if mission.patrol is not None and mission.objective == "sum_of_costs":
