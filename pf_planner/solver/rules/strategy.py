@@ -1,5 +1,6 @@
 """The strategy for missions with rules. Without them a mission is easier, so its bounds hold."""
 
+import math
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,6 +17,7 @@ from pf_planner.solver.run import Infeasible, Lap, Listener, Run, Strategy
 # a better plan, which must leave time to mend it.
 FIRST_SHARE, BETTER_SHARE = 0.04, 0.35
 MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
+TINY_STATES = 5000  # times robots; up to here one program for it all is quicker than mending
 PROVABLE_STOPS = 16  # with more, a program for the whole mission seldom ends in time
 LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
 
@@ -25,15 +27,23 @@ class _Broken(Exception):
 
 
 def _solve_with_rules(run: Run) -> Run | None:
-    mender = Mender(run, Judge(run.problem, run.clingo))
+    mender = Mender(run, judge := Judge(run.problem, run.clingo))
     unruled = run.on(mender.problem)
     unruled.findings.listener = _testing_first_plan(run, unruled)
-    _plan_and_mend(run, mender, unruled, FIRST_SHARE)
+    _plan(run, unruled)
+    if unruled.walks is not None and unruled.walks == run.walks:
+        return None
+    if _states(run) * len(run.problem.agents) <= TINY_STATES:
+        if unruled.walks is not None and run.walks is not None and judge.accepts(unruled.walks):
+            _offer(run, unruled, _draft(unruled))
+        return None if run.finished else run
+    _mend(run, mender, unruled, FIRST_SHARE)
     if mender.changes and not run.finished:
-        _plan_and_mend(run, mender, run.part(mender.problem, BETTER_SHARE), BETTER_SHARE)
+        _plan(run, better := run.part(mender.problem, BETTER_SHARE))
+        _mend(run, mender, better, BETTER_SHARE)
     if run.walks is None:
         return run
-    if mender.changes and _provable(run):
+    if mender.changes and run.proving and _states(run) <= STATES_PER_EFFORT * run.effort:
         # On findings of its own, clingo also gives the least sum of costs at the best makespan.
         whole = run.on(run.findings.problem)
         whole.raise_bound(run.bound, run.findings.bound_by)
@@ -57,17 +67,16 @@ def _testing_first_plan(run: Run, unruled: Run) -> Listener:
     return listen
 
 
-def _plan_and_mend(run: Run, mender: Mender, unruled: Run, share: float) -> None:
+def _mend(run: Run, mender: Mender, unruled: Run, share: float) -> None:
     """Whenever the rules narrow the problem, it is planned again with that share of the effort."""
     for _ in range(MOST_PLANS):
-        _plan(run, unruled)
-        if unruled.walks is None or unruled.walks == run.walks:
+        if unruled.walks is None:
             return
         with suppress(Narrowed):
             if (draft := mender.mend(_draft(unruled))) is not None:
                 _offer(run, unruled, draft)
             return
-        unruled = run.part(mender.problem, share)
+        _plan(run, unruled := run.part(mender.problem, share))
 
 
 def _plan(run: Run, unruled: Run) -> None:
@@ -113,17 +122,17 @@ def _offer(run: Run, unruled: Run, draft: Draft) -> None:
         run.findings.itineraries, run.findings.routes_by = found.itineraries, found.routes_by
 
 
-def _provable(run: Run) -> bool:
-    """Whether clingo can ground the whole mission in time, with the least slack."""
+def _states(run: Run) -> float:
+    """The size of one program for the whole mission, with little slack; endless if of no use."""
     problem, states = run.problem, 0
     if problem.timed or problem.sweeps_in_order or len(problem.stops) > PROVABLE_STOPS:
-        return False
+        return math.inf
     for agent in problem.agents:
         steps = run.distances.least(agent) + GUIDED_SLACK
         if problem.stops or problem.sights:
             steps = max(steps, run.bound // len(problem.agents) if run.adds_costs else run.bound)
         states += open_window(run, agent, steps, steps).states(steps)
-    return run.proving and states <= STATES_PER_EFFORT * run.effort
+    return states
 
 
 RULES = Strategy(
