@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from pf_planner.model.arrays import Bools
+from pf_planner.model.errors import listing
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.timeline import Fault, Timeline
 from pf_planner.solver.mapf.tours import shortest_walk
@@ -64,7 +65,11 @@ class Mender:
         if violation.step is None:
             return self._complete(draft)
         events = violation.events
-        if not events or not violation.step:
+        if not events:
+            return None
+        if not violation.step:
+            names = listing(self.problem.agents[robot].name for robot in _robots(events))
+            self._run.findings.advice = f"The rules seem to be broken at the start, by {names}."
             return None
         if len(events) == 1 and not violation.has_history:
             return self._avoid(draft, events[0])
@@ -191,7 +196,8 @@ class Mender:
         if not (calls := self._judge.enablers(None, costs)):
             return None
         detour = _Detour((calls[0].vertex,), np.zeros(self._run.problem.graph.size, bool))
-        return self._send(draft, calls[0].robot, detour, FAR)
+        too_late = calls[0].vertex in draft.walks[calls[0].robot]
+        return self._send(draft, calls[0].robot, detour, 0 if too_late else FAR)
 
     def _send(self, draft: Draft, robot: int, detour: _Detour, before: int) -> Draft | None:
         """A patrol makes the detour on its lead-in, which keeps it out of every lap."""
@@ -199,10 +205,11 @@ class Mender:
         return draft.changed(self._scheduler, partial(self._insert, robot, detour, before))
 
     def _insert(self, robot: int, detour: _Detour, before: int, timeline: Timeline) -> bool:
-        """Put the detour between the two stops where it adds the fewest steps."""
+        """Put the detour where it adds the fewest steps; if `before` is 0, before all stops."""
         graph, walk, whole = self._run.problem.graph, timeline.walks[robot], self._metric(robot)
         outside = Metric(graph, whole.usable & ~detour.then[graph.edges].any(axis=1))
-        last = min(before, len(walk) - 1)
+        first_stop = next((step for step in timeline.stop_steps(robot) if step), FAR)
+        last = min(before or first_stop, len(walk) - 1)
         steps = [0, *(step for step in timeline.stop_steps(robot) if step < last), last]
         to_first, from_last = (
             outside.to_vertex(detour.places[0]),

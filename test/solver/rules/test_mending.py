@@ -66,6 +66,10 @@ RULES = {
         'seen :- at("b",V,_), position(V,0,23). :- not seen.',
         lambda walks: (0, 23) in walks[1],
     ),
+    "in_time": (
+        "seen :- at(_,V,T), position(V,0,23), T < 20. :- not seen.",
+        lambda walks: first_at(walks, (0, 23)) < 20,
+    ),
     "keep_apart": (
         ":- at(R,U,T), at(S,V,T), R < S, position(U,X,Y), position(V,A,B), |X-A| + |Y-B| < 5.",
         lambda walks: all(
