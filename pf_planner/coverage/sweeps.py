@@ -33,7 +33,8 @@ SMALLEST_REGION = 0.5  # square widths, that are worth trying lanes on
 ROOM = 2.0  # metres of range, for which the grid of viewpoints has places in the smallest rooms
 # No detour is made for a sliver, unless the sweeps would fall far short of the share without.
 SLIVER_RADII, SLIVER_METRES = 0.2, 0.03  # square sensor radii and square metres: the larger
-FAR_SHORT = 0.5  # of the floor that the share leaves out, counted as 1% at most
+FAR_SHORT = 0.5  # of the floor that the share leaves out
+USUAL_SHARE = 0.99  # a user who asks for more wants the slivers too
 RESERVE = 0.002  # of the floor, seen beyond the share: for sampling errors and rounded corners
 CUT_SHORT = 0.015  # of what viewpoints see, that is lost as curves pass a little short of them
 MOST_VIEWPOINTS = 500_000  # more would take gigabytes to plan
@@ -85,8 +86,10 @@ class Sweeps:
                 self._add_viewpoints(size, reach, sliver)
         # What wall passes leave is a thin strip along the walls, not worth a viewpoint a pixel.
         smallest = SLIVER_RADII * radius**2 if passed.any() else 0
+        if passed.any() and share <= USUAL_SHARE:
+            return
         for size in floor.sizes:
-            if unseen.wanted > FAR_SHORT * min(1 - share, 0.01) * whole:
+            if unseen.wanted > FAR_SHORT * (1 - max(share, USUAL_SHARE)) * whole:
                 self._add_viewpoints(size, min(radius, room), smallest)
 
     def _keep(self, rows: list[Floats]) -> None:

@@ -25,13 +25,15 @@ Test: TypeAlias = Callable[[list[Span]], Bools]
 def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool) -> list[Floats]:
     """Polylines in pixels, with few corners, from which the sensor just reaches the walls.
 
-    Going nearer for one more row of pixels takes many more corners, and each corner is a step.
+    Going nearer for one more row of pixels takes more corners, and each corner is a step.
     """
     level = max(size.clearance + SLACK, floor.sight.radius * floor.pixel - SLACK) / floor.pixel
+    room = floor.room
     if corners_are_free:
-        tightest = (size.clearance + LEAST_SLACK) / floor.pixel
-        level = min(level, max(_last_row_seen(floor, size), tightest))
-    room = np.minimum(floor.room, floor.inside + level - INSET * floor.sight.radius)
+        tightest = max(_last_row_seen(floor, size), (size.clearance + LEAST_SLACK) / floor.pixel)
+        facing_a_row = room % 1 == 0.5  # elsewhere the nearest wall is a pixel's corner
+        room = np.where(facing_a_row, room + max(level - tightest, 0), room)
+    room = np.minimum(room, floor.inside + level - INSET * floor.sight.radius)
     curves = _contours(np.where(size.near, room, 0), level)
     if not curves:
         return []
