@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.spatial.distance import pdist
 
 from pf_planner.execution.poses import Pose
@@ -19,6 +20,7 @@ from pf_planner.model.mission import Drive
 MEAN_HOLD_UP = 4.0  # seconds
 MOST_DELAY = 0.95
 TOUCH = 1e-3  # metres of overlap that count as a contact
+DOCK_PLAY = 0.01  # metres by which a robot may miss its dock's line: about its tracking error
 # Each segment's distance from the walls, or the given cap if that is less.
 WallGaps: TypeAlias = Callable[[Floats, float], Floats]
 
@@ -34,6 +36,24 @@ class Contact:
 
 
 @dataclass
+class Dock:
+    """Where a robot began. If it overlapped a wall there, it may do so again as it comes back."""
+
+    point: complex
+    gap: float
+    reach: float = math.inf  # metres from `point` at which the robot first got clear
+
+    def least_gaps(self, points: NDArray[np.complex128], gaps: Floats, radius: float) -> Floats:
+        """For a robot that drives through these points, the gaps to the walls that are contacts."""
+        if self.gap >= radius - TOUCH:
+            return np.full(len(gaps), radius - TOUCH)
+        away = np.abs(points - self.point)
+        if math.isinf(self.reach) and (gaps >= radius).any():
+            self.reach = float(away[np.argmax(gaps >= radius)])
+        return np.where(away < self.reach + radius, self.gap - DOCK_PLAY, radius - TOUCH)
+
+
+@dataclass
 class Body:
     drive: Drive
     point: complex
@@ -46,7 +66,7 @@ class Body:
     held: bool = False
     until: float = 0.0  # when `held` next changes
     trail: list[tuple[float, complex]] = field(default_factory=list)  # not yet tested against walls
-    wall_gap: float = 0.0  # the most it has had, up to its radius: it may start on a wall
+    dock: Dock | None = None
 
     @property
     def pose(self) -> Pose:
@@ -94,13 +114,14 @@ class Simulator:
             if self._wall_gaps is not None and len(body.trail) > 1:
                 times, points = zip(*body.trail, strict=True)
                 xy = np.array(points).view(float).reshape(-1, 2)
-                gaps = self._wall_gaps(np.stack([xy[:-1], xy[1:]], axis=1), body.drive.radius)
-                best = np.maximum.accumulate(
-                    np.maximum(gaps, min(body.wall_gap, body.drive.radius))
+                lines, radius = np.stack([xy[:-1], xy[1:]], axis=1), body.drive.radius
+                gaps = self._wall_gaps(lines, radius)
+                body.dock = body.dock or Dock(
+                    points[0], self._wall_gaps(xy[None, [0, 0]], radius)[0]
                 )
-                for row in np.flatnonzero((gaps < best - TOUCH) | (gaps == 0))[:1]:
+                least = body.dock.least_gaps(np.array(points[1:]), gaps, radius)
+                for row in np.flatnonzero((gaps < least) | (gaps == 0))[:1]:
                     self._contacts.setdefault((name, None), Contact(times[row + 1], name, None))
-                body.wall_gap = float(best[-1])
             del body.trail[:-1]
         return list(self._contacts.values())
 
