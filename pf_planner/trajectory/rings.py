@@ -14,6 +14,7 @@ import numpy as np
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.mission import Drive, Mission, yaw_of
+from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
 from pf_planner.trajectory.laps import time_laps, unrolled
 from pf_planner.trajectory.obstacles import Discs
@@ -71,7 +72,8 @@ class Patrol:
     def _layouts(self) -> Iterator[list[Trip]]:
         """For each robot the trip of its first phase."""
         rings = list(self._rings())
-        spaced = [] if self._territories else [self._spaced(ring) for ring in rings]
+        fixed = self._territories or needs_steps(self._mission)
+        spaced = [] if fixed else [self._spaced(ring) for ring in rings]
         options = [*zip(*spaced, strict=True), [ring.trips for ring in rings]]
         for option in options:
             trips = {
