@@ -57,12 +57,13 @@ class Circles:
     def cells(self, rows: int, columns: int) -> Bools:
         """Which cells of a grid lie inside."""
         inside = np.zeros((rows, columns), bool)
-        for box in self.boxes(Box(0, 0, columns, rows)):
-            window = np.s_[box.bottom : box.top, box.left : box.right]
-            y, x = np.mgrid[window]
-            inside[window] = (
-                self.depth(np.column_stack([x.ravel(), y.ravel()])).reshape(x.shape) >= 0
+        for x, y, radius in self.each:
+            window = tuple(
+                slice(max(int(middle - radius), 0), min(int(middle + radius) + 1, size))
+                for middle, size in ((y, rows), (x, columns))
             )
+            row, column = np.ogrid[window]
+            inside[window] |= np.hypot(column - x, row - y) <= radius
         return inside
 
     def boxes(self, whole: Box) -> tuple[Box, ...]:

@@ -17,15 +17,14 @@ def whole_lattice(grid: OccupancyMap, spacing: float) -> Box:
     return Box(0, 0, columns, rows)
 
 
-def lattice_edges(number: Ints) -> Ints:
-    """Pairs of neighbours, once each, in a table of vertex numbers where -1 is no vertex."""
-    sides = (number[:-1], number[1:]), (number[:, :-1], number[:, 1:])
-    both = [(one >= 0) & (other >= 0) for one, other in sides]
-    ends = [
-        np.concatenate([side[end][keep] for side, keep in zip(sides, both, strict=True)])
-        for end in (0, 1)
-    ]
-    return np.column_stack(ends)
+def lattice_edges(lattice: Ints, width: int) -> Ints:
+    """Pairs of neighbours, once each, among points given in order as row * width + column."""
+    pairs = []
+    for step, has_room in ((width, True), (1, lattice % width < width - 1)):
+        other = lattice.searchsorted(lattice + step).clip(max=len(lattice) - 1)
+        one = np.flatnonzero(has_room & (lattice[other] == lattice + step))
+        pairs.append(np.column_stack([one, other[one]]))
+    return np.vstack(pairs)
 
 
 class Network:
@@ -56,10 +55,9 @@ class Network:
         local = self.spacing / 2 + self.spacing * np.column_stack([columns.ravel(), rows.ravel()])
         points = grid.to_world(local)
         clear = self.walls.clearance_at(points, least) >= least
-        number = np.full(len(points), -1)
-        number[clear] = self.add_points(points[clear])
+        self.add_points(points[clear])
         self.lattice = (rows * whole.right + columns).ravel()[clear]
-        self.add_edges(lattice_edges(number.reshape(rows.shape)))
+        self.add_edges(lattice_edges(self.lattice, whole.right))
 
     def keep(self, points: Bools) -> Ints:
         """Drop all other points, and their edges. Returns each point's new number, or -1."""

@@ -127,19 +127,17 @@ def _grid_layout(mission: Mission, grid: GridMap, circles: Circles | None) -> _L
         passable &= circles.cells(*passable.shape)
     for column, row in map(point_of, mission.blocked):
         passable[int(row), int(column)] = False
-    cells = np.argwhere(passable)[:, ::-1]
-    number = np.full(passable.shape, -1)
-    number[passable] = np.arange(len(cells))
-    pairs = lattice_edges(number)
+    lattice, width = np.flatnonzero(passable), passable.shape[1]
+    cells, pairs = np.column_stack(np.divmod(lattice, width)[::-1]), lattice_edges(lattice, width)
     graph = Graph(range(len(cells)), np.vstack([pairs, pairs[:, ::-1]]), cells.astype(float))
     return _Layout(
         graph,
         usable=[np.ones(len(graph.edges), bool)] * len(mission.robots),
-        vertex=lambda place: int(number.T[tuple(map(int, point_of(place)))]),
+        vertex=lambda place: int(lattice.searchsorted(int(np.dot(point_of(place), (1, width))))),
         place=lambda vertex: (cells.item(vertex, 0), cells.item(vertex, 1)),
         cell=1.0,
         position_scale=1.0,
-        lattice=np.flatnonzero(passable),
+        lattice=lattice,
     )
 
 
