@@ -14,7 +14,7 @@ from pf_planner.solver.asp.session import SolverFailed, atoms
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Infeasible, Run
 
-EXPLAIN_CONFLICTS = 3000
+EXPLAIN_CONFLICTS = 3000  # in each try at shrinking the blame; a harder try keeps its item
 
 
 def find_territories(run: Run, conflicts: int | None) -> list[Bools] | None:

@@ -1,5 +1,7 @@
 """A patrol by clingo alone (encodings/patrol.lp), over ever more steps."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from pf_planner.solver.asp import program
@@ -11,14 +13,19 @@ from pf_planner.solver.distances import FAR
 from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.run import Infeasible, Lap, Run
 
-STATES_PER_EFFORT = 2500
-CONFLICTS_PER_EFFORT = 2500
-POLISH_CONFLICTS = 2000
+STATES_PER_EFFORT = 2500  # in one program with a plan in hand; about a quarter of the effort
+PLANLESS_FACTOR = 10  # on those states, while there is no plan
+CONFLICTS_PER_EFFORT = 2500  # in one call; about a quarter of the effort
+POLISH_CONFLICTS = 2000  # spent on a shorter plan of the same idleness
+SMALL_PATROL = 50  # robots times vertices; past this, a proof comes at once or not at all
+GLANCE = 0.15  # of the effort, for such a proof
 COUNTS_PER_STATE = 6  # atoms that count unseen steps are this much cheaper to ground
 
 
 def solve_exactly(run: Run) -> None:
     """Raises Infeasible only where every robot has max_steps, as nothing else ends a lead-in."""
+    if run.walks is not None and len(run.problem.agents) * run.problem.graph.size > SMALL_PATROL:
+        run = replace(run, effort=GLANCE * run.effort)
     budgets = [FAR if agent.max_steps is None else agent.max_steps for agent in run.problem.agents]
     horizon, complete = run.bound + 2, max(budgets) + 1
     while not run.finished and _affordable(run, horizon := min(horizon, complete)):
@@ -60,7 +67,8 @@ def _affordable(run: Run, horizon: int) -> bool:
     problem = run.problem
     room = sum(int((run.distances.through(agent) < FAR).sum()) for agent in problem.agents)
     counts = len(problem.watched) * min(run.value or horizon, horizon) / COUNTS_PER_STATE
-    return (room + counts) * horizon <= STATES_PER_EFFORT * run.effort * (1 if run.walks else 10)
+    factor = 1 if run.walks else PLANLESS_FACTOR
+    return (room + counts) * horizon <= STATES_PER_EFFORT * run.effort * factor
 
 
 def _too_idle(run: Run, most_idle: int, horizon: int) -> bool | None:

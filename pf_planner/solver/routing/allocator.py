@@ -39,6 +39,7 @@ SLOWING_STOPS = 2500  # at which an iteration takes twice as long
 SWEEP_SHARE = 0.4  # of the iterations: rows are dearer to place, and laying them took time too
 FIRST_ITERATIONS = 400  # before the first plan; about 50 ms
 CALLS_PER_EFFORT = 50  # of clingo under engine asp; about 40% of the effort
+LARGE_SHARE = 0.6  # of those calls with many stops, whose first routes and moves cost much more
 FIRST_CALLS = 30  # before the first plan; enough to even out the worst
 
 
@@ -79,7 +80,8 @@ class Allocator:
             self._anneal(stops, self._search, int(min(20 * stops.count, FIRST_ITERATIONS * haste)))
         elif not self._exact or stops.count > EASY_STOPS:
             self._search = Repairer(run, stops, self._best, self._rng)
-            self._search.load([[] for _ in stops.hops])
+            start = cut_grand_tour(run, stops, self._rng) if stops.count >= MANY_STOPS else None
+            self._search.load(start or [[] for _ in stops.hops])
             self._search.improve(int(min(stops.count**2, FIRST_CALLS * haste)), self._enough)
             self._adopt(stops, "clingo")
         if stops is not None and self._value is None and stops.count <= PROVABLE_STOPS:
@@ -96,7 +98,9 @@ class Allocator:
         if small and stops.count and self._exact and not run.adds_costs:
             self._bound_by_subsets(stops)
         if isinstance(search, Repairer):
-            calls = CALLS_PER_EFFORT * run.effort / (ROUNDS if not (small and self._exact) else 2)
+            calls = CALLS_PER_EFFORT * run.effort / (2 if small and self._exact else ROUNDS)
+            if stops.count >= MANY_STOPS:
+                calls *= LARGE_SHARE
             search.improve(int(min(stops.distinct**2, calls)), self._enough)
             self._adopt(stops, "clingo")
             provable = PROVABLE_STOPS if not self._rounds_left else 0

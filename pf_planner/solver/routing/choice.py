@@ -10,6 +10,8 @@ import numpy as np
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.routing.incumbent import Incumbent
+from pf_planner.solver.routing.repair import Repairer
 from pf_planner.solver.routing.seconds import pace
 from pf_planner.solver.routing.stops import Routes, Stops
 from pf_planner.solver.routing.tour import nearest_first, shortened
@@ -68,7 +70,13 @@ def cut_grand_tour(run: Run, stops: Stops, rng: Random) -> Routes | None:
     if not 0 < len(robots) ** 2 <= MOST_OFFERS:
         return None
     guide = min(robots, key=lambda r: (stops.hops[r][stops.count + r] >= FAR).sum())
-    ring = shortened(stops, guide, nearest_first(stops, guide), True, 0, rng, run.deadline)
+    if run.engine == "auto":
+        ring = shortened(stops, guide, nearest_first(stops, guide), True, 0, rng, run.deadline)
+    else:
+        closed = stops.on_rings([guide], [0], [1])
+        repairer = Repairer(run, closed, Incumbent(closed, adds_costs=True), rng)
+        repairer.load([[]])
+        (ring,) = repairer.routes()
     offers: list[Offer] = [(r, []) for r, limit in enumerate(stops.limits) if not limit]
     marks = np.cumsum(stops.shortest[np.roll(ring, 1), ring], dtype=np.int64)
     cuts = min(CUTS, MOST_OFFERS // len(robots) ** 2)

@@ -20,10 +20,11 @@ from pf_planner.solver.run import Run
 
 Positions: TypeAlias = dict[int, set[int]]  # for some robots, places between their routes' stops
 
-CUTS = 8  # in one call, whose work grows with the square of this
+CUTS = 7  # in one call, whose work grows with the square of this
 ROUTES = 3  # near the seed, in one call
 NEW_STOPS = 3  # inserted by one call; with more, the first routes come out less even
 HELPERS = 5  # robots of which the one with most time to spare is offered work far from its route
+DEAR_HOPS = 0.4  # the share of calls that cut around both ends of a hop, picked by its length
 SPAN = 30  # stops along a route, within which a second seed lies
 STEEP_PRICE = 10  # of excess, now and then, so that an idle robot is worth fetching from afar
 FIRST_PRICE = 20  # of excess while stops are inserted, so that the routes grow evenly
@@ -117,12 +118,15 @@ class Repairer:
         return np.minimum(*through) - hops[nodes[:-1], nodes[1:]]
 
     def _next_stops(self, waiting: Ints) -> list[int]:
-        """Take a few stops off the waiting list, near the robot that has least to do."""
+        """Take a few stops off the waiting list, near the robot that has least to do.
+
+        A lone route takes the farthest instead, as its outline is best settled first.
+        """
         stops, left, new = self._stops, np.flatnonzero(waiting), list[int]()
         robot = min(self._robots, key=lambda r: (not stops.limits[r], self._lengths[r]))
         sources = np.array([stops.count + robot, *self._routes[robot]])
         gaps = stops.hops[robot][np.ix_(sources, left)].min(axis=0) - stops.along[robot][left]
-        first = int(left[gaps.argmin()])
+        first = int(left[gaps.argmin() if len(self._robots) > 1 else gaps.argmax()])
         for stop in [first, *stops.near(first)]:
             if waiting[stop] and len(new) < NEW_STOPS:
                 waiting[[stop, stops.twin[stop]]] = False
@@ -155,7 +159,12 @@ class Repairer:
         if routes[longest] and self._toss():
             seed = rng.choice(routes[longest])
         robot, position = self._where(seed)
-        if self._toss():
+        if rng.random() < DEAR_HOPS and len(routes[robot]) > 1:
+            hop = self._dear_hop(robot)
+            positions[robot] = {hop + 1}
+            first, seed = rng.sample(routes[robot][hop : hop + 2], 2)
+            self._cut_around(first, positions, CUTS // 2)
+        elif self._toss():
             self._cut_around(seed, positions, CUTS // 2)
             seed = rng.choice(routes[robot][max(position - SPAN, 0) : position + SPAN])
         others = [other for other in self._robots if other != robot]
@@ -170,6 +179,12 @@ class Repairer:
             if self._toss() and self._toss():  # so that whole routes can change hands or direction
                 own.add(0)
         return positions
+
+    def _dear_hop(self, robot: int) -> int:
+        """The position of a stop, picked by the square of the gap that follows it."""
+        stops, route = self._stops, self._routes[robot]
+        gaps = stops.hops[robot][route[:-1], route[1:]] - stops.along[robot][route[1:]]
+        return self._rng.choices(range(len(gaps)), ((gaps + 0.1) ** 2).tolist())[0]
 
     def _cut_around(self, seed: int, positions: Positions, total: int) -> None:
         for stop in [seed, *self._stops.near(seed)]:

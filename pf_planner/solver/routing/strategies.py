@@ -24,6 +24,7 @@ SIGHT_SHARE = (
     0.7  # of the effort, for the viewpoints as laid; the rest is for clingo to weigh others
 )
 TIMED_SHARE = 0.55  # of the effort under objective time, as the curves need the rest
+WORTH_MOVES = 0.08  # the gain for which clingo plans moves along routes that are not yet the last
 FIRST_SHARE = 0.25  # of the usual work on moves, for routes that will soon be bettered
 MOST_TABLE_BITS = 50_000_000  # steps times vertices, in the tables of the search that repairs
 TERRITORY_CONFLICTS = 2000  # for each unit of effort; about a tenth of it
@@ -122,15 +123,20 @@ def _few_stops_by_search(run: Run) -> None:
         search.polish()
 
 
+def _much_shorter(run: Run) -> bool:
+    length = run.score(way.length for way in run.itineraries)
+    return run.value is None or length < (1 - WORTH_MOVES) * run.value
+
+
 def _stops_by_clingo(run: Run) -> None:
     """Many stops get a plan along each better set of routes. Few get the whole program too."""
     allocator, tried, refining = first_routes(run), None, True
     many = len(run.problem.stops) > FEW_STOPS or not run.proving
     while refining and not run.finished:
-        if many and run.itineraries and run.itineraries != tried:
+        if many and run.itineraries and _much_shorter(run):
             move_along(run, tried := run.itineraries)
         refining = allocator.refine()
-    if not many and run.itineraries:
+    if run.itineraries and run.itineraries != tried and not run.finished:
         move_along(run, run.itineraries)
     if run.walks is None or (provable(run) and not run.finished):
         solve_by_clingo(run)
