@@ -1,4 +1,4 @@
-# Each robot keeps to a lane that no other touches, and one of them passes a checkpoint.
+# Each robot keeps to a path that no other touches, and one of them passes a checkpoint.
 version: 1
 map: maps/warehouse.yaml
 robots:
@@ -7,3 +7,4 @@ robots:
   - {name: amr3, start: [6.0, 6.85, 0.0], goal: [18.7, 5.5]}
 visit: [[12.4, 8.2]]
 constraints: {disjoint_paths: true}
+objective: time

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import pf_planner
+from pf_planner import pipeline
+from pf_planner.model.deadline import Deadline
 
 ROOT = Path(__file__).resolve().parents[1]
 EXAMPLES = ROOT / "examples"
@@ -58,3 +60,8 @@ def positions_at(robot, times):
     """Where a robot is if it keeps to its stamps, as complex numbers."""
     stamps, xs, ys = np.array([(p.t, p.x, p.y) for p in robot.trajectory]).T
     return np.interp(times, stamps, xs) + 1j * np.interp(times, stamps, ys)
+
+
+def unhurried(mission):
+    """The plan that the time limit's effort buys, which a busy machine does not cut short."""
+    return pipeline.run_mission(mission, Deadline(120)).plan

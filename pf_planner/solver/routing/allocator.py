@@ -40,6 +40,7 @@ SWEEP_SHARE = 0.4  # of the iterations: rows are dearer to place, and laying the
 FIRST_ITERATIONS = 400  # before the first plan; about 50 ms
 CALLS_PER_EFFORT = 50  # of clingo under engine asp; about 40% of the effort
 LARGE_SHARE = 0.6  # of those calls with many stops, whose first routes and moves cost much more
+RETRIES, RETRY_ROUNDS = 3, 30  # for routes in seconds that break max_steps; each comes nearer
 FIRST_CALLS = 30  # before the first plan; enough to even out the worst
 
 
@@ -114,7 +115,7 @@ class Allocator:
             provable = EASY_STOPS
         if stops.count <= provable and not self._proven():
             self._ask_clingo(stops)
-        self._stale = self._stale + 1 if self._value == before else 0
+        self._stale = self._stale + 1 if before is not None and self._value == before else 0
         return True
 
     @property
@@ -171,7 +172,7 @@ class Allocator:
             annealer.load(routes)
             self._adopt(stops, "clingo")
 
-    def _adopt(self, stops: Stops, by: str) -> None:
+    def _adopt(self, stops: Stops, by: str, retries: int = RETRIES) -> None:
         best = self._best
         if best.routes is None or best.rank[0] > (FAR if self._value is None else self._value):
             return
@@ -184,6 +185,9 @@ class Allocator:
             ticks = stops.length(robot, best.routes[robot])
             stops.limits[robot] = ticks * (budgets[robot] - 1) // ways[robot].length
         best.forget()
+        if self._search is not None and retries:
+            self._search.improve(RETRY_ROUNDS, 0)
+            self._adopt(stops, by, retries - 1)
 
     def _publish(self, ways: list[Itinerary], value: int | None, by: str) -> None:
         found = self._run.findings

@@ -78,7 +78,10 @@ def _in_seconds(run: Run) -> Run | None:
                 run.adopt(moves)
         refining = allocator.refine()
     # The strategies that count steps have more ways to find a plan, and can prove that none exists.
-    return replace(run, problem=replace(run.problem, timed=False)) if run.walks is None else None
+    in_steps = replace(run.problem, timed=False)
+    if run.walks is None and (steps := run.part(in_steps, TIMED_SHARE)).good_plan():
+        run.adopt(steps)
+    return replace(run, problem=in_steps) if run.walks is None else None
 
 
 def _has_tours(run: Run) -> bool:

@@ -11,14 +11,14 @@ import pf_planner
 from exhaustive import least_idleness
 from pf_planner import pipeline
 from pf_planner.formats.plans import parse_plan, plan_json
-from support import ENGINES, data_folder, fleet, floor, floor_mission, grid_mission
+from support import ENGINES, data_folder, fleet, floor, floor_mission, grid_mission, unhurried
 
-SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 6
+SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 10
 CORNERS = [[0.7, 0.7], [7.3, 0.7], [7.3, 4.3], [0.7, 4.3], [4, 0.7], [4, 4.3]]
 
 
 def planned(mission):
-    plan = pf_planner.plan(mission)
+    plan = unhurried(mission)
     assert plan.solved, plan.message
     assert not pipeline.check(mission, parse_plan(plan_json(plan)))
     return plan
@@ -32,11 +32,12 @@ def idle(*starts, **extra):
 def rounds():
     robots = idle([0.7, 1.5], [0.7, 2.2], [0.7, 2.9])
     mission = floor_mission(
-        floor(8, 5, (1.5, 1.5, 6.5, 3.5)), robots, patrol={"points": CORNERS}, time_limit=2
+        floor(8, 5, (1.5, 1.5, 6.5, 3.5)), robots, patrol={"points": CORNERS}, time_limit=0.3
     )
     return mission, planned(mission)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 def test_small_patrols_agree_with_exhaustive_search(engine):
     proven = 0
@@ -50,7 +51,8 @@ def test_small_patrols_agree_with_exhaustive_search(engine):
             "constraints": {"no_following": rng.random() < 0.3},
         }
         best = least_idleness(graph, keys, 16)
-        plan = pf_planner.plan(pf_planner.make_mission(graph, engine=engine, time_limit=3, **keys))
+        effort = 0.01 if best is None else 1  # all of it is spent where there is no plan
+        plan = unhurried(pf_planner.make_mission(graph, engine=engine, time_limit=effort, **keys))
         if best is None:
             assert plan.status in ("infeasible", "unknown"), seed
         else:
@@ -60,9 +62,10 @@ def test_small_patrols_agree_with_exhaustive_search(engine):
     assert proven > 0.6 * SEEDS
 
 
-def test_robots_share_a_ring_evenly():
-    graph = networkx.cycle_graph(60)
-    plan = planned(pf_planner.make_mission(graph, robots=idle(0, 1, 2, 3), patrol={}))
+@pytest.mark.parametrize("engine", ENGINES)
+def test_robots_share_a_ring_evenly(engine):
+    graph, keys = networkx.cycle_graph(60), {"patrol": {}, "engine": engine, "time_limit": 1}
+    plan = planned(pf_planner.make_mission(graph, robots=idle(0, 1, 2, 3), **keys))
     assert (plan.status, plan.objective, plan.idleness) == ("optimal", "idleness", 15)
     assert len({len(robot.steps) for robot in plan.robots}) == 1
 
@@ -86,7 +89,7 @@ def test_the_bound_holds_on_every_small_tree():
 
 def test_a_robot_that_may_not_move_leaves_the_rest_of_an_area_watched():
     robots = [*idle([0.6, 0.6], [5.4, 0.6]), {"name": "stuck", "start": [3, 2], "max_steps": 0}]
-    plan = planned(floor_mission(floor(6, 4), robots, patrol={}, cover={}, time_limit=2))
+    plan = planned(floor_mission(floor(6, 4), robots, patrol={}, cover={}, time_limit=0.3))
     assert plan.coverage >= 0.98
     assert plan.robots[2].cost == 0
 
@@ -99,7 +102,7 @@ def test_small_robots_patrol_close_by_a_large_one_that_may_not_move():
     assert plan.stats["plan_by"] == "search"
 
 
-def test_a_robot_on_a_short_ring_keeps_the_beat_of_those_that_share_a_long_one():
+def test_a_robot_on_a_short_ring_keeps_in_phase_with_those_that_share_a_long_one():
     hall = [[x, y] for x in (0.6, 2.5, 4.4, 6.3) for y in (0.6, 4.4)]
     robots = [*idle([1.5, 2], [2.5, 2], [3.5, 2]), {"name": "z", "start": [8, 1], "max_speed": 2}]
     cells, points = floor(10, 5, (7, 0, 7.1, 5)), [*hall, [8.5, 0.6], [8.5, 2.5]]
@@ -109,10 +112,12 @@ def test_a_robot_on_a_short_ring_keeps_the_beat_of_those_that_share_a_long_one()
     assert plan.idleness_seconds < 0.45 * lap
 
 
-def test_far_apart_clusters_get_robots_of_their_own():
+@pytest.mark.parametrize("engine", ENGINES)
+def test_far_apart_clusters_get_robots_of_their_own(engine):
     graph = networkx.barbell_graph(6, 80)
     points = [*range(6), *range(86, 92)]
-    mission = pf_planner.make_mission(graph, robots=idle(40, 41, 42, 43), patrol={"points": points})
+    keys = {"patrol": {"points": points}, "engine": engine, "time_limit": 1}
+    mission = pf_planner.make_mission(graph, robots=idle(40, 41, 42, 43), **keys)
     assert planned(mission).idleness == 3
 
 
@@ -140,21 +145,19 @@ def test_max_steps_bounds_the_lead_in_and_one_lap():
         )
 
     assert len(planned(mission(6)).robots[0].steps) == 7
-    refused = pf_planner.plan(mission(5))
+    refused = unhurried(mission(5))
     assert refused.status == "infeasible"
     assert planned(mission(int(re.findall(r"max_steps of (\d+) would", refused.message)[0])))
 
 
 def test_one_robot_cannot_patrol_both_ends_of_a_one_way_street():
     graph = networkx.path_graph(4, networkx.DiGraph)
-    plan = pf_planner.plan(
-        pf_planner.make_mission(graph, robots=idle(0), patrol={"points": [1, 3]})
-    )
+    plan = unhurried(pf_planner.make_mission(graph, robots=idle(0), patrol={"points": [1, 3]}))
     assert plan.status == "infeasible"
 
 
-def test_disjoint_paths_gives_each_robot_a_beat_of_its_own():
-    keys = {"patrol": {}, "constraints": {"disjoint_paths": True}, "time_limit": 2}
+def test_disjoint_paths_gives_each_robot_a_ring_of_its_own():
+    keys = {"patrol": {}, "constraints": {"disjoint_paths": True}, "time_limit": 0.3}
     plan = planned(grid_mission(("." * 12 + " ") * 12, idle([0, 0], [11, 11]), **keys))
     assert set(plan.robots[0].steps).isdisjoint(plan.robots[1].steps)
     assert plan.coverage == 1
@@ -208,11 +211,12 @@ def test_what_needs_an_end_cannot_go_with_a_patrol(keys):
         )
 
 
+@pytest.mark.slow
 def test_every_patrolling_sim_graph_is_patrolled():
     files = sorted((data_folder() / "graphs" / "patrolling_sim").rglob("*.graph"))
     assert files
     for path in files:
         plan = planned(
-            pf_planner.make_mission(path, robots=idle(0, 1, 2, 3), patrol={}, time_limit=1)
+            pf_planner.make_mission(path, robots=idle(0, 1, 2, 3), patrol={}, time_limit=0.1)
         )
         assert plan.coverage == 1

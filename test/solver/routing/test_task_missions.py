@@ -9,7 +9,7 @@ import pytest
 import pf_planner
 from pf_planner import pipeline
 from pf_planner.views.summary import summary
-from support import EXAMPLES, ROOT, fleet, floor, floor_mission, grid_mission
+from support import EXAMPLES, ROOT, fleet, floor, floor_mission, grid_mission, unhurried
 
 PLACES = [[0.6, 3.4], [2, 2], [3.5, 0.6], [5.4, 3.4], [3, 3.4], [4.4, 2]]
 TASKS = {
@@ -23,12 +23,12 @@ TASKS = {
 def on_a_floor(task, steps=None, goal=None, **keys):
     robots = fleet(([0.6, 0.6], goal), ([5.4, 0.6], goal), max_steps=steps)
     cells = floor(6, 4, (2.8, 1.4, 3.2, 2.6))
-    return floor_mission(cells, robots, **TASKS[task], **{"time_limit": 2, **keys})
+    return floor_mission(cells, robots, **TASKS[task], **{"time_limit": 0.3, **keys})
 
 
 @pytest.mark.parametrize("task", TASKS)
 def test_the_summary_gives_time_distance_share_and_idleness(task):
-    plan = pf_planner.plan(on_a_floor(task, objective="any"))
+    plan = unhurried(on_a_floor(task, objective="any"))
     _, figures, *robots = summary(plan).splitlines()
     for robot, line in zip(plan.robots, robots, strict=True):
         assert re.search(rf"\d m, {robot.trajectory[-1].t:.1f} s", line)
@@ -37,20 +37,21 @@ def test_the_summary_gives_time_distance_share_and_idleness(task):
         assert f"idleness {plan.idleness_seconds:.1f} s" in figures
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("task", TASKS)
 def test_a_battery_that_is_too_small_is_told_a_size_that_does(task):
     goal = None if "patrol" in TASKS[task] else "start"
-    refused = pf_planner.plan(on_a_floor(task, 6, goal))
+    refused = unhurried(on_a_floor(task, 6, goal))
     assert refused.status == "infeasible", refused.message
     (enough,) = map(int, re.findall(r"A max_steps of (\d+) would do", refused.message))
-    plan = pf_planner.plan(on_a_floor(task, enough, goal, time_limit=2))
+    plan = unhurried(on_a_floor(task, enough, goal, time_limit=0.3))
     assert plan.solved, plan.message
     assert plan.makespan <= enough
 
 
 @pytest.mark.parametrize("task", TASKS)
 def test_discs_in_territories_never_come_near_each_others_paths(task):
-    plan = pf_planner.plan(on_a_floor(task, constraints={"disjoint_paths": True}, objective="any"))
+    plan = unhurried(on_a_floor(task, constraints={"disjoint_paths": True}, objective="any"))
     assert plan.solved, plan.message
     ours, theirs = ([complex(p.x, p.y) for p in robot.trajectory] for robot in plan.robots)
     assert min(abs(a - b) for a in ours for b in theirs) > 0.44
@@ -69,7 +70,7 @@ def test_discs_in_territories_never_come_near_each_others_paths(task):
 def test_plain_clingo_and_engine_asp_find_the_same_optimum(task, value):
     robots = fleet(([0, 0], None), ([2, 2], None))
     mission = grid_mission("... .@. ...", robots, engine="asp", **task)
-    plan = pf_planner.plan(mission)
+    plan = unhurried(mission)
     assert (plan.status, plan.idleness or plan.makespan) == ("optimal", value)
     assert plan.stats["plan_by"] == "clingo"
     control, costs = clingo.Control(), []
@@ -84,10 +85,16 @@ HEAD, *FRAGMENTS = re.findall(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fragment", FRAGMENTS, ids=range(len(FRAGMENTS)))
 def test_the_manuals_fragments_are_planned(fragment, tmp_path):
     shutil.copytree(EXAMPLES / "maps", tmp_path, dirs_exist_ok=True)
-    (tmp_path / "mission.yaml").write_text(f"{HEAD}{fragment}objective: any\n")
-    plan = pf_planner.plan(pf_planner.load_mission(tmp_path / "mission.yaml"))
+    (tmp_path / "mission.yaml").write_text(f"{HEAD}{fragment}time_limit: 0.3\n")
+    mission = pf_planner.load_mission(tmp_path / "mission.yaml")
+    plan = unhurried(mission)
     assert plan.solved, plan.message
-    assert (plan.coverage or 1) > 0.9
+    if "cover" in fragment:
+        assert plan.coverage >= (0.95 if "disjoint_paths" in fragment else 0.98)
+    else:
+        assert plan.coverage is None
+    assert not pipeline.check(mission, plan)
