@@ -9,7 +9,18 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import driving, floors, geometry, growth, paper, patrols, peers, routing, seconds
+from benchmarks import (
+    driving,
+    floors,
+    geometry,
+    growth,
+    paper,
+    patrols,
+    peers,
+    routing,
+    routing_engines,
+    seconds,
+)
 from benchmarks.report import Report, markdown, plot
 
 SUITES: dict[str, Callable[[], Report]] = {
@@ -24,6 +35,9 @@ SUITES: dict[str, Callable[[], Report]] = {
     "pruning": growth.pruning,
     "circles": growth.circles,
     "routing": routing.targets,
+    "routing_asp": routing_engines.clingo_routes,
+    "engines": routing_engines.on_buildings,
+    "territories": routing_engines.territories,
     "many_targets": routing.many_targets,
     "coverage": routing.every_cell,
     "cover": floors.sensor,

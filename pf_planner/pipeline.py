@@ -26,7 +26,6 @@ from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Floor
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import Listener, Result, SolverFailed, Walk
-from pf_planner.solver.patrol.laps import timing_seconds
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.trips import Steps
@@ -101,14 +100,10 @@ def _run_problem(
     mission: Mission, problem: Problem, deadline: Deadline, listener: Listener | None
 ) -> Outcome:
     began = time.perf_counter()
-    deadline.reserve(reserved := _finishing_seconds(mission, problem))
+    deadline.reserve(_finishing_seconds(mission, problem))
     solved = solver.solve(problem, mission.engine, mission.time_limit, deadline, listener)
     result = solved.plan
     if (walks := solved.walks) is not None:
-        if (lap := solved.lap) and mission.physical:
-            phases = (len(walks[0]) - 1 - lap.start) // lap.phase
-            needed = timing_seconds(len(walks), lap.phase, phases)
-            deadline.reserve(max(needed - reserved - 0.4, 0))
         result = _with_checked_paths(mission, solved, walks, deadline)
         result = with_idle_note(result, solved.problem, walks)
     stats = {

@@ -48,11 +48,6 @@ class _Phase:
         return walk
 
 
-def timing_seconds(robots: int, steps: int, phases: int) -> float:
-    """A guess at how long it takes to time and check a lap of discs, which cannot be cut short."""
-    return robots * steps * phases * (2 + phases) * 5e-5
-
-
 def shifts_for(run: Run, layout: Layout) -> int:
     """At how many places on their rings there is effort to try the robots."""
     steps = sum(len(ring.walk) for ring in rings_in(layout)) + SETUP_STEPS

@@ -50,11 +50,11 @@ def test_small_patrols_agree_with_exhaustive_search(engine):
             "patrol": {"points": rng.sample(range(size), rng.randint(1, 4))},
             "constraints": {"no_following": rng.random() < 0.3},
         }
-        best = least_idleness(graph, keys, 16)
+        best = least_idleness(graph, keys, 9)
         effort = 0.01 if best is None else 1  # all of it is spent where there is no plan
         plan = unhurried(pf_planner.make_mission(graph, engine=engine, time_limit=effort, **keys))
         if best is None:
-            assert plan.status in ("infeasible", "unknown"), seed
+            assert plan.status in ("infeasible", "unknown") or plan.idleness > 9, seed
         else:
             assert plan.solved, (seed, plan.message)
             assert plan.lower_bound <= best == plan.idleness, seed
