@@ -50,7 +50,7 @@ def run() -> Report:
 
 
 def _seconds(plan: Plan) -> float | None:
-    return plan.duration if plan.idleness_seconds is None else plan.idleness_seconds
+    return plan.seconds if plan.solved else None
 
 
 def _driven(mission: Mission, plan: Plan) -> Row:

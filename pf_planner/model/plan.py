@@ -102,6 +102,11 @@ class Plan:
     def solved(self) -> bool:
         return self.status in ("optimal", "feasible")
 
+    @property
+    def seconds(self) -> float:
+        """What `objective: time` makes small: a patrol's idleness, or else the duration."""
+        return (self.duration if self.idleness_seconds is None else self.idleness_seconds) or 0.0
+
     def to_dict(self) -> dict[str, Any]:
         """The plan as its JSON file holds it."""
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")

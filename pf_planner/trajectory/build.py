@@ -91,8 +91,7 @@ def _with_steps(plan: Plan, problem: Problem, steps: Steps) -> Plan:
 
 def _judged(plan: Plan, bound: float) -> Plan:
     """With its status and message in seconds."""
-    patrols = plan.idleness_seconds is not None
-    value = (plan.idleness_seconds if patrols else plan.duration) or 0.0
+    patrols, value = plan.idleness_seconds is not None, plan.seconds
     optimal = value <= bound + BOUND_TOLERANCE
     message = f"The {'idleness is' if patrols else 'fleet is done in'} {value:.1f} s"
     if optimal:

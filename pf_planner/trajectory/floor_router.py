@@ -111,6 +111,11 @@ class FloorRouter:
         longest = np.where(touching[:-1] | touching[1:], np.inf, 1.1 * LONGEST_MOVE)
         return with_room_to_wait(Path.through(points).split(longest), trip)
 
+    def lacking_room(self, trip: Trip, path: Path) -> float:
+        space = self._spaces[trip.drive.radius]
+        lacking = space.preferred - space.outline.distances(path.points[1:], space.preferred)
+        return float(lacking @ np.abs(np.diff(path.points)))
+
     def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
         space = self._spaces[trip.drive.radius]
         costs, limit = self._network(trip, space).costs, REFUGE_REACH * self._problem.cell

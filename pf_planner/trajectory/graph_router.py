@@ -75,6 +75,9 @@ class GraphRouter:
         longest = max(LONGEST_MOVE, np.abs(np.diff(path.points)).sum() / MOST_MOVES)
         return with_room_to_wait(path.split(longest), trip)
 
+    def lacking_room(self, trip: Trip, path: Path) -> float:
+        return 0.0  # a graph has no walls
+
     def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
         seconds, size = self._costs_for(trip).edges, self._graph.size
         usable = np.isfinite(seconds)

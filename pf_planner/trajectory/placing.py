@@ -19,6 +19,7 @@ GRACE_SECONDS = 0.2  # past the time limit; the steps' own paths are driven if t
 DETOURS = 3  # tried for one placing; each also avoids the robots that the one before met
 GOOD_ENOUGH = 0.3  # seconds of delay for which no detour is tried
 CRAMPED_SECONDS = 1.0  # worth spending to keep the preferred room from other robots
+WALL_SECONDS = 40.0  # for a square metre of room given up: 5 cm along half a metre costs a second
 RIVAL_WEIGHT = 3  # robots that it is as bad to displace as one that has displaced this one
 ROOM_SHORTFALL = 0.02  # metres; bands keep the preferred distance only to within this
 # In the router's units: for a query of the table, a pair that it finds, a cell searched, a row
@@ -34,10 +35,11 @@ class Slot:
     arrival: float
     done: float  # after its last turn
     cramped: bool = False  # whether it passes a robot with less than the preferred room
+    penalty: float = 0.0  # that of its path
 
     @property
     def cost(self) -> float:
-        return self.done + CRAMPED_SECONDS if self.cramped else self.done
+        return self.done + self.penalty + (CRAMPED_SECONDS if self.cramped else 0.0)
 
     @cached_property
     def booking(self) -> Booking:
@@ -51,6 +53,7 @@ class Option:
     path: Path
     seconds: Floats  # in each cell but the last, with no waits
     last_turn: float
+    penalty: float = 0.0  # seconds that it must gain, as it is nearer the walls than the direct one
 
     @property
     def done(self) -> float:
@@ -59,7 +62,7 @@ class Option:
     def slot(self, entries: Floats, cramped: bool) -> Slot:
         arrival = float(entries[-1])
         path = replace(self.path, begins=entries[1:-1])
-        return Slot(path, arrival, arrival + self.last_turn, cramped)
+        return Slot(path, arrival, arrival + self.last_turn, cramped, self.penalty)
 
 
 @dataclass(frozen=True)
@@ -129,12 +132,11 @@ class Placer:
             return sum(RIVAL_WEIGHT if other in rivals else 1 for other in robots)
 
         table, avoid, option = self._table(robot, slots), self.shunned[robot], self.direct(robot)
-        trip, style = self._trips[robot], self._styles.get(robot, 0)
         best, forced, fewest = None, None, list[int]()
         if len(avoid):
             if not self.crowded:
                 best = self._slot(option, self._meetings(table, robot, option), latest)
-            option = self._option(trip, avoid, style)
+            option = self._detour(robot, avoid)
         for detour in range(DETOURS + 1):
             met = self._meetings(table, robot, option)
             slot = self._slot(option, met, latest)
@@ -146,20 +148,22 @@ class Placer:
             by = max(wanted, option.done + GOOD_ENOUGH)
             blocking = met if slot and slot.done <= by else met.only(met.touching)
             entries, displaced = self._displacing(option, blocking, by, rivals)
-            if option.done <= latest and (forced is None or harm(displaced) < harm(fewest)):
+            if option.done + option.penalty <= latest and (
+                forced is None or harm(displaced) < harm(fewest)
+            ):
                 forced, fewest = option.slot(entries, cramped=True), displaced
             clashes = met.only(met.at(entries))
             if detour == DETOURS or not len(clashes.cell) or self._deadline.passed(GRACE_SECONDS):
                 break
             avoid += table.discs(clashes)
-            before, option = option, self._option(trip, avoid, style)
+            before, option = option, self._detour(robot, avoid)
             if np.array_equal(before.path.points, option.path.points):
                 break
         if fewest and (best is None or best.done > wanted) and self._may_dodge[robot]:
             aside = self._slot_aside(robot, table, fewest, latest)
             if aside and (best is None or aside.cost < best.cost):
                 best = aside
-        if forced and forced.done > latest:
+        if forced and forced.done + forced.penalty > latest:
             forced = None
         return Offer(best, forced, fewest)
 
@@ -189,7 +193,7 @@ class Placer:
 
     def _slot(self, option: Option, met: Meetings, latest: float) -> Slot | None:
         """With the preferred room from other robots, unless that costs too much."""
-        if option.done > latest:
+        if option.done > (latest := latest - option.penalty):
             return None
         entries = self._entries(option, met.only(met.touching), latest)
         if isinstance(entries, int):
@@ -243,3 +247,13 @@ class Placer:
             0.0 if trip.final_yaw is None else turn_seconds(trip.drive, trip.final_yaw - yaw)
         )
         return Option(path, np.r_[0, driving] + np.r_[turning, 0], last_turn)
+
+    def _detour(self, robot: int, avoid: Discs) -> Option:
+        trip = self._trips[robot]
+        option = self._option(trip, avoid, self._styles.get(robot, 0))
+        if self.crowded:
+            return option
+        ours, direct = (
+            self._router.lacking_room(trip, each.path) for each in (option, self.direct(robot))
+        )
+        return replace(option, penalty=WALL_SECONDS * max(ours - direct, 0))

@@ -190,7 +190,7 @@ class Scheduler:
             if self._late(budget):
                 return
             content = self._placer.direct(robot).done + GOOD_ENOUGH
-            if (old := self.slots[robot]).done > content or old.cramped:
+            if (old := self.slots[robot]).done > content or old.cost > old.done:
                 latest = min(old.cost, self.done + GOOD_ENOUGH)
                 del self.slots[robot]
                 slot = self._placer.offer(

@@ -112,7 +112,7 @@ class _Robot:
         if self._rest is None:
             return self._set_off(now)
         _, speed, metres = self._rest
-        if self._speed_at_end(speed, metres) <= self._final_speed:
+        if now >= self.due or self._speed_at_end(speed, metres) <= self._final_speed:
             return False
         top, left = self._tops[len(self.times.departures) - 1], self.due - now
         peak = peak_speed(metres, speed, self._final_speed, top, self._rate)

@@ -66,6 +66,9 @@ class Router(Protocol):
     def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
         """A quick way through the anchors, round the discs as far as that is possible."""
 
+    def lacking_room(self, trip: Trip, path: Path) -> float:
+        """The square metres by which a path falls short of the preferred room from the walls."""
+
     def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
         """The nearest place at which the robot is out of the way of the discs."""
 

@@ -106,6 +106,12 @@ def test_a_robot_waits_at_a_door_rather_than_going_to_a_far_one():
     assert plan.duration < 17
 
 
+@pytest.mark.parametrize("side", [0, 0.7, 1.5])
+def test_a_robot_that_waited_for_a_door_keeps_to_its_middle(side):
+    plan = timed(DOOR, fleet(([1.5, 2.5 - side], [7, 2.5]), ([6.5, 2.5 + side], [1, 3.5])))
+    assert min(wall_gap(DOOR, robot) for robot in plan.robots) > 0.11
+
+
 def test_a_robot_can_brake_for_every_wait_that_is_not_yet_over():
     plan = timed(DOOR, fleet(([2, 1.5], [6, 3.5]), ([6, 1.5], [2, 3.5]), max_speed=1.5))
     stamps, waits = {robot.name: robot.trajectory for robot in plan.robots}, 0
