@@ -245,11 +245,15 @@ def _sampled(way: Floats) -> Floats:
 
 
 def _passable(avoid: Discs, way: Floats, space: Space) -> Discs:
-    """The discs that a way does not go through."""
+    """The discs that a way can go round. Where it goes through one, it has to wait anyway."""
     if not len(avoid):
         return avoid
-    distance, _ = cKDTree(as_xy(_sampled(way))).query(as_xy(avoid.centres))
-    beside = distance > PASSABLE * (avoid.radii + space.apart)
+    points, reach = _sampled(way), avoid.radii + space.apart
+    through = points[avoid.distances(points, space.apart) < space.apart - PASSABLE * reach.max()]
+    near_wall = space.outline.distances(through, 2 * space.preferred) < 2 * space.preferred
+    beside = Discs.at(points).distances(avoid.centres, reach.max()) > PASSABLE * reach
+    narrow = Discs.at(through[near_wall])
+    beside &= narrow.distances(avoid.centres, 2 * reach.max()) >= 2 * reach
     return Discs(avoid.centres[beside], avoid.radii[beside])
 
 

@@ -41,13 +41,16 @@ class Discs:
 
     @classmethod
     def none(cls) -> "Discs":
-        return cls(np.zeros(0, complex), np.zeros(0))
+        return cls.at(np.zeros(0, complex))
+
+    @classmethod
+    def at(cls, points: Floats) -> "Discs":
+        return cls(points, np.zeros(len(points)))
 
     @classmethod
     def along(cls, floor: Floor, radius: float) -> "Discs":
         """The walls as points, close enough together for a robot of this radius."""
-        points = as_points(floor.outline(max(OUTLINE_SHARE * radius, 0.02)))
-        return cls(points, np.zeros(len(points)))
+        return cls.at(as_points(floor.outline(max(OUTLINE_SHARE * radius, 0.02))))
 
     def __len__(self) -> int:
         return len(self.centres)
