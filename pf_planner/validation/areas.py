@@ -20,7 +20,7 @@ from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Robot, point_of
 from pf_planner.model.plan import Plan
 from pf_planner.validation.discs import TOLERANCE, point_gap
-from pf_planner.validation.sight import GRAZE, discs_fit, glimpsed, seen_exactly
+from pf_planner.validation.sight import GRAZE, discs_fit, glimpsed, seen_exactly, seen_from_nearest
 from pf_planner.validation.violation import Violation
 
 MOST_SAMPLES = 20_000  # pixels; the standard error of a share of 0.9 is then 0.002
@@ -118,7 +118,11 @@ class _Floor:
         vantage = np.vstack([rim, self._pixels([point_of(robot.start) for robot in robots])])
         coverable = reach[_cells(self._points, reach)]
         rest = self._points[~coverable]
-        coverable[~coverable] = glimpsed(self._opaque, rest, vantage, radius, self._thorough)
+        if self._thorough:  # a mere glimpse counts if the plan has it, and not against the plan
+            coverable[~coverable] = seen_from_nearest(self._opaque, rest, vantage, radius, 1)
+            coverable |= self._seen
+        else:
+            coverable[~coverable] = glimpsed(self._opaque, rest, vantage, radius)
         return float(self._seen[coverable].mean()) if coverable.any() else 1.0
 
     def _reach(self, robots: list[Robot], gaps_open: bool) -> Bools:

@@ -38,29 +38,30 @@ def glimpsed(
 
     Not every viewpoint in range is tried, so a view through a narrow gap may be missed.
     """
-    seen = _seen_from_nearest(opaque, points, viewpoints, radius, 1)
+    seen = seen_from_nearest(opaque, points, viewpoints, radius, 1)
     side, tried = 1, TRIED_THOROUGHLY if thorough else TRIED
     while side == 1 or side < min(radius, max(opaque.shape)) / 2:
         _, kept = np.unique(viewpoints // side @ (1, 2**24), return_index=True)
-        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, tried)
+        seen[~seen] = seen_from_nearest(opaque, points[~seen], viewpoints[kept], radius, tried)
         side *= GROWTH
     return seen
 
 
 def seen_exactly(opaque: Bools | None, points: Floats, viewpoints: Floats, radius: float) -> Bools:
     """Which points are seen from a viewpoint, with every one in range tried."""
-    seen = _seen_from_nearest(opaque, points, viewpoints, radius, 1)
+    seen = seen_from_nearest(opaque, points, viewpoints, radius, 1)
     if len(viewpoints) and not seen.all():
         counts = cKDTree(viewpoints).query_ball_point(
             points[~seen], radius + GRAZE, return_length=True
         )
-        seen[~seen] = _seen_from_nearest(opaque, points[~seen], viewpoints, radius, counts.max())
+        seen[~seen] = seen_from_nearest(opaque, points[~seen], viewpoints, radius, counts.max())
     return seen
 
 
-def _seen_from_nearest(
+def seen_from_nearest(
     opaque: Bools | None, points: Floats, viewpoints: Floats, radius: float, count: int
 ) -> Bools:
+    """Which points are seen from one of their `count` nearest viewpoints."""
     seen = np.zeros(len(points), bool)
     if not len(viewpoints) or not count:
         return seen

@@ -217,6 +217,12 @@ def test_a_cleaner_sweeps_the_last_row_of_pixels_that_it_can_reach():
     assert plan.coverage >= 0.985
 
 
+def test_glimpses_through_a_narrow_door_do_not_fail_the_plan():
+    cells = floor(3.35, 4.6, (1.65, 0, 1.7, 3.15), (1.65, 3.75, 1.7, 4.6))
+    robots, cover = fleet(([0.35, 1.9], None), radius=0.3), {"sensor_radius": 2}
+    assert planned(floor_mission(cells, robots, cover=cover, objective="any")).coverage >= 0.985
+
+
 def test_no_ray_slips_through_a_diagonal_wall():
     cells = np.eye(80, dtype=np.int8) * 100
     mission = floor_mission(cells, fleet(([3, 1], None)), cover={"sensor_radius": 3})
