@@ -8,8 +8,7 @@ from functools import cache
 
 import numpy as np
 from scipy import ndimage
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats, Ints
@@ -23,6 +22,7 @@ from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.roadmap.attach import FAN, LINK_REACH, Attachment
 from pf_planner.roadmap.build import roadmap_for, spacing_for, walls_for
+from pf_planner.roadmap.distances import edge_matrix, steps_from
 
 REACH = 5.0  # metres within which any spot is tried; beyond, the roadmap's own points will do
 PATIENCE_SECONDS = 2.0  # for a roadmap; bad input should not wait for that of a huge map
@@ -82,10 +82,10 @@ def with_idle_note(plan: Plan, problem: Problem, walks: Sequence[Sequence[int]])
     stops, idle = set(problem.stops), []
     for agent, walk in zip(problem.agents, walks, strict=True):
         if stops and agent.max_steps != 0 and stops.isdisjoint(walk):
-            matrix = _matrix(problem.graph.edges[agent.usable], problem.graph.size)
-            steps = dijkstra(matrix, indices=agent.start)
+            matrix = edge_matrix(problem.graph.edges[agent.usable], problem.graph.size)
+            steps = steps_from(matrix, [agent.start])
             if agent.goal is not None:
-                steps += dijkstra(matrix.T, indices=agent.goal)
+                steps += steps_from(matrix.T, [agent.goal])
             least = steps[list(stops)].min()
             if least == math.inf:
                 idle.append(f"{agent.name} (cut off from all the places)")
@@ -102,7 +102,7 @@ def _first_walled_off(
     """A place in another part of the map than all the robots that could go there."""
     usable = {id(agent.usable): agent.usable for agent in agents}
     parts = {
-        key: connected_components(_matrix(graph.edges[own], graph.size), directed=False)[1]
+        key: connected_components(edge_matrix(graph.edges[own], graph.size), directed=False)[1]
         for key, own in usable.items()
     }
     goals = {f"robot {agent.name}: goal": [r] for r, agent in enumerate(agents)}
@@ -213,7 +213,8 @@ def _on_graph(mission: Mission, graph: Graph, place: Place, need: _Need) -> Plac
         return None
     blocked = list(map(graph.vertex_at, mission.blocked))
     edges = graph.edges[~np.isin(graph.edges, blocked).any(axis=1), :: -1 if need.is_start else 1]
-    good = _reached(edges, graph.size, list(map(graph.vertex_at, need.anchors)))
+    anchors = list(map(graph.vertex_at, need.anchors))
+    good = np.isfinite(steps_from(edge_matrix(edges, graph.size), anchors))
     good[blocked] = False
     xy = graph.spread_xy
     taken = [(xy[graph.vertex_at(other)], radius) for other, radius in need.taken]
@@ -258,7 +259,8 @@ def _joined(mission: Mission, need: _Need) -> tuple[Floats, float]:
     for vertex in sources:
         attachment.free_parked(vertex, need.radius, nobody, np.zeros(0))
     graph, usable, _ = attachment.finish()
-    reached = _reached(graph.edges[usable[need.radius]], graph.size, sources)
+    matrix = edge_matrix(graph.edges[usable[need.radius]], graph.size)
+    reached = np.isfinite(steps_from(matrix, sources))
     network = roadmap.network
     return network.xy[reached[: len(network.xy)]], LINK_REACH * network.spacing
 
@@ -274,18 +276,8 @@ def _candidates(point: Floats, joined: Floats) -> Iterator[Floats]:
 def _apart(
     mission: Mission, points: Floats, radius: float, taken: Sequence[tuple[Floats, float]]
 ) -> Bools:
-    good, margin = (
-        np.ones(len(points), bool),
-        mission.roadmap.safety_margin if mission.physical else 0,
-    )
+    good = np.ones(len(points), bool)
+    margin = mission.roadmap.safety_margin if mission.physical else 0
     for centre, size in taken:
         good &= np.hypot(*(points - centre).T) > radius + size + margin
     return good
-
-
-def _matrix(edges: Ints, size: int) -> csr_matrix:
-    return csr_matrix((np.ones(len(edges)), tuple(edges.T)), (size, size))
-
-
-def _reached(edges: Ints, size: int, sources: Sequence[int]) -> Bools:
-    return np.isfinite(dijkstra(_matrix(edges, size), indices=sources, min_only=True))

@@ -16,9 +16,7 @@ from pf_planner.roadmap.passages import LONGEST_EDGE, pull_string
 
 LINK_REACH = 1.05  # spacings; a place gets an edge to the lattice points all round it
 EXIT_LENGTHS = (1.0, 0.5, 0.25, 1.5, 2.0, 3.0, 5.0)  # in lattice spacings, in order of preference
-FAN = np.linspace(
-    0, 2 * np.pi, 48, endpoint=False
-)  # headings tried for a way out, 7.5 degrees apart
+FAN = np.linspace(0, 2 * np.pi, 48, endpoint=False)  # headings for a way out, 7.5 degrees apart
 SAME = 1e-12  # metres; a point this near to a vertex of the roadmap is that vertex
 SLIP = 1e-6  # metres of clearance that rounding may cost
 ROUGHNESS = 0.004  # metres of clearance that a jagged wall may take back from a robot leaving it

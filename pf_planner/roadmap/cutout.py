@@ -10,11 +10,9 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline
@@ -23,11 +21,12 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import MAX_SECONDS, Mission, Place, point_of
 from pf_planner.model.plan import Plan
-from pf_planner.model.problem import Agent, Circle, Problem
+from pf_planner.model.problem import Circle, Problem
 from pf_planner.roadmap.advice import ends_overlap
 from pf_planner.roadmap.attach import EXIT_LENGTHS
 from pf_planner.roadmap.build import spacing_for
 from pf_planner.roadmap.circles import Box, Circles
+from pf_planner.roadmap.distances import edge_matrix, steps_from, tour_steps
 from pf_planner.roadmap.network import whole_lattice
 from pf_planner.roadmap.passages import LONGEST_EDGE
 from pf_planner.roadmap.problem import build_problem
@@ -196,16 +195,15 @@ class Cutout:
         tables: dict[int, tuple[csr_matrix, Floats, Floats]] = {}
         for agent, tour in zip(problem.agents, self._tours, strict=True):
             if (kind := id(agent.usable)) not in tables:
-                edges = problem.graph.edges[agent.usable]
-                matrix = csr_matrix((np.ones(len(edges)), tuple(edges.T)), (len(xy), len(xy)))
-                tables[kind] = matrix, _steps_from(matrix.T, rim), _steps_from(matrix, rim)
+                matrix = edge_matrix(problem.graph.edges[agent.usable], len(xy))
+                tables[kind] = matrix, steps_from(matrix.T, rim), steps_from(matrix, rim)
             matrix, to_rim, from_rim = tables[kind]
             outside = to_rim[agent.start] + 1 + (0 if agent.goal is None else from_rim[agent.goal])
             if agent.max_steps is not None and outside > agent.max_steps:
                 outside = math.inf
             stops = tour[1 : None if agent.goal is None else -1]
             near = [min(vertex, key=lambda p: math.dist(p, point_of(stop))) for stop in stops]
-            found.append((_tour_steps(matrix, agent, [vertex[p] for p in near]), float(outside)))
+            found.append((tour_steps(matrix, agent, [vertex[p] for p in near]), float(outside)))
         return found
 
     @cached_property
@@ -222,14 +220,3 @@ class Cutout:
     def _holds_every_plan(self) -> bool:
         """Whether, if there is no plan inside, there is none at all."""
         return self._bound == math.inf or (self.mission.physical and ends_overlap(self.mission))
-
-
-def _steps_from(matrix: csr_matrix, sources: Floats) -> Floats:
-    if not len(sources):
-        return np.full(matrix.shape[0], np.inf)
-    return np.asarray(dijkstra(matrix, indices=sources, min_only=True))
-
-
-def _tour_steps(matrix: csr_matrix, agent: Agent, stops: list[int]) -> float:
-    calls = [agent.start, *stops] if agent.goal is None else [agent.start, *stops, agent.goal]
-    return sum(float(dijkstra(matrix, indices=a)[b]) for a, b in pairwise(calls))

@@ -7,12 +7,9 @@ planned once more with those zones as walls.
 import logging
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 from scipy import ndimage
-from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import dijkstra
 
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.geometry import path_length, segments, subdivide
@@ -20,6 +17,7 @@ from pf_planner.model.grids import FREE, LIKELY_OCCUPIED, OCCUPIED, ObstacleLaye
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Problem
+from pf_planner.roadmap.distances import edge_matrix, tour_steps
 from pf_planner.roadmap.walls import Walls
 
 log = logging.getLogger("pf_planner")
@@ -71,10 +69,9 @@ def without_cheap_zones(
     if not chosen:
         return None
     # The way round one zone should not lead through another.
-    if is_cheap(
-        more := chosen + [z for z in range(zones.max() + 1) if z not in {*needed, *ranked}]
-    ):
-        chosen = more
+    uncrossed = sorted(set(range(zones.max() + 1)) - needed - set(ranked))
+    if is_cheap(chosen + uncrossed):
+        chosen += uncrossed
     cells = np.where(np.isin(zones, chosen) | mask.occupied, OCCUPIED, FREE).astype(np.int8)
     return replace(mission, keepout=replace(mask, cells=cells))
 
@@ -119,10 +116,6 @@ def _leg_steps(problem: Problem, walks: Sequence[Sequence[int]], open_edges: Boo
     """For each robot alone, the steps through the stops of its walk on these edges."""
     stops, size, totals = set(problem.stops), problem.graph.size, np.zeros(len(walks))
     for robot, (agent, walk) in enumerate(zip(problem.agents, walks, strict=True)):
-        edges = problem.graph.edges[agent.usable & open_edges]
-        matrix = csr_matrix((np.ones(len(edges)), tuple(edges.T)), (size, size))
-        calls = [walk[0], *dict.fromkeys(vertex for vertex in walk if vertex in stops)]
-        if agent.goal is not None:
-            calls.append(agent.goal)
-        totals[robot] = sum(dijkstra(matrix, indices=a)[b] for a, b in pairwise(calls))
+        matrix = edge_matrix(problem.graph.edges[agent.usable & open_edges], size)
+        totals[robot] = tour_steps(matrix, agent, [v for v in dict.fromkeys(walk) if v in stops])
     return totals

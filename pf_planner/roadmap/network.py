@@ -6,6 +6,7 @@ from scipy.sparse import csr_matrix
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.roadmap.circles import Box
+from pf_planner.roadmap.distances import edge_matrix
 from pf_planner.roadmap.walls import Walls
 
 DECIMALS = 6  # plans carry coordinates as they are here, so clearance is measured after rounding
@@ -70,6 +71,5 @@ class Network:
 
     def adjacency(self, least: float) -> csr_matrix:
         """The edges with at least this clearance, in both directions."""
-        u, v = self.edges[self.widths >= least].T
-        shape = (len(self.xy), len(self.xy))
-        return csr_matrix((np.ones(2 * len(u)), (np.r_[u, v], np.r_[v, u])), shape=shape)
+        edges = self.edges[self.widths >= least]
+        return edge_matrix(np.vstack([edges, edges[:, ::-1]]), len(self.xy))

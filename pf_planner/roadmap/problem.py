@@ -57,10 +57,8 @@ def build_problem(
     if mission.physical and layout.graph.xy is not None:
         radii, margin = [drive.radius for drive in mission.drives], mission.roadmap.safety_margin
         conflicts = DiscConflicts(layout.graph, radii, margin, starts, goals, mission.timed)
-        constraints, bodies = (
-            replace(constraints, no_swaps=True, no_following=True),
-            conflicts.bodies,
-        )
+        constraints = replace(constraints, no_swaps=True, no_following=True)
+        bodies = conflicts.bodies
         holdable = roomy_targets(holdable, layout.graph.spread_xy, goals, radii, margin)
     agents = tuple(
         Agent(r.name, start, goal, r.max_steps, usable, body, r.drive, yaw_of(r.start), r.left_out)

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.geometry import EPSILON
+from pf_planner.roadmap.distances import edge_matrix
 
 
 def roomy_targets(
@@ -32,7 +32,7 @@ def roomy_targets(
         if chosen.isdisjoint(near[target]):
             chosen.add(target)
     if len(chosen) < len(free) and len(pairs):
-        crowding = csr_matrix((np.ones(len(pairs)), tuple(pairs.T)), (len(roomy),) * 2)
+        crowding = edge_matrix(pairs, len(roomy))
         count, cluster = connected_components(crowding, directed=False)
         for number in range(count):
             members = [target for target in order if cluster[target] == number]

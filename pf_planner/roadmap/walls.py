@@ -63,10 +63,8 @@ class _LayerWalls:
         self.layer = layer
         self._size = layer.grid.resolution
         blocks = [math.ceil(side / _BLOCK) for side in layer.solid.shape]
-        self._index = (
-            np.zeros(blocks, bool),
-            cKDTree(np.zeros((0, 2))),
-        )  # replaced whole, for threads
+        # Which blocks are indexed, and their tree. It is replaced whole, as threads share it.
+        self._index = np.zeros(blocks, bool), cKDTree(np.zeros((0, 2)))
 
     def clearance(self, lines: Floats, cap: float) -> Floats:
         lines = self.layer.grid.to_local(lines)
