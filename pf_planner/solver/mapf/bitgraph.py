@@ -37,6 +37,11 @@ def set_bits(bits: int) -> Iterator[int]:
         bits ^= 1 << highest
 
 
+def _flags(bits: int, count: int) -> Bools:
+    octets = np.frombuffer(bits.to_bytes(count // 8 + 1, "little"), np.uint8)
+    return np.unpackbits(octets, count=count, bitorder="little").view(bool)
+
+
 class BitGraph:
     """Vertices are known here by their slot, the number of their bit.
 
@@ -64,6 +69,7 @@ class BitGraph:
         pairs = zip(sources[irregular].tolist(), ends[irregular].tolist(), strict=True)
         first_code = (FIRST_SHIFT + len(along)) * self.size
         self._irregular = {pair: code for code, pair in enumerate(pairs, first_code)}
+        self._irregular_edges = sources[irregular], ends[irregular]
         self.irregular_sources = self._bits(sources[irregular])
         self.irregular_ends: dict[int, list[int]] = {}
         for u, v in self._irregular:
@@ -86,6 +92,12 @@ class BitGraph:
 
     def region(self, vertices: Bools) -> int:
         return self._bits(self._slots[vertices])
+
+    def across_irregular(self, frontier: int, open_edges: int) -> int:
+        """The slots that the open irregular edges lead to from the frontier."""
+        sources, ends = self._irregular_edges
+        taken = _flags(frontier, self.size)[sources] & _flags(open_edges, len(sources))
+        return self._bits(ends[taken])
 
     def _bits(self, slots: Ints) -> int:
         flags = np.zeros(self.size, bool)

@@ -19,6 +19,7 @@ from pf_planner.solver.run import Itinerary, Walk, trimmed
 MOST_COLLISIONS = 20  # in one leg; each costs a search, so past this the others are ignored
 CYCLE_RETRIES = 6  # random traces under no_cycles, as one may run into itself
 NEAR_SLACK = 3  # steps of delay tried on few vertices first; most delays are shorter
+FEW_VERTICES = 8  # up to here, looking at each is quicker than numpy on all irregular edges
 LONG_LEG = 6  # steps; in fewer, which of the shortest ways is taken hardly matters
 DIRECT_PATIENCE = 5  # dead ends, besides one for each step; then the full search is quicker
 
@@ -212,7 +213,7 @@ class Walker:
         masks, layers = (table.masks(), table.layers) if careful else (graph.open, 0)
         settled = table.last_step if careful else 0
         goal, earliest, by_step, region = leg.goal, leg.earliest, leg.goal_by_step, leg.region
-        irregular = self._irregular_follower() if graph.irregular_sources else None
+        irregular = self._irregular_follower(masks) if graph.irregular_sources else None
         a, b, c, d = map(abs, graph.shifts)
         anywhere, _, open_a, open_b, open_c, open_d, _ = graph.open
         step, may_wait, known = leg.first_step, self._may_wait, leg.first_step + len(below)
@@ -254,10 +255,10 @@ class Walker:
             sets.append(frontier := reached if region is None else reached & region)
         return sets, False
 
-    def _irregular_follower(self) -> Callable[[int, int, int, int | None], int]:
+    def _irregular_follower(self, masks: list[int]) -> Callable[[int, int, int, int | None], int]:
         """A function that adds to `reached` what irregular edges lead to from the frontier.
 
-        It looks only at vertices that are not reached yet, of which there are few at a time.
+        It looks only at vertices that are not reached yet, of which there are often few.
         """
         graph, users = self._graph, self._table.users
         unmet, beyond = graph.irregular_sources, 0
@@ -270,7 +271,11 @@ class Walker:
                     for slot in graph.irregular_ends[source]:
                         beyond |= 1 << slot
             candidates = beyond & free
-            for slot in set_bits(candidates ^ (candidates & reached)):
+            candidates ^= candidates & reached
+            if candidates.bit_count() > FEW_VERTICES:
+                open_edges = graph.open[-1] if row is None else masks[row + len(graph.open) - 1]
+                return reached | candidates & graph.across_irregular(frontier, open_edges)
+            for slot in set_bits(candidates):
                 for source, code in graph.ways_in[slot]:
                     if frontier >> source & 1 and (
                         row is None or row * graph.size + code not in users
