@@ -39,7 +39,6 @@ SCOPES = (
     Scope(80, 20, 150, 2, robots=1),
     Scope(14, 10, 24, 4, robots=5),
 )
-RULE_SCOPES = 5  # of those, under a rule; in longer spans a rule may take clingo any time
 MOST_STATES = 40_000  # times robots, in one program; it then takes seconds
 SMALL_STATES = 3000  # up to here a program is ground in this process, in a few tenths of a second
 STATES_PER_EFFORT = 20_000  # in all programs; twice what fits in time, as there is no plan yet
@@ -68,7 +67,10 @@ class Repair:
         return True
 
     def mend(
-        self, fault: Fault, rules: Callable[[Sequence[int], int, int], str] | None = None
+        self,
+        fault: Fault,
+        rules: Callable[[Sequence[int], int, int], str] | None = None,
+        scopes: Sequence[Scope] = SCOPES,
     ) -> bool:
         """Make the steps around a fault free of collisions. False if no scope allows that.
 
@@ -77,7 +79,7 @@ class Repair:
         constraints = self._run.problem.constraints
         if constraints.no_cycles or constraints.disjoint_paths:  # these bind whole walks
             return False
-        for scope in SCOPES if rules is None else SCOPES[:RULE_SCOPES]:
+        for scope in scopes:
             first = max(fault.step - scope.before, self._timeline.fixed_steps)
             last = fault.step + scope.after + scope.delay
             for robots in self._groups(fault, scope):

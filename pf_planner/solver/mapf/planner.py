@@ -3,12 +3,14 @@
 import math
 from collections.abc import Sequence
 
+from pf_planner.solver.asp.repair import SCOPES, Repair
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.mapf import sequential
 from pf_planner.solver.mapf.improve import improve
 from pf_planner.solver.mapf.lacam import Lacam, suits
 from pf_planner.solver.mapf.repair import place_all, repair
 from pf_planner.solver.mapf.solution import Solution
+from pf_planner.solver.mapf.timeline import Timeline
 from pf_planner.solver.routing.itineraries import itineraries_of
 from pf_planner.solver.run import Itinerary, Run
 
@@ -17,6 +19,9 @@ POLISH_WORK = 250_000  # of `Solution.work`; the sum of costs is only a tie-brea
 DISC_WORK_PER_EFFORT = 300_000  # for a crowd of discs, whose paths need the rest of the time
 CROWD = 30  # robots, or collisions, from which LaCAM is the quicker way to a first plan
 LARGE_CROWD = 300  # robots from which placing them one by one may outlast the time limit
+STUBBORN_TRIES = 12  # without gain; the discs that still collide then need to move as one
+JOINT_ROUNDS = 2  # in which clingo tries that; later ones seldom find what these did not
+JOINT_SCOPES = SCOPES[:2]  # the larger ones are slower than search in a crowd
 RESTARTS = 4  # of LaCAM and of sequential planning, whose plans vary much with chance
 
 
@@ -29,8 +34,8 @@ class Search:
         self._run, self.solution = run, Solution(run, itineraries, like)
         self._floor = run.score(way.length for way in itineraries)
         self._free = False
-        crowd_of_discs = run.problem.conflicts is not None and len(itineraries) >= CROWD
-        self._most_work = DISC_WORK_PER_EFFORT * run.effort if crowd_of_discs else math.inf
+        self._crowd_of_discs = run.problem.conflicts is not None and len(itineraries) >= CROWD
+        self._most_work = DISC_WORK_PER_EFFORT * run.effort if self._crowd_of_discs else math.inf
 
     @property
     def exhausted(self) -> bool:
@@ -97,6 +102,9 @@ class Search:
             self._run.walks is not None or self._by_lacam(1)
         )
         most_work = patience * WORK_PER_TRY if crowded else math.inf
+        for _ in range(JOINT_ROUNDS if self._crowd_of_discs and not self._run.problem.stops else 0):
+            if not repair(solution, unbounded, STUBBORN_TRIES):
+                self._move_jointly()
         self._free = repair(solution, unbounded, patience, most_work)
         if not self._free and (self._by_lacam(RESTARTS) or self._one_at_a_time()):
             self.adopt()
@@ -115,6 +123,20 @@ class Search:
                     break
                 run.offer(walks, "search")
         return run.walks is not None
+
+    def _move_jointly(self) -> None:
+        """Let clingo mend collisions for which robots must move as one. Others may come of it."""
+        solution, ways = self.solution, self.solution.itineraries
+        stops, anywhere = [()] * len(ways), [way.end is None for way in ways]
+        timeline = Timeline(self._run.problem, solution.walks, stops, anywhere)
+        mending = Repair(self._run, timeline)
+        for _ in solution.colliding:
+            if (fault := timeline.first_collision()) is None:
+                break
+            if not mending.mend(fault, scopes=JOINT_SCOPES):
+                timeline.clear_steps = fault.step + JOINT_SCOPES[-1].after
+        walks = enumerate(timeline.walks)
+        solution.restore({robot: walk for robot, walk in walks if walk != solution.walks[robot]})
 
     def _one_at_a_time(self) -> bool:
         """Offer plans that move one disc at a time. True if the run then has a plan."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools
 from pf_planner.model.errors import listing
+from pf_planner.solver.asp.repair import SCOPES
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.timeline import Fault, Timeline
 from pf_planner.solver.mapf.tours import shortest_walk
@@ -18,6 +19,7 @@ from pf_planner.solver.rules.judge import Event, Judge, Violation
 from pf_planner.solver.run import Run
 
 VIOLATIONS_PER_EFFORT = 6  # mended in one plan; each takes one to four groundings of it
+RULE_SCOPES = SCOPES[:5]  # in longer spans a rule may take clingo any time
 LEAST_VIOLATIONS = 20  # on a small map they cost next to nothing
 
 
@@ -82,7 +84,7 @@ class Mender:
 
         def change(timeline: Timeline) -> bool:
             rules = partial(self._judge.around, timeline.walks)
-            return self._scheduler.repair_for(timeline).mend(fault, rules)
+            return self._scheduler.repair_for(timeline).mend(fault, rules, RULE_SCOPES)
 
         return draft.changed(self._scheduler, change, fault.step)
 

@@ -8,6 +8,7 @@ from pf_planner.model.deadline import OutOfTime
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT
 from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
 from pf_planner.solver.patrol.idleness import idleness
+from pf_planner.solver.routing.strategies import provable
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Judge, obeys_rules
 from pf_planner.solver.rules.mending import Mender, Narrowed
@@ -18,7 +19,6 @@ from pf_planner.solver.run import Infeasible, Lap, Listener, Run, Strategy
 FIRST_SHARE, BETTER_SHARE = 0.04, 0.35
 MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
 TINY_STATES = 5000  # times robots; up to here one program for it all is quicker than mending
-PROVABLE_STOPS = 16  # with more, a program for the whole mission seldom ends in time
 LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
 
 
@@ -125,7 +125,7 @@ def _offer(run: Run, unruled: Run, draft: Draft) -> None:
 def _states(run: Run) -> float:
     """The size of one program for the whole mission, with little slack; endless if of no use."""
     problem, states = run.problem, 0
-    if problem.timed or problem.sweeps_in_order or len(problem.stops) > PROVABLE_STOPS:
+    if problem.timed or (problem.stops and not provable(run)):
         return math.inf
     for agent in problem.agents:
         steps = run.distances.least(agent) + GUIDED_SLACK
