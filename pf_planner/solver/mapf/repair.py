@@ -7,6 +7,7 @@ from pf_planner.solver.mapf.solution import Solution
 from pf_planner.solver.mapf.walks import MOST_COLLISIONS
 
 GROUP_SIZES = (2, 4, 4, 8)  # robots replanned together; most collisions need only a few
+MOST_PARKED = 8  # robots that are replanned to arrive after another has passed; the earliest
 
 
 def place_all(solution: Solution, robots: Iterable[int], last_steps: Sequence[int]) -> bool:
@@ -25,12 +26,16 @@ def repair(
     """True once nothing collides; False when `patience` tries in a row have gained nothing."""
     rng, idle, stop = solution.rng, 0, solution.work + most_work
     while (colliding := solution.colliding) and idle < patience and solution.work < stop:
-        group = _group(solution, rng.choice(colliding), rng.choice(GROUP_SIZES))
-        before = _collisions(solution, group)
-        old = solution.lift(group)
+        first, parked = rng.choice(colliding), []
+        if solution.run.problem.conflicts is not None and idle % 2:
+            parked = _closing_the_way(solution, first)
+        group = _group(solution, first, 2 if parked else rng.choice(GROUP_SIZES))
+        parked = [robot for robot in parked if robot not in group]
+        before = _collisions(solution, group + parked)
+        old = solution.lift(group + parked)
         rng.shuffle(group)
         after = 0
-        for robot in group:
+        for robot in group + parked:
             # One robot can be hit in several steps, so allow some more than could be accepted.
             walk = solution.route(
                 robot, last_steps[robot], min(3 * (before - after) // 2, MOST_COLLISIONS)
@@ -52,6 +57,13 @@ def blockers(solution: Solution, robot: int) -> list[int]:
     found = sorted(solution.in_the_way(robot, ideal)) if ideal else []
     solution.rng.shuffle(found)
     return found
+
+
+def _closing_the_way(solution: Solution, robot: int) -> list[int]:
+    """A disc that ends in a corridor closes it, so another may be unable to wait for its turn."""
+    parked = sorted(solution.parked_on(robot), key=solution.cost)[:MOST_PARKED]
+    solution.rng.shuffle(parked)
+    return parked
 
 
 def _collisions(solution: Solution, group: Sequence[int]) -> int:

@@ -90,6 +90,13 @@ class ReservationTable:
             keys += [key + self.graph.size for key in parked]
         return {robot for key in self.users.keys() & keys for robot in self.users[key]}
 
+    def parked_on(self, walk: Walk) -> set[int]:
+        """The robots that end where they close this walk for good."""
+        base, slot, code = self.last_step * self.stride, self.graph.slot, self.graph.code
+        keys = [base + slot[vertex] for vertex in walk]
+        keys += [base + (code[move] or 0) for move in pairwise(walk)]
+        return {robot for key in self.users.keys() & keys for robot in self.users[key]}
+
     def _clashes_along(self, body: int, walk: Walk) -> list[list[int]]:
         """For each move, and last for standing at the end, the codes of the moves too near it."""
         moves = list(pairwise([*walk, walk[-1]]))

@@ -65,6 +65,11 @@ class Solution:
     def in_the_way(self, robot: int, walk: Walk) -> set[int]:
         return self._tables[self.run.problem.agents[robot].body].collisions(walk) - {robot}
 
+    def parked_on(self, robot: int) -> set[int]:
+        return self._tables[self.run.problem.agents[robot].body].parked_on(self.walks[robot]) - {
+            robot
+        }
+
     def place(self, robot: int, walk: Walk, free: bool = False) -> None:
         """Put a walk in the tables. `free` says that it is known to collide with nobody."""
         if len(walk) - 1 + SPARE_STEPS > self._last_step:
