@@ -11,6 +11,7 @@ import numpy as np
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.problem import Problem
 from pf_planner.solver.asp.session import SolverFailed
+from pf_planner.solver.distances import Distances
 from pf_planner.solver.rules.judge import obeys_rules
 from pf_planner.solver.run import Walk
 
@@ -47,6 +48,7 @@ class _Router:
         self._problem, self.walks = problem, [list(walk) for walk in walks]
         self.stops, self._work = set(problem.stops), 0
         graph = problem.graph
+        self._distances = Distances(graph)
         self._xy = np.asarray(graph.xy).tolist()
         self._ends, self._lengths = graph.edges[:, 1].tolist(), graph.lengths.tolist()
         self._rows = np.searchsorted(graph.edges[:, 0], np.arange(graph.size + 1)).tolist()
@@ -57,6 +59,7 @@ class _Router:
         known = sum(
             dict(self._moves(robot, u)).get(v, 0) for u, v in pairwise(walk[first : last + 1])
         )
+        left = self._distances.of(self._problem.agents[robot]).to_vertex(walk[last]).data
         goal, seen = self._xy[walk[last]], set[tuple[int, int]]()
         queue: list[tuple[float, float, tuple[int, ...]]] = [(0.0, 0.0, (walk[first],))]
         while queue and self._work < MOST_WORK:
@@ -76,7 +79,7 @@ class _Router:
             for there, length in [(here, 0.0)] if waits else self._moves(robot, here):
                 least = metres + length + math.dist(self._xy[there], goal)
                 allowed = there == walk[last] if step + 1 == last else there not in self.stops
-                if allowed and least < known - WORTHWHILE:
+                if allowed and step + left[there] < last and least < known - WORTHWHILE:
                     heapq.heappush(queue, (least, metres + length, (*way, there)))
 
     def _moves(self, robot: int, vertex: int) -> list[tuple[int, float]]:
