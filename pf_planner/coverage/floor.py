@@ -14,7 +14,7 @@ from scipy.spatial import cKDTree
 from pf_planner.coverage.reach import reach_by_robot
 from pf_planner.coverage.sight import MOST_LOOKS, Sight, centres, distance_to, look_up
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import in_polygon, segments, subdivide
+from pf_planner.model.geometry import in_polygon, point_distances, segments, subdivide
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import Survey
@@ -83,6 +83,16 @@ class Floor:
         return subdivide(lines, min(max(radius / 12, 1), radius / 4, LONGEST_GAP / self.pixel))[0][
             :, 0
         ]
+
+    def clear_of_parked(self, lines: Floats, size: Access) -> Bools:
+        """On which segments, in metres, robots of this size keep off those that may not move."""
+        margin, clear = self._mission.roadmap.safety_margin, np.ones(len(lines), bool)
+        own = size.clearance + margin - wall_clearance(0, margin)
+        for robot in self._mission.robots:
+            if robot.max_steps == 0 and robot.drive:
+                gaps = point_distances(np.array([point_of(robot.start)]), lines)
+                clear &= gaps >= own + robot.drive.radius
+        return clear
 
     def survey(self, paths: Sequence[Floats]) -> Survey:
         """What these paths, in metres, bring into sight."""

@@ -45,7 +45,8 @@ def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool
     def acceptable(spans: list[Span]) -> Bools:
         good = np.array([_follows(world[first : last + 1]) for first, last in spans], bool)
         chords = world[np.array(spans, int).reshape(-1, 2)[good]]
-        good[good] = walls.clearance(chords, size.clearance) >= size.clearance
+        off_walls = walls.clearance(chords, size.clearance) >= size.clearance
+        good[good] = off_walls & floor.clear_of_parked(chords, size)
         return good
 
     lines = [points[line] for line in _merged(_split(world, spans, acceptable), acceptable)]

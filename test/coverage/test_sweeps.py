@@ -120,6 +120,13 @@ def test_a_replan_has_nothing_to_do_once_the_share_is_seen():
     assert sweeps_of(replace(mission, cover=replace(mission.cover, swept=swept[:-3]))) != []
 
 
+def test_a_wall_pass_cuts_no_corner_into_a_robot_that_may_not_move():
+    robots = [*fleet(([0.6, 0.6], None)), {"name": "parked", "start": [2, 1.5], "max_steps": 0}]
+    sweeps = sweeps_of(floor_mission(floor(4, 3), robots, cover={"sensor_radius": 0.22}))
+    driven = np.concatenate([np.linspace(s[:-1], s[1:], 20).ravel() for s in sweeps if len(s) > 1])
+    assert 0.49 <= np.abs(driven - (2 + 1.5j)).min() < 0.55
+
+
 def test_no_sweep_enters_a_keep_out_zone_that_the_sensor_sees_into():
     cells, mask = floor(8, 5), floor(8, 5, (3, 2, 5, 3))
     mission = floor_mission(cells, fleet(([1, 1], None)), cover={}, objective="time")
