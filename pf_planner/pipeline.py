@@ -36,6 +36,7 @@ log = logging.getLogger("pf_planner")
 # sooner. They size no budget of work, and so change no answer of a run that ends by itself.
 SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
 SECONDS_PER_STOP_STEP, SECONDS_PER_PIXEL = 1.2e-4, 1.2e-6
+FEW_STOPS, FEW_ROBOTS = 30, 6  # up to these, a second plan takes well under a second
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,8 @@ def _run_problem(
     result = solved.plan
     if (walks := solved.walks) is not None:
         result = _with_checked_paths(mission, solved, walks, deadline)
-        result = with_idle_note(result, solved.problem, walks)
+        solved, result = _quickest(mission, solved, result, deadline)
+        result = with_idle_note(result, solved.problem, solved.walks or walks)
     stats = {
         "solve_seconds": round(time.perf_counter() - began, 6),
         "timed_out": deadline.hit,
@@ -115,6 +117,26 @@ def _run_problem(
     }
     circles = solved.circles if solved.circled else ()
     return Outcome(replace(result, stats=stats), solved, problem.graph, circles)
+
+
+def _quickest(
+    mission: Mission, solved: Result, plan: Plan, deadline: Deadline
+) -> tuple[Result, Plan]:
+    """Sharing by seconds leaves out how robots hinder each other, so also try sharing by steps."""
+    problem = solved.problem
+    small = (
+        0 < len(problem.stops or problem.sights) <= FEW_STOPS and len(problem.agents) <= FEW_ROBOTS
+    )
+    pressed = deadline.extended(-mission.time_limit / 2).passed()
+    if not (mission.timed and small) or pressed or mission.rules or plan.status != "feasible":
+        return solved, plan
+    in_steps = replace(problem, timed=False, objective="any")
+    other = solver.solve(in_steps, mission.engine, mission.time_limit / 10, deadline)
+    if other.walks is not None:
+        theirs = _with_checked_paths(mission, other, other.walks, deadline)
+        if theirs.solved and theirs.seconds < plan.seconds:
+            return other, theirs
+    return solved, plan
 
 
 def graph_problem(mission: Mission) -> Problem:

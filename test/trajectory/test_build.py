@@ -275,3 +275,14 @@ def test_a_robot_follows_an_edges_drawn_shape(tmp_path):
 def test_a_lanes_speed_limit_binds(objective):
     mission = pf_planner.load_mission(data_folder() / "faults/rmf-lane-limit/mission.yaml")
     assert planned(replace(mission, objective=objective)).duration >= 100
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_sharing_by_seconds_is_no_slower_than_sharing_by_steps(seed):
+    rng = np.random.default_rng(seed)
+    lattice = nx.convert_node_labels_to_integers(nx.grid_2d_graph(5, 4), label_attribute="at")
+    places = {v: 2 * np.array(at) + rng.normal(0, 0.2, 2) for v, at in lattice.nodes("at")}
+    starts, targets = np.split(rng.permutation(20)[:8], [3])
+    robots = fleet(*((start, None) for start in starts.tolist()), max_acceleration=0.3)
+    mission = graph_mission(places, lattice.edges, robots, targets=targets.tolist(), time_limit=2)
+    assert planned(mission).duration <= 1.01 * planned(replace(mission, objective="any")).duration
