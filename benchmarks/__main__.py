@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import (
+    crowds,
     driving,
     floors,
     geometry,
@@ -19,6 +20,7 @@ from benchmarks import (
     peers,
     routing,
     routing_engines,
+    rules,
     seconds,
 )
 from benchmarks.report import Report, markdown, plot
@@ -29,6 +31,8 @@ SUITES: dict[str, Callable[[], Report]] = {
     "sum_of_costs": peers.sum_of_costs,
     "proofs": peers.proofs,
     "thousand": peers.thousand,
+    "crowds": crowds.run,
+    "rules": rules.run,
     "any": peers.any_plan,
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,
