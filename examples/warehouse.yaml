@@ -2,6 +2,7 @@
 # opposite sides. It is too narrow for both, so one gives way.
 version: 1
 map: maps/warehouse.yaml
+objective: time
 robots:
   - {name: amr1, start: [17.0, 9.4, 0.0], goal: [21.2, 11.8, 0.0]}
   - {name: amr2, start: [1.4, 12.0, 0.0], goal: [21.0, 4.8, -1.57]}

@@ -26,7 +26,7 @@ def test_the_readmes_mission_commands_and_python(tmp_path, monkeypatch, capsys):
         assert main(shlex.split(line, comments=True)[1:]) == 0
     capsys.readouterr()
     exec(program)
-    assert capsys.readouterr().out.startswith("optimal {'t': ")
+    assert capsys.readouterr().out.startswith("feasible {'t': ")
 
 
 def test_the_networkx_example(capsys):

@@ -54,7 +54,7 @@ def assert_works(prefix, folder, setup=":"):
         output = run("sh", "-c", f"{setup} && {prefix / script} plan {mission}", cwd=folder)
         assert "plan by clingo" in output
     output = run("sh", "-c", f"{setup} && {prefix}/bin/pf_planner demo --ros", cwd=folder)
-    assert "optimal" in output
+    assert "all done after" in output
     assert "without ROS" not in output
     for name in ("planner_node", "sim_node"):
         assert os.access(prefix / "lib" / "pf_planner" / name, os.X_OK)

@@ -20,6 +20,7 @@ from pf_planner.model.plan import Waypoint
 SPACING = 0.05  # metres; controllers steer by the poses, not by the lines between them
 TURNED = 0.05  # radians from its aim at which a turn is over
 MOST_CURVE = 2.0  # radians that one segment may turn through; more could bring it back on itself
+CUT, CUT_LENGTH = 0.13, 0.6  # metres by which pure pursuit may cut a curve, and for how long
 RETRY_SECONDS = 1.0
 SETTLE_SECONDS = 0.5  # after a turn; a robot that sets off still spinning swings off its path
 UNDER_WAY = 0.05  # metres or radians that show a robot to be moving again
@@ -138,14 +139,25 @@ def _segment(progress: PathProgress) -> list[Waypoint]:
     first_heading = heading = path.next_move(progress.reached)[1]
     while True:
         later, onward = path.next_move(numbers[-1])
-        # Only a plan that passes a bend at speed has made room for a curve there.
-        most = MOST_CURVE if path.waypoint(numbers[-1]).v else SHARP_CORNER
+        most = MOST_CURVE if _may_cut(progress, numbers[-1]) else SHARP_CORNER
         sharp = angle_between(onward, heading) > SHARP_CORNER
         turned = angle_between(onward, first_heading) > most
         if later == numbers[-1] or later > progress.limit or sharp or turned:
             return [path.waypoint(each) for each in numbers]
         numbers.append(later)
         heading = onward
+
+
+def _may_cut(progress: PathProgress, number: int) -> bool:
+    """Whether the plan drives a curve here, and there is room for a controller to cut it."""
+    path, end = progress.path, progress.path.metres(number) + CUT_LENGTH
+    if not path.waypoint(number).v:
+        return False
+    while number < progress.limit and path.metres(number) <= end:
+        if progress.tolerance(number) < CUT:
+            return False
+        number += 1
+    return True
 
 
 def _turn(progress: PathProgress, pose: Pose, yaw: float) -> Goal:

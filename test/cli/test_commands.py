@@ -28,7 +28,7 @@ def mission(text):
 
 
 def test_plan_writes_a_plan_that_check_accepts_until_it_is_tampered_with(capsys):
-    assert main(["plan", WAREHOUSE, "-o", "plan.json"]) == 0
+    assert main(["plan", WAREHOUSE, "--objective", "makespan", "-o", "plan.json"]) == 0
     assert capsys.readouterr().out.startswith("optimal: ")
     assert main(["check", WAREHOUSE, "plan.json"]) == 0
     plan = json.loads(Path("plan.json").read_text())

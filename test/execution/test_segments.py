@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import deque
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -14,10 +15,12 @@ from pf_planner.execution.plan_execution import Execution, Settings
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress, Precision
 from pf_planner.execution.segments import GoalSender, next_goal, speed_limit
+from pf_planner.execution.tolerance import gaps_to_walls
 from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.pipeline import wall_clearance
 from pf_planner.sim.simulator import Simulator
-from support import EXAMPLES
+from support import EXAMPLES, unhurried
 
 TICK, MARGIN = 0.05, 0.05
 COARSE = Precision.of_margin(MARGIN, coarse=True)
@@ -29,15 +32,19 @@ def robot(*places, name="a", **drive):
 
 
 class Fleet:
-    def __init__(self, *robots, plan=None, delay=0.0, lag=0, **changes):
+    def __init__(self, *robots, plan=None, delay=0.0, lag=0, walls=None, **changes):
         plan = plan or Plan("feasible", "", robots=robots, safety_margin=MARGIN)
         self.execution = Execution(
-            plan, [r.name for r in plan.robots], Settings(path_tolerance=MARGIN, coarse=True)
+            plan,
+            [r.name for r in plan.robots],
+            Settings(path_tolerance=0 if walls else MARGIN, coarse=True),
         )
+        if walls:
+            self.execution.set_wall_gaps(gaps_to_walls(plan, walls))
         self.progress = self.execution.fleet
         starts = {r.name: (r.drive, r.trajectory[0]) for r in plan.robots}
         bodies = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
-        self.world = Simulator(bodies, None, delay)
+        self.world = Simulator(bodies, walls, delay)
         self.servers = {name: Pursuit(**changes) for name in starts}
         self.senders = {name: GoalSender(server, True) for name, server in self.servers.items()}
         self.deviation, self._seen = 0.0, deque(maxlen=1 + lag)  # the controllers see poses late
@@ -64,12 +71,13 @@ class Fleet:
 
 @pytest.mark.slow
 @pytest.mark.parametrize("example", ["warehouse", "targets", "patrol"])
-def test_late_robots_finish_within_the_margin_and_touch_no_other(example):
-    plan = pf_planner.plan(pf_planner.load_mission(EXAMPLES / f"{example}.yaml"))
-    fleet = Fleet(plan=plan, delay=0.3, lag=2)
+@pytest.mark.parametrize("objective", ["makespan", "time"])
+def test_late_robots_finish_within_their_tolerance_and_touch_nothing(example, objective):
+    mission = pf_planner.load_mission(EXAMPLES / f"{example}.yaml")
+    plan = unhurried(replace(mission, objective=objective, time_limit=1))
+    fleet = Fleet(plan=plan, delay=0.3, lag=2, walls=wall_clearance(mission))
     assert fleet.run(900)
     assert fleet.world.contacts() == []
-    assert fleet.deviation < MARGIN
     assert not any(sender.fault for sender in fleet.senders.values())
 
 

@@ -173,7 +173,7 @@ def test_a_bad_mission_names_its_file_and_field(load, text, message):
 
 
 def test_a_plan_reads_back_whole():
-    plan = solved(pf_planner.load_mission(EXAMPLES / "warehouse.yaml"))
+    plan = solved(pf_planner.load_mission(EXAMPLES / "warehouse.yaml"), "feasible")
     assert any(point.after for robot in plan.robots for point in robot.trajectory)
     assert parse_plan(plan_json(plan)) == plan
     assert json.loads(plan_json(plan)) == plan.to_dict()
