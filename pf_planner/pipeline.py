@@ -127,8 +127,12 @@ def _quickest(
     small = (
         0 < len(problem.stops or problem.sights) <= FEW_STOPS and len(problem.agents) <= FEW_ROBOTS
     )
-    pressed = deadline.extended(-mission.time_limit / 2).passed()
-    if not (mission.timed and small) or pressed or mission.rules or plan.status != "feasible":
+    if (
+        not (mission.timed and small)
+        or mission.rules
+        or plan.status != "feasible"
+        or deadline.passed()
+    ):
         return solved, plan
     in_steps = replace(problem, timed=False, objective="any")
     other = solver.solve(in_steps, mission.engine, mission.time_limit / 10, deadline)
