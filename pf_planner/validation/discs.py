@@ -163,12 +163,14 @@ def near_moves(
     middle, longest = (starts + ends) / 2, np.abs(ends - starts).max()
     tree = cKDTree(np.column_stack([middle.real, middle.imag]))
     i, j = tree.query_pairs(2 * radius.max() + margin + longest, output_type="ndarray").T
+    i, j = i[robot[i] != robot[j]], j[robot[i] != robot[j]]
+    reach = radius[robot] + np.abs(ends - starts) / 2
+    close = np.abs(middle[i] - middle[j]) <= reach[i] + reach[j] + margin
+    i, j = i[close], j[close]
     in_lift = np.zeros(len(i), bool)
     if floors is not None:
         i, j, in_lift = _on_floors(floors, i, j)
-    keep = robot[i] != robot[j]
-    i, j, in_lift = i[keep], j[keep], in_lift[keep]
-    keep = unsafe(robot[i], move[i], robot[j], move[j])
+    keep = (robot[i] != robot[j]) & unsafe(robot[i], move[i], robot[j], move[j])
     i, j, in_lift = i[keep], j[keep], in_lift[keep]
     touching = radius[robot[i]] + radius[robot[j]]
     limit = touching + margin
