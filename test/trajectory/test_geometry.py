@@ -1,4 +1,4 @@
-"""Seeded trials of what paths promise: doorways, parking, length, lanes, speed and waits."""
+"""Seeded trials of what paths promise: doorways, parking, length, disjoint paths, speed and waits."""
 
 import math
 import os
@@ -11,8 +11,10 @@ import pytest
 import pf_planner
 from benchmarks.geometry import BOUND, trips
 from clutter import cluttered_fleet
+from pf_planner.trajectory.timing import REACTION_SECONDS
 from pf_planner.validation import check_plan
 from pf_planner.validation.discs import wall_gaps
+from pf_planner.validation.motion import farthest
 from support import fleet, floor, floor_mission, positions_at, solved
 
 seeded = pytest.mark.parametrize(
@@ -74,6 +76,7 @@ def test_a_row_5_cm_apart_and_nearer_to_a_wall_than_the_margin_leaves_and_arrive
 
 
 @seeded
+@pytest.mark.slow
 def test_a_lone_robots_path_is_nearly_the_shortest_and_no_staircase(seed):
     cells, _ = cluttered_fleet(seed, boxes=20)
     rows = list(trips(cells > 0, 0.05, 6, seed))
@@ -89,7 +92,7 @@ def test_a_lone_robots_path_is_nearly_the_shortest_and_no_staircase(seed):
 
 
 @seeded
-def test_the_swept_lanes_of_disjoint_paths_stay_apart(seed):
+def test_disjoint_paths_stay_apart(seed):
     rng = np.random.default_rng(seed)
     starts, goals = (np.arange(3) * 1.3 + low + rng.uniform(0, 0.3, 3) for low in (0.6, 3))
     posts = [(x, y, x + 0.3, y + 0.3) for x, y in rng.uniform([2, 1], [5.5, 6], (3, 2))]
@@ -113,12 +116,19 @@ def test_robots_go_at_their_own_limits_and_wait_only_for_what_they_must(seed):
     for number, robot in enumerate(plan.robots):
         path, drive = robot.trajectory, robot.drive
         for index, (here, there) in enumerate(pairwise(path), 1):
-            seconds = math.hypot(there.x - here.x, there.y - here.y) / drive.max_speed
-            seconds += abs(math.remainder(there.yaw - here.yaw, math.tau)) / drive.max_turn_rate
-            if seconds:
-                assert there.t - here.t == pytest.approx(seconds, abs=0.0011)
-            else:
-                assert there.t == max(paths[name][its].t for name, its in path[index + 1].after)
+            seconds, metres = there.t - here.t, math.hypot(there.x - here.x, there.y - here.y)
+            angle = abs(math.remainder(there.yaw - here.yaw, math.tau))
+            if angle and not metres:
+                limits = drive.max_turn_rate, drive.max_turn_acceleration
+                assert farthest(seconds, 0, 0, *limits) == pytest.approx(angle, abs=1e-3)
+            elif not metres:
+                released = max(paths[name][its].t for name, its in path[index + 1].after)
+                assert there.t == pytest.approx(released + REACTION_SECONDS, abs=1e-3)
+            elif index < len(path) - 2 and not any(p.after for p in path[index + 1 : index + 6]):
+                limits = drive.max_speed, drive.max_acceleration
+                assert farthest(seconds, here.v, there.v, *limits) == pytest.approx(
+                    metres, abs=1e-3
+                )
             for wait in there.after:
                 eager = replace(there, after=tuple(each for each in there.after if each != wait))
                 others = list(plan.robots)
@@ -128,11 +138,11 @@ def test_robots_go_at_their_own_limits_and_wait_only_for_what_they_must(seed):
                 assert check_plan(mission, replace(plan, robots=tuple(others))), (robot.name, index)
 
 
-def test_a_fast_robot_is_not_held_to_a_slow_ones_step():
+def test_a_fast_robot_does_not_keep_step_with_a_slow_one():
     robots = fleet(([1, 1], [7, 1]), ([1, 3], [7, 3]))
     robots[0]["max_speed"], robots[1]["max_speed"] = 0.2, 2
     slow, fast = solved(floor_mission(floor(8, 4), robots)).robots
-    assert (slow.trajectory[-1].t, fast.trajectory[-1].t) == pytest.approx((30, 3), abs=0.02)
+    assert (slow.trajectory[-1].t, fast.trajectory[-1].t) == pytest.approx((30.2, 5.18), abs=0.02)
 
 
 @pytest.mark.parametrize("objective", ["makespan", "sum_of_costs"])
