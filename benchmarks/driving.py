@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
+from multiprocessing import get_context
 from random import Random
 from typing import Any
 
@@ -23,6 +25,7 @@ from pf_planner.model.plan import Plan
 
 KINDS = ("goals", "targets", "visit", "cover", "patrol")
 RUNS, DELAYS = 1000, (0.1, 0.2, 0.3, 0.4, 0.5)
+RUNS_PER_MISSION, MOST_ROBOTS = 20, 8  # so that the runs take minutes
 RADII, SPEEDS = (0.12, 0.18, 0.22, 0.25), (0.3, 0.5, 0.5, 1.0)
 ROOM = max(RADII) + 0.06  # around each place, in metres
 FLOOR_PER_ROBOT = 12.0  # square metres: crowded, so that robots meet
@@ -31,13 +34,13 @@ FLOOR_PER_ROBOT = 12.0  # square metres: crowded, so that robots meet
 def run(objective: str = "makespan") -> Report:
     report = Report(f"Driving with delays, objective {objective}")
     seed = unsolved = 0
-    while len(report.rows) < RUNS:
-        name, mission = real_mission(seed)
-        plan = pf_planner.plan(mission := replace(mission, objective=objective))
-        unsolved += not plan.solved
-        for row in drive(mission, plan, seed) if plan.solved else ():
-            report.add({"map": name, "kind": KINDS[seed % len(KINDS)], "seed": seed, **row})
-        seed += 1
+    with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
+        while (missing := RUNS - len(report.rows)) > 0:
+            seeds = range(seed, seed := seed + math.ceil(missing / RUNS_PER_MISSION))
+            for rows in pool.map(partial(_runs, objective), seeds):
+                unsolved += not rows
+                for row in rows:
+                    report.add(row)
     for kind in KINDS:
         rows = [row for row in report.rows if row["kind"] == kind]
         report.table.append(
@@ -58,7 +61,8 @@ def run(objective: str = "makespan") -> Report:
         f"{contact} and {deadlock}; {unsolved} of {seed} missions had no plan to drive",
         not (contact or deadlock),
     )
-    report.judge("the same runs without `after` show contacts", f"in {control}", control > 0)
+    measured = f"in {control} of {seed - unsolved}"
+    report.judge("one run of each plan without `after` shows contacts", measured, control > 0)
     return report
 
 
@@ -66,11 +70,20 @@ def curved() -> Report:
     return run("time")
 
 
+def _runs(objective: str, seed: int) -> list[Row]:
+    name, mission = real_mission(seed, MOST_ROBOTS)
+    plan = pf_planner.plan(mission := replace(mission, objective=objective))
+    about = {"map": name, "kind": KINDS[seed % len(KINDS)], "seed": seed}
+    return [{**about, **row} for row in drive(mission, plan, seed)] if plan.solved else []
+
+
 def drive(mission: Mission, plan: Plan, seed: int) -> Iterator[Row]:
-    for number, delay in enumerate(DELAYS):
-        real, control = (
-            simulate_mission(mission, each, delay, seed * len(DELAYS) + number)
-            for each in (plan, without_waits(plan))
+    """The first run is repeated without `after`, to show that the waits are what keeps it safe."""
+    for number in range(RUNS_PER_MISSION):
+        delay, own_seed = DELAYS[-1 - number % len(DELAYS)], seed * RUNS_PER_MISSION + number
+        real = simulate_mission(mission, plan, delay, own_seed)
+        control = (
+            None if number else simulate_mission(mission, without_waits(plan), delay, own_seed)
         )
         yield {
             "robots": len(plan.robots),
@@ -79,7 +92,7 @@ def drive(mission: Mission, plan: Plan, seed: int) -> Iterator[Row]:
             "deadlock": bool(real.unfinished) and not real.contacts,
             "gap": real.least_gap,
             "deviation": real.deviation,
-            "control": any(contact.other for contact in control.contacts),
+            "control": control is not None and any(each.other for each in control.contacts),
         }
 
 

@@ -1,4 +1,4 @@
-"""Seeded trials of what paths promise: doorways, parking, length, disjoint paths, speed and waits."""
+"""Seeded trials of what paths promise: doorways, parking, length, room, speed and waits."""
 
 import math
 import os
