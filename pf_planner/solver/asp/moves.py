@@ -7,8 +7,8 @@ from pf_planner.solver.asp import program
 from pf_planner.solver.asp.repair import OPTIONS, Repair
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.mapf.legs import Homing, aim_for
 from pf_planner.solver.mapf.timeline import Timeline
-from pf_planner.solver.mapf.tours import Homing, aim_for
 from pf_planner.solver.run import Itinerary, Run, Walk
 
 CONFLICTS = 200  # for fewer meetings in the first pass; repair removes those that are left

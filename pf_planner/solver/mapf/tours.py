@@ -6,7 +6,7 @@ little, so that a blocked robot reconsiders its last few dozen steps and not its
 
 import heapq
 from bisect import bisect_left
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate
 from itertools import count as counter
 from random import Random
@@ -14,11 +14,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.problem import Agent
+from pf_planner.solver.asp.moves import plan_moves
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import Memo
+from pf_planner.solver.mapf.legs import Homing, aim_for
 from pf_planner.solver.mapf.sparse_table import SparseTable
-from pf_planner.solver.mapf.walks import LONG_LEG
 from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
 _Node: TypeAlias = tuple[int, int, int, Any]
@@ -28,30 +29,8 @@ STATES_PER_STEP, SPARE_STATES = 25, 12_000  # searched for one walk before it co
 WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders; small beside routing
 LEAST_ORDERS, MOST_ORDERS = 8, 25  # of the robots: tried while there is no plan, and at most
 MANY_STEPS = 5000  # in all walks; beyond it one try takes about a second, and must succeed
+DEAR_STEPS = 2000  # in all walks; beyond it, clingo's repairs are quicker than further orders
 LATE_SHARE, LATE_STEPS = 0.1, 5  # how far behind its itinerary a robot may well be
-NEARBY = 150  # vertices; a larger search for distances is left to scipy
-STRAIGHT_LEGS = 400_000  # legs times vertices; more searches in metres cost over half a second
-
-
-class Homing(dict[int, int]):
-    """Distances to a vertex, searched only as far out as they are asked for."""
-
-    def __init__(self, metric: Metric, goal: int) -> None:
-        self[goal] = 0
-        self._metric, self._goal, self._level = metric, goal, [goal]
-
-    def __missing__(self, vertex: int) -> int:
-        backward = self._metric.inward
-        while self._level and len(self) < NEARBY:
-            previous, self._level, distance = self._level, [], self[self._level[0]] + 1
-            for here in previous:
-                for source in backward[here]:
-                    if source not in self:
-                        self[source] = distance
-                        self._level.append(source)
-            if vertex in self:
-                return self[vertex]
-        return int(self._metric.to_vertex(self._goal).item(vertex))
 
 
 def shortest_walk(metric: Metric, start: int, goal: int) -> Walk | None:
@@ -81,7 +60,8 @@ class Tours:
             sum(a.max_steps == 0 for a in agents),
         )
         # Where there is work for one try only, that had better succeed.
-        aside = sum(way.length for way in ways) > max(stop - self._work, MANY_STEPS)
+        steps = sum(way.length for way in ways)
+        aside = steps > max(stop - self._work, MANY_STEPS)
         linger, tried = 8 if aside else 1, set[tuple[int, ...]]()
         for attempt in range(MOST_ORDERS):
             if run.finished or (run.value or FAR) <= floor or (linger, aside, *order) in tried:
@@ -94,6 +74,8 @@ class Tours:
                 run.offer([walks[robot] for robot in range(len(ways))], "search")
                 worst = max(order[fixed:] or order, key=lambda r: len(walks[r]))
             else:
+                if not attempt and run.walks is None and steps > DEAR_STEPS:
+                    plan_moves(run, ways)
                 worst, linger = order[len(walks)], self._rng.choice((0, 1, 2, 4, 8))
                 aside = any(way.end is None for way in ways) and (not aside or attempt % 3 > 0)
             order.remove(worst)
@@ -207,26 +189,6 @@ class Tours:
                 child = index + (index < count and there == calls[index]), there, step, node
                 push(child, step, left, aim(index, there) if there != here else -1.0)
         return None
-
-
-def aim_for(
-    problem: Problem, metric: Metric, calls: Sequence[int], legs: Sequence[int]
-) -> Callable[[int, int], float]:
-    """Ranks a vertex on the way to a call, so that of equally short ways the straightest wins."""
-    if problem.graph.xy is None:
-        return lambda index, vertex: 0.0
-    points = metric.points
-    careful = sum(leg > LONG_LEG for leg in legs) * metric.size < STRAIGHT_LEGS
-    careful = careful and problem.conflicts is not None
-
-    def aim(index: int, vertex: int) -> float:
-        if index >= len(calls):
-            return 0.0
-        if careful and legs[index] > LONG_LEG:
-            return metric.metres_from(calls[index])[vertex]
-        return abs(points[vertex] - points[calls[index]])
-
-    return aim
 
 
 def _traced(node: _Node | None) -> Walk:

@@ -1,7 +1,6 @@
 """The strategy for missions with rules. Without them a mission is easier, so its bounds hold."""
 
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 from pf_planner.model.deadline import OutOfTime
@@ -12,12 +11,10 @@ from pf_planner.solver.routing.strategies import provable
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Judge, obeys_rules
 from pf_planner.solver.rules.mending import Mender, Narrowed
-from pf_planner.solver.run import Infeasible, Lap, Listener, Run, Strategy
+from pf_planner.solver.run import Infeasible, Lap, Run, Strategy
 
-# Shares of the effort, once a rule has been broken: for a first plan on a narrowed problem, and for
-# a better plan, which must leave time to mend it.
-FIRST_SHARE, BETTER_SHARE = 0.04, 0.35
-MOST_PLANS = 12  # of one share; each is made because the rules bar one more area
+REPLAN_SHARE = 0.35  # of the effort, for a plan after a rule was broken; it must be mended too
+MOST_REPLANS = 12  # all but the last are for one more area that the rules bar, and end early
 TINY_STATES = 5000  # times robots; up to here one program for it all is quicker than mending
 LATE_TEST_SECONDS = 0.3  # past the deadline, to test a plan whose making used up the time
 
@@ -29,18 +26,14 @@ class _Broken(Exception):
 def _solve_with_rules(run: Run) -> Run | None:
     mender = Mender(run, judge := Judge(run.problem, run.clingo))
     unruled = run.on(mender.problem)
-    unruled.findings.listener = _testing_first_plan(run, unruled)
-    _plan(run, unruled)
+    complete = _plan(run, unruled, tests_first=True)
     if unruled.walks is not None and unruled.walks == run.walks:
         return None
     if _states(run) * len(run.problem.agents) <= TINY_STATES:
         if unruled.walks is not None and run.walks is not None and judge.accepts(unruled.walks):
             _offer(run, unruled, _draft(unruled))
         return None if run.finished else run
-    _mend(run, mender, unruled, FIRST_SHARE)
-    if mender.changes and not run.finished:
-        _plan(run, better := run.part(mender.problem, BETTER_SHARE))
-        _mend(run, mender, better, BETTER_SHARE)
+    _mend_and_replan(run, mender, unruled, complete)
     if run.walks is None:
         return run
     if mender.changes and run.proving and _states(run) <= STATES_PER_EFFORT * run.effort:
@@ -57,35 +50,43 @@ def _solve_with_rules(run: Run) -> Run | None:
     return None
 
 
-def _testing_first_plan(run: Run, unruled: Run) -> Listener:
-    def listen(value: int | None, bound: int) -> None:
-        if run.walks is None and unruled.walks is not None:
+def _mend_and_replan(run: Run, mender: Mender, unruled: Run, complete: bool) -> None:
+    """Plan again if the rules narrow the problem, or if only a first plan has been mended."""
+    for _ in range(MOST_REPLANS):
+        narrowed = False
+        if unruled.walks is None or (complete and unruled.walks == run.walks):
+            return
+        try:
+            if (draft := mender.mend(_draft(unruled))) is not None:
+                _offer(run, unruled, draft)
+            if complete or run.finished:
+                return
+        except Narrowed:
+            narrowed = True
+        unruled = run.part(mender.problem, REPLAN_SHARE)
+        complete = _plan(run, unruled, tests_first=narrowed)
+
+
+def _plan(run: Run, unruled: Run, tests_first: bool) -> bool:
+    """False if it ended early, as its first plan broke a rule.
+
+    Proofs and bounds count only while the problem is the mission's own, less its rules.
+    """
+
+    def test_first_plan(value: int | None, bound: int) -> None:
+        if unruled.walks is not None:
+            unruled.findings.listener = None
             if not obeys_rules(run.problem, unruled.walks, run.deadline):
                 raise _Broken
             _offer(run, unruled, _draft(unruled))
 
-    return listen
-
-
-def _mend(run: Run, mender: Mender, unruled: Run, share: float) -> None:
-    """Whenever the rules narrow the problem, it is planned again with that share of the effort."""
-    for _ in range(MOST_PLANS):
-        if unruled.walks is None:
-            return
-        with suppress(Narrowed):
-            if (draft := mender.mend(_draft(unruled))) is not None:
-                _offer(run, unruled, draft)
-            return
-        _plan(run, unruled := run.part(mender.problem, share))
-
-
-def _plan(run: Run, unruled: Run) -> None:
-    """Proofs and bounds count only while the problem is the mission's own, less its rules."""
+    unruled.findings.listener = test_first_plan if tests_first else None
     problem = run.problem
     whole = (unruled.problem.agents, unruled.problem.holdable) == (problem.agents, problem.holdable)
     try:
-        with suppress(_Broken):
-            unruled.solve()
+        unruled.solve()
+    except _Broken:
+        return False
     except Infeasible as proof:
         if whole:
             raise
@@ -98,6 +99,7 @@ def _plan(run: Run, unruled: Run) -> None:
     finally:
         if whole and unruled.findings.problem.sweeps == problem.sweeps:
             run.raise_bound(unruled.bound, unruled.findings.bound_by)
+    return True
 
 
 def _draft(unruled: Run) -> Draft:
