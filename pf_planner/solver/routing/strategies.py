@@ -84,6 +84,14 @@ def _in_seconds(run: Run) -> Run | None:
     return replace(run, problem=in_steps) if run.walks is None else None
 
 
+def _settle(run: Run, search: Search | None) -> None:
+    """Go on to clingo if there is no plan yet, or if a proof is within reach."""
+    if run.walks is None:
+        refute_deadlocks(run)
+    if run.walks is None or provable(run):
+        alternate(run, search)
+
+
 def _has_tours(run: Run) -> bool:
     stops = len(run.problem.stops)
     return run.searching and stops > (FEW_STOPS if run.proving else 0)
@@ -104,10 +112,7 @@ def _tours_by_search(run: Run) -> None:
     if longest * run.problem.graph.size <= MOST_TABLE_BITS:
         search = Search(run, run.itineraries)
         search.work(patience_for(run))
-    if run.walks is None:
-        refute_deadlocks(run)
-    if run.walks is None or provable(run):
-        alternate(run, search)
+    _settle(run, search)
 
 
 def _few_stops_by_search(run: Run) -> None:
@@ -118,10 +123,7 @@ def _few_stops_by_search(run: Run) -> None:
     if not run.finished and allocator.refine():
         search = Search(run, run.itineraries)
         search.work(patience_for(run))
-    if run.walks is None:
-        refute_deadlocks(run)
-    if run.walks is None or provable(run):
-        alternate(run, search)
+    _settle(run, search)
     if search is not None:
         search.polish()
 
