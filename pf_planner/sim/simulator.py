@@ -130,8 +130,12 @@ class Simulator:
             body.held = not body.held
             mean = MEAN_HOLD_UP * (1 if body.held else (1 - self._delay) / self._delay)
             body.until += self._random.expovariate(1 / mean)
-        still = body.frozen or (self._delay and body.held)
-        forward, sideways, turn = (0.0, 0.0, 0.0) if still else body.command
+        forward, sideways, turn = Velocity() if body.frozen else body.command
+        if self._delay and body.held:
+            # It brakes as hard as it can, on the curve that it is told to drive.
+            slower = max(abs(body.velocity) - body.drive.max_acceleration * seconds, 0.0)
+            share = min(slower / max(math.hypot(forward, sideways), 1e-9), 1.0)
+            forward, sideways, turn = forward * share, sideways * share, turn * share
         if not (forward or sideways or turn or body.velocity or body.turn):
             return False
         drive, before = body.drive, (body.velocity, body.turn)

@@ -15,6 +15,7 @@ from clutter import cluttered_fleet
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.deadline import Deadline
 from pf_planner.pipeline import check, run_mission
+from pf_planner.sim.run import simulate_plan
 from pf_planner.trajectory import floor_router
 from pf_planner.validation.discs import wall_gaps
 from support import ENGINES, data_folder, fleet, floor, floor_mission
@@ -286,3 +287,12 @@ def test_sharing_by_seconds_is_no_slower_than_sharing_by_steps(seed):
     robots = fleet(*((start, None) for start in starts.tolist()), max_acceleration=0.3)
     mission = graph_mission(places, lattice.edges, robots, targets=targets.tolist(), time_limit=2)
     assert planned(mission).duration <= 1.01 * planned(replace(mission, objective="any")).duration
+
+
+@pytest.mark.parametrize("holonomic", [False, True])
+def test_a_fast_robot_that_is_held_up_in_a_curve_stays_on_it(holonomic):
+    robots = fleet(([1, 1, 0], [1, 5]), max_speed=1.5, holonomic=holonomic)
+    plan = timed(floor(7, 6), robots, visit=[[6, 3]])
+    runs = [simulate_plan(plan, delay=0.5, seed=seed) for seed in range(6)]
+    assert all(run.safe for run in runs)
+    assert max(run.deviation for run in runs) < 0.05
