@@ -10,6 +10,7 @@ from pf_planner.solver.run import Run, Strategy
 
 QUICK_SLACK = 2  # steps; most plans lie within it, so clingo goes this far before other proofs
 MANY_STATES = 3000  # one program for all takes a second from here on, so small ones go first
+MANY_DISCS = 8  # so many meet in corridors, and the one program then grows large at once
 PROVABLE_GAP = 50  # steps between plan and bound; further off, search is the better use of time
 # Multiples of search's patience, each with the most robots that clingo then gets at once.
 GROUP_ROUNDS = ((5, 6), (40, 30))
@@ -82,7 +83,8 @@ def _shortest_states(run: Run) -> int:
 
 def _goals_by_clingo(run: Run) -> None:
     run.findings.itineraries = direct_itineraries(run)
-    if run.problem.timeless and _shortest_states(run) > MANY_STATES:
+    many_discs = run.problem.conflicts is not None and len(run.problem.agents) >= MANY_DISCS
+    if run.problem.timeless and (many_discs or _shortest_states(run) > MANY_STATES):
         plan_moves(run, run.itineraries)
     if run.walks is None or not run.problem.timed:
         solve_by_clingo(run)
