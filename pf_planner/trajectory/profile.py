@@ -12,6 +12,7 @@ from pf_planner.trajectory.path import Path, bends
 STRAIGHT = 1e-3  # radians; a bend no larger is rounding error, and needs no turn
 SHARPEST_BEND = 0.299  # radians; plans promise that none above 0.3 is taken at speed
 BEND_LENGTH = 0.25  # metres; the most over which a robot is taken to spread one bend
+HOLONOMIC_SHARE = 0.6  # of its acceleration in a curve, since it must brake out of the same limit
 CURVE_SHARE = 0.92  # of the limits that curves use; the rest is for the follower's corrections
 
 
@@ -68,9 +69,9 @@ class Profile:
 
 
 def curve_speed(drive: Drive, radius: Floats) -> Floats:
-    speed = np.sqrt(CURVE_SHARE * drive.max_acceleration * radius)
     if drive.holonomic:
-        return speed
+        return np.sqrt(HOLONOMIC_SHARE * drive.max_acceleration * radius)
+    speed = np.sqrt(CURVE_SHARE * drive.max_acceleration * radius)
     return np.minimum(speed, CURVE_SHARE * drive.max_turn_rate * radius)
 
 

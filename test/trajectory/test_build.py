@@ -12,10 +12,10 @@ from trajectory.gaps import least_gap_on_time, least_gap_under_delay
 
 import pf_planner
 from clutter import cluttered_fleet
+from pf_planner.cli.simulate import simulate_mission
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.deadline import Deadline
 from pf_planner.pipeline import check, run_mission
-from pf_planner.sim.run import simulate_plan
 from pf_planner.trajectory import floor_router
 from pf_planner.validation.discs import wall_gaps
 from support import ENGINES, data_folder, fleet, floor, floor_mission
@@ -292,7 +292,8 @@ def test_sharing_by_seconds_is_no_slower_than_sharing_by_steps(seed):
 @pytest.mark.parametrize("holonomic", [False, True])
 def test_a_fast_robot_that_is_held_up_in_a_curve_stays_on_it(holonomic):
     robots = fleet(([1, 1, 0], [1, 5]), max_speed=1.5, holonomic=holonomic)
-    plan = timed(floor(7, 6), robots, visit=[[6, 3]])
-    runs = [simulate_plan(plan, delay=0.5, seed=seed) for seed in range(6)]
+    mission = floor_mission(floor(7, 6), robots, visit=[[6, 3]], objective="time", time_limit=2)
+    plan = planned(mission)
+    runs = [simulate_mission(mission, plan, 0.5, seed) for seed in range(6)]
     assert all(run.safe for run in runs)
-    assert max(run.deviation for run in runs) < 0.05
+    assert max(run.deviation for run in runs) < mission.preferred_clearance / 2
