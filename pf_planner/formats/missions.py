@@ -26,7 +26,7 @@ from pf_planner.formats.places import (
     read_waypoints,
     stops,
 )
-from pf_planner.model.errors import InputError, require_range, within
+from pf_planner.model.errors import InputError, one_line, require_range, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import (
@@ -180,7 +180,7 @@ def build_mission(
     robots = tuple(_robot(entry, world, rest.get("objective") == "time") for entry in entries)
     mission = Mission(robots=robots, source=source, **rest)
     warnings = tuple(doubts(mission, limits, measured))
-    return replace(_without_tiny_moves(mission), warnings=warnings)
+    return replace(_without_tiny_moves(mission), warnings=tuple(map(one_line, warnings)))
 
 
 def _without_tiny_moves(mission: Mission) -> Mission:

@@ -10,7 +10,7 @@ from typing import Any
 from pf_planner.formats import fields
 from pf_planner.formats.documents import parse_document, read_document
 from pf_planner.formats.fields import list_of, number, record, text, unchanged
-from pf_planner.model.errors import InputError, require_range, within
+from pf_planner.model.errors import InputError, one_line, require_range, within
 from pf_planner.model.mission import MAX_PLACES, RADIUS_RANGE, Place, point_of
 
 log = logging.getLogger("pf_planner")
@@ -105,7 +105,9 @@ def _ros_pose(value: Mapping[str, Any]) -> Place:
 def _header(value: Any) -> None:
     frame = record(value, {"frame_id": text}, other_keys=True).get("frame_id", "")
     if frame.strip("/") not in ("", "map"):
-        log.warning("a pose in frame '%s' is taken as if it were in the map's frame", frame)
+        log.warning(
+            "a pose in frame '%s' is taken as if it were in the map's frame", one_line(frame)
+        )
 
 
 def _position(value: Any) -> tuple[float, float]:

@@ -13,10 +13,10 @@ class InputError(ValueError):
     """Input that cannot be used. The message names the file, field or robot."""
 
     def __init__(self, message: object = "", *more: object) -> None:
-        super().__init__(_one_line(str(message)), *more)
+        super().__init__(one_line(str(message)), *more)
 
 
-def _one_line(message: str) -> str:
+def one_line(message: str) -> str:
     """Messages quote the input, which may be of any length and hold anything."""
     if len(message) > LONGEST_MESSAGE:
         message = f"{message[: LONGEST_MESSAGE // 2]} ... {message[-LONGEST_MESSAGE // 2 :]}"

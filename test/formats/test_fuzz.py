@@ -154,8 +154,9 @@ def folder(tmp_path, monkeypatch):
     [MISSION, PASTED, PATROL, ON_GRID, ON_GRAPH, json.dumps(MISSION).replace('"', "")],
     ids=["mission", "pasted", "patrol", "grid", "graph", "typed"],
 )
-def test_missions(sample):
+def test_missions(sample, caplog):
     fuzz("m.yaml", sample, lambda path: validate_places(pf_planner.load_mission(path)))
+    assert all(message.isprintable() for message in caplog.messages)
 
 
 @pytest.mark.parametrize(
