@@ -101,7 +101,7 @@ def _run_problem(
     mission: Mission, problem: Problem, deadline: Deadline, listener: Listener | None
 ) -> Outcome:
     began = time.perf_counter()
-    deadline.reserve(_finishing_seconds(mission, problem))
+    deadline.reserve_at_least(_finishing_seconds(mission, problem))
     solved = solver.solve(problem, mission.engine, mission.time_limit, deadline, listener)
     result = solved.plan
     if (walks := solved.walks) is not None:
@@ -208,7 +208,7 @@ def _finishing_seconds(mission: Mission, problem: Problem) -> float:
     seconds = (
         robots
         * side
-        * (SECONDS_PER_DISC_STEP * (1 + robots / 50) if mission.physical else SECONDS_PER_STEP)
+        * (SECONDS_PER_DISC_STEP * (6 + robots / 200) if mission.physical else SECONDS_PER_STEP)
     )
     steps = len(problem.stops) * (1.5 if problem.patrol is None else 3 * robots)
     seconds += steps * (SECONDS_PER_STOP_STEP if mission.physical else SECONDS_PER_STEP)

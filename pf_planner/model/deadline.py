@@ -18,6 +18,7 @@ class OutOfTime(Exception):
 class Deadline:
     def __init__(self, seconds: float) -> None:
         self._end = time.monotonic() + seconds
+        self._reserved = 0.0
         self.cancelled = False
         self.hit = False  # whether the clock has cut any work short
 
@@ -31,6 +32,11 @@ class Deadline:
     def reserve(self, seconds: float) -> None:
         """End this much sooner, to leave time for work that comes after and cannot be cut."""
         self._end -= seconds
+
+    def reserve_at_least(self, seconds: float) -> None:
+        """As `reserve`, but asking again for the same work, as in wider circles, adds nothing."""
+        self.reserve(max(seconds - self._reserved, 0.0))
+        self._reserved = max(self._reserved, seconds)
 
     @contextmanager
     def shortened(self, seconds: float) -> Iterator[Callable[[], None]]:

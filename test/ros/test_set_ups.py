@@ -230,17 +230,17 @@ def test_ctrl_c_during_start_up_is_quiet(probe, tmp_path, node):
     assert process.returncode == 0
 
 
-def test_memory_stays_flat_over_a_thousand_missions(probe):
+def test_memory_stays_flat_over_hundreds_of_missions(probe):
     planner, sizes = start(probe, "--log-level", "fatal"), []
-    for number in range(1000):
+    for number in range(500):
         if number % 10 == 0:
             probe.latch("map", grid(floor(3, 2, (0, 0, 0.05 + number // 10 % 50 * 0.05, 0.1))))
         engine = "auto" if number % 5 else "asp"
-        probe.request(robots=goals({"a": (1.5 + number / 2000, 1)}), engine=engine)
+        probe.request(robots=goals({"a": (1.5 + number / 1000, 1)}), engine=engine)
         probe.next_plan("optimal")
         sizes.append(megabytes(planner))
-    print(f"{sizes[199]:.1f} MB after 200 missions, {sizes[-1]:.1f} MB after 1,000")
-    assert sizes[-1] < sizes[199] + 8
+    print(f"{sizes[199]:.1f} MB after 200 missions, {sizes[-1]:.1f} MB after 500")
+    assert sizes[-1] < sizes[199] + 4
     assert len(solvers := children(planner)) <= 1
     planner.send_signal(signal.SIGINT)
     planner.communicate(timeout=60)

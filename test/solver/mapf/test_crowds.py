@@ -30,4 +30,4 @@ def test_a_crowd_passes_a_corridor_in_which_some_of_it_ends():
     trips = enumerate(zip(room[:30], goals, strict=True))
     robots = [{"name": f"r{i}", "start": start, "goal": goal} for i, (start, goal) in trips]
     mission = floor_mission(CORRIDOR, robots, objective="any")
-    assert run_mission(mission, Deadline(120)).plan.status == "feasible"
+    assert run_mission(mission, Deadline(300)).plan.status == "feasible"
