@@ -124,7 +124,7 @@ class Session:
         conflicts: int | None = None,
         on_model: Callable[[str], None] | None = None,
     ) -> Answer:
-        """Solve under assumptions such as "polish" or "not loose(2)"."""
+        """Solve under assumptions such as "polish" or "not relaxed(2)"."""
         self.calls += 1
         request = {"assume": list(assume), "optimise": optimise, "conflicts": conflicts}
         reply = self._ask(request, on_model)
