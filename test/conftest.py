@@ -1,10 +1,20 @@
-"""Tests that start ROS nodes, Gazebo or pip are slow, whatever they do."""
+"""Tests that start ROS nodes, Gazebo, pip or a new Python are slow, whatever they do."""
 
 from pathlib import Path
 
 import pytest
 
-SLOW = [Path(__file__).parent / name for name in ("ros", "gazebo", "test_packaging.py")]
+SLOW = [
+    Path(__file__).parent / name
+    for name in (
+        "ros",
+        "gazebo",
+        "cli/test_signals.py",
+        "formats/test_limits.py",
+        "test_nav2_config.py",
+        "test_packaging.py",
+    )
+]
 
 
 def pytest_collection_modifyitems(items):

@@ -16,6 +16,7 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
+@pytest.mark.slow
 def test_the_readmes_mission_commands_and_python(tmp_path, monkeypatch, capsys):
     shutil.copytree(EXAMPLES / "maps", tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
