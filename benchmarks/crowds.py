@@ -55,7 +55,7 @@ def run() -> Report:
     for name, robots, limit in CROWDS:
         rows = [row for row in report.rows if (row["map"], row["robots"]) == (name, robots)]
         planned = sum(row["makespan"] is not None for row in rows)
-        target = f"{robots} discs on {name} within {limit} s"
+        target = f"{robots} discs on {name}, with a limit of {limit} s"
         report.judge(target, f"{planned} of {len(rows)}", planned == len(rows))
     for engine in ("auto", "asp"):
         rows = [row for row in report.rows if (row["robots"], row["engine"]) == (20, engine)]

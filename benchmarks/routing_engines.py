@@ -40,7 +40,9 @@ def on_buildings() -> Report:
     report.judge("`asp` is within 1.2 times `auto`", f"at worst {worst:.3f} times", worst <= 1.2)
     for engine in ("auto", "asp"):
         first = max(row[f"{engine} first s"] or math.inf for row in report.rows)
-        report.judge(f"`{engine}` has a first plan in 2 s", f"at worst {first:.1f} s", first <= 2)
+        report.judge(
+            f"`{engine}` has a first plan for 4 discs in 2 s", f"at worst {first:.1f} s", first <= 2
+        )
     return report
 
 

@@ -36,7 +36,7 @@ def run() -> Report:
         "objective: time reaches its target": lambda row: (
             row["planned s"] <= row["target s"] and (row["coverage"] or 1) >= LEAST_COVERAGE
         ),
-        "it is no slower than the makespan plan": lambda row: (
+        "objective: time is no slower than the makespan plan": lambda row: (
             row["planned s"] <= (row["makespan plan s"] or row["planned s"])
         ),
         "driven safely, each robot within 5% of its stamp": lambda row: (

@@ -66,7 +66,9 @@ def _uncrossed(edges: Ints, size: int, starts: list[int], ends: list[int]) -> di
         ]
     )
     network = csr_matrix((np.ones(len(arcs), np.int32), tuple(arcs.T)), (sink + 1, sink + 1))
-    tails, heads = (maximum_flow(network, source, sink).flow > 0).nonzero()
+    result = maximum_flow(network, source, sink)
+    flow = result.flow if hasattr(result, "flow") else result.residual  # its name in scipy 1.8
+    tails, heads = (flow > 0).nonzero()
     onward, found = dict(zip(tails.tolist(), heads.tolist(), strict=True)), {}
     for start in heads[tails == source].tolist():
         node = start
