@@ -91,7 +91,7 @@ def _run_in_circles(mission: Mission, deadline: Deadline, listener: Listener | N
                 return outcome
             best = outcome if inside.solved else best
             cutout = deadline.wait_for(partial(cutout.wider, inside))
-        problem = deadline.wait_for(partial(graph_problem, mission))
+        problem = deadline.wait_for(partial(_whole_map_problem, mission))
         outcome = _run_problem(mission, problem, deadline, listener)
         return outcome if outcome.plan.solved or not best.plan.solved else best
     return replace(best, plan=replace(best.plan, stats={**best.plan.stats, "timed_out": True}))
@@ -146,6 +146,10 @@ def _quickest(
 def graph_problem(mission: Mission) -> Problem:
     """The mission on the graph of its whole map."""
     validate_places(mission)
+    return _whole_map_problem(mission)
+
+
+def _whole_map_problem(mission: Mission) -> Problem:
     with within(mission.source):
         if mission.cover is not None:
             return build_cover_problem(mission)

@@ -144,11 +144,12 @@ class ExecutorNode(Node):  # type: ignore[misc]
         self._outputs.report(self._status(), repeat=False)
 
     def _inputs(self) -> e.Tick:
-        self._located, faults = {}, {}
+        self._located, faults, timeout = {}, {}, self._settings["pose_timeout"]
         for name in self._drivers:
             try:
-                self._located[name] = self._poses.latest(name, self._frame)
-                faults[name] = self._poses.describe_stale(name, self._settings["pose_timeout"])
+                self._located[name] = pose = self._poses.latest(name, self._frame)
+                if pose.age > timeout:
+                    faults[name] = self._poses.describe_stale(name, timeout)
             except InputError as error:
                 why = f" ({error})" if str(error) else ""
                 faults[name] = f"waiting for {self._poses.describe(name)}{why}"
