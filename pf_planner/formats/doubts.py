@@ -12,6 +12,7 @@ from pf_planner.model.geometry import point_distances
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import FREE, INSCRIBED, LIKELY_OCCUPIED, OCCUPIED, OccupancyMap
 from pf_planner.model.mission import Mission, RoadmapOptions, describe_place, has_metres, yaw_of
+from pf_planner.model.places import Polygon
 
 MOST_OF_A_KIND = 20  # warnings; more would bury the rest
 FAR = 1.0  # metres from a vertex: more than a click or a pose is off by
@@ -29,7 +30,9 @@ def doubts(mission: Mission, limits: Collection[str], measured: Collection[str])
         _far_places(mission, measured),
         _ignored_keys(mission, limits),
         _yaws(mission),
-        _crossed_area(mission),
+        _angles(mission),
+        _idle_site_keys(mission),
+        _crossed_areas(mission),
         _unknown_robots(mission),
     ]
     return list(dict.fromkeys(chain.from_iterable(map(_first_few, kinds))))
@@ -122,7 +125,10 @@ def _ignored_keys(mission: Mission, limits: Collection[str]) -> Iterator[str]:
             yield f"{listing(names)} {'are' if names[1:] else 'is'} ignored: {why}"
 
     if not mission.physical:
-        yield from ignored([*limits, "safety_margin", "lift_time"], _why_not_physical(mission))
+        yield from ignored(
+            [*limits, "safety_margin", "localisation_error", "lift_time"],
+            _why_not_physical(mission),
+        )
     elif not isinstance(world, Graph) or world.levels is None:
         yield from ignored(["lift_time"], "the map has no lifts")
     if not isinstance(world, OccupancyMap):
@@ -138,11 +144,12 @@ def _ignored_keys(mission: Mission, limits: Collection[str]) -> Iterator[str]:
 
 def _yaws(mission: Mission) -> Iterator[str]:
     dropped, world = [], mission.map
+    binding = {stop.at for _, stop in mission.every_stop() if stop.stands}
     for label, place in mission.places():
         is_id = isinstance(world, Graph) and world.vertex_named(place) is not None
         if is_id or (yaw := yaw_of(place)) is None:
             continue
-        if not (mission.physical and label.startswith("robot ")):
+        if not (mission.physical and (label.startswith("robot ") or place in binding)):
             dropped.append(label)
         elif abs(yaw) > math.tau + 0.1:
             yield f"{label}: the yaw {yaw:g} looks like degrees, but is read as radians"
@@ -150,14 +157,41 @@ def _yaws(mission: Mission) -> Iterator[str]:
         why = _why_not_physical(mission)
         if mission.physical:
             why = (
-                "a robot passes a plain place facing any way. A yaw binds at a start or goal; "
-                "a stop with `at`, whose yaw binds too, is not supported yet"
+                "a robot passes a plain place facing any way. A yaw binds at a start or goal, "
+                "and at a stop written as {at: [x, y, yaw]}"
             )
         yield f"the yaw of {listing(dropped, most=4)} is ignored: {why}"
 
 
-def _crossed_area(mission: Mission) -> Iterator[str]:
-    corners = mission.cover.area if mission.cover else ()
+def _angles(mission: Mission) -> Iterator[str]:
+    angles = [(f"{zone}: the direction", zone.direction) for zone in mission.zones]
+    angles += [(f"{charger}: the yaw", yaw_of(charger.at)) for charger in mission.chargers]
+    angles.append(("cover: the angle", mission.cover.angle if mission.cover else None))
+    for label, angle in angles:
+        if angle is not None and abs(angle) > math.tau + 0.1:
+            yield f"{label} {angle:g} looks like degrees, but is read as radians"
+
+
+def _idle_site_keys(mission: Mission) -> Iterator[str]:
+    for zone in mission.zones:
+        if not zone.barred and {zone.capacity, zone.direction, zone.max_speed} == {None}:
+            yield f"{zone} does nothing: give it barred, capacity, direction or max_speed"
+    if not mission.physical:
+        for label, stop in mission.every_stop():
+            if stop.action is not None:
+                yield f"{label}: nothing will ask for its action: {_why_not_physical(mission)}"
+
+
+def _crossed_areas(mission: Mission) -> Iterator[str]:
+    if cover := mission.cover:
+        yield from _crossed("cover", cover.area, "is covered")
+        for number, hole in enumerate(cover.holes):
+            yield from _crossed(f"cover: holes[{number}]", hole, "is a hole")
+    for zone in mission.zones:
+        yield from _crossed(str(zone), zone.area, "is in the zone")
+
+
+def _crossed(label: str, corners: Polygon, effect: str) -> Iterator[str]:
     starts = np.array([complex(*corner) for corner in corners])
     along = np.roll(starts, -1) - starts
     for one in range(len(starts) - 2):
@@ -173,8 +207,8 @@ def _crossed_area(mission: Mission) -> Iterator[str]:
                 for k in (one, one + 2 + int(crossing[0]))
             )
             yield (
-                f"cover: the area's edge {first} crosses its edge {second}, so only part of what "
-                "the corners span is covered; list the corners in order round the area"
+                f"{label}: the area's edge {first} crosses its edge {second}, so only part of what "
+                f"the corners span {effect}; list the corners in order round the area"
             )
             return
 

@@ -68,6 +68,11 @@ def word(value: Any) -> str:
     return text(value).lower()
 
 
+def names(value: Any) -> tuple[str, ...]:
+    """A list of texts, or a single one."""
+    return list_of(text)([value] if isinstance(value, str | Integral) else value)
+
+
 def sequence(value: Any) -> list[Any]:
     if isinstance(value, np.ndarray):
         value = value.tolist()

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -24,8 +24,18 @@ from pf_planner.formats.places import (
     places,
     polygon,
     read_waypoints,
-    stops,
 )
+from pf_planner.formats.sites import (
+    SITE_KEYS,
+    battery,
+    battery_from,
+    charger,
+    speed_mask,
+    with_defaults,
+    with_site,
+    zone,
+)
+from pf_planner.formats.work import stops, tasks
 from pf_planner.model.errors import InputError, one_line, require_range, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
@@ -46,16 +56,18 @@ from pf_planner.model.mission import (
     has_metres,
     point_of,
 )
+from pf_planner.model.site import SpeedMask
+from pf_planner.model.work import Stop
 
 MISSION_VERSION = 1
-FILE_KEYS = ("map", "keepout", "rules")
+FILE_KEYS = ("site", "map", "keepout", "rules")
 _AREA = "the cover area"  # what a patrol without points watches
 _ACCELERATIONS = ("max_acceleration", "max_turn_acceleration")
 _DRIVE = {
     **dict.fromkeys(("radius", "max_speed", "max_turn_rate", *_ACCELERATIONS), number),
     "holonomic": flag,
 }
-_DEFAULTS = {**_DRIVE, "footprint": footprint, "max_steps": integer}
+_DEFAULTS = {**_DRIVE, "footprint": footprint, "max_steps": integer, "battery": battery}
 
 
 def load_mission(path: str | os.PathLike[str]) -> Mission:
@@ -70,8 +82,22 @@ def read_mission(path: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
         return build_mission(open_files(keys, Path(path).parent), source=str(path))
 
 
+def read_site(path: Path) -> dict[str, Any]:
+    """The keys of a site file, with the files that it names open."""
+    with within(path):
+        document = fields.mapping(read_document(path))
+        if "image" in document:
+            raise InputError("is a map, not a site file; a site file names it under 'map'")
+        for key in document:
+            if key in MISSION_KEYS and key not in SITE_KEYS:
+                raise InputError(f"'{key}' belongs in a mission, not in a site file")
+        keys = record(document, {key: MISSION_KEYS[key] for key in SITE_KEYS})
+        keys.pop("version", None)
+        return open_files(keys, path.parent)
+
+
 def make_mission(
-    map: Any,
+    map: Any = None,
     *,
     resolution: float | None = None,
     origin: Sequence[float] = (0.0, 0.0, 0.0),
@@ -81,9 +107,12 @@ def make_mission(
 
     `map` is a file, a networkx graph or a 2-D array. An array with a `resolution` is an
     occupancy map (0 free, 100 or True occupied, -1 unknown; row 0 lies at `origin`). Without
-    one it is a grid, whose cells that are not 0 are obstacles.
+    one it is a grid, whose cells that are not 0 are obstacles. It may be left out if a `site`
+    names the map.
     """
     parsed = parse_mission({key: value for key, value in keys.items() if value is not None})
+    if map is None:
+        return build_mission(open_files(parsed, Path()))
     if isinstance(map, str | os.PathLike):
         return build_mission(open_files({**parsed, "map": os.fspath(map)}, Path()))
     with within("map"):
@@ -107,39 +136,18 @@ def parse_mission(document: Any) -> dict[str, Any]:
     if isinstance(document, Mapping):  # a bare `cover:` is no request to do nothing
         bare = [key for key in ("cover", "patrol") if document.get(key, 0) is None]
         document = {**document, **{key: {} for key in bare}}
-    return record(
-        document,
-        {
-            "version": _version,
-            "map": text,
-            "keepout": text,
-            "rules": lambda value: list_of(text)([value] if isinstance(value, str) else value),
-            "robot_defaults": _robot_defaults,
-            "robots": unchanged,
-            "blocked": places,
-            "visit": stops,
-            "targets": stops,
-            "cover": _cover,
-            "patrol": _patrol,
-            "constraints": _constraints,
-            "heuristics": _heuristics,
-            "roadmap": _roadmap,
-            "objective": fields.word,
-            "engine": fields.word,
-            "time_limit": number,
-            "seed": integer,
-        },
-    ) | _robots(document.get("robots"))
+    return record(document, MISSION_KEYS) | _robots(document.get("robots"))
 
 
 def named_files(keys: Mapping[str, Any]) -> list[str]:
     """Which of the parsed keys name a file. A mission that comes by topic may have none."""
     lists = [key for key, value in keys.items() if isinstance(value, WaypointFile)]
-    return [key for key in FILE_KEYS if key in keys] + lists
+    masks = ["speed_mask"] * ("file" in keys.get("speed_mask", ()))
+    return [key for key in FILE_KEYS if key in keys] + masks + lists
 
 
 def open_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """The keys with each file name replaced by what the file holds."""
+    """The keys with each file name replaced by what the file holds, and the site's keys added."""
     opened = dict(keys)
     for key in named_files(keys):
         with within(key):
@@ -148,12 +156,18 @@ def open_files(keys: Mapping[str, Any], folder: Path) -> dict[str, Any]:
                 from pf_planner.formats.rules import read_rules
 
                 opened[key] = read_rules([resolve(name, folder) for name in keys[key]])
+            elif key == "site":
+                opened[key] = read_site(resolve(keys[key], folder))
+            elif key == "speed_mask":
+                mask = opened[key] = dict(keys[key])
+                mask["grid"] = read_occupancy_map(resolve(mask.pop("file"), folder))
             elif isinstance(keys[key], WaypointFile):
                 opened[key] = read_waypoints(resolve(keys[key].name, folder))
             else:
                 read = read_map if key == "map" else read_occupancy_map
                 opened[key] = read(resolve(keys[key], folder))
-    return opened
+    site = opened.pop("site", {})
+    return with_site(site, opened)
 
 
 def build_mission(
@@ -169,18 +183,39 @@ def build_mission(
     rest = dict(keys)
     rest.pop("version", None)
     world, defaults = rest["map"], rest.pop("robot_defaults", {})
-    entries = [{**defaults, **entry} for entry in rest.pop("robots")]
+    entries = [with_defaults(defaults, entry) for entry in rest.pop("robots")]
     if rest.get("patrol") is _AREA:
         rest.update(patrol=(), cover=rest.get("cover", Cover()))
     rest["roadmap"] = RoadmapOptions(**rest.get("roadmap", {}))
     limits = [key for key in _DRIVE if any(key in entry for entry in entries)]
     sized = isinstance(world, OccupancyMap) or (has_metres(world) and "radius" in limits)
-    if sized and any(key in limits for key in _ACCELERATIONS):
+    if sized and _asks_for_time(rest, entries):
         rest.setdefault("objective", "time")
-    robots = tuple(_robot(entry, world, rest.get("objective") == "time") for entry in entries)
+    timed = rest.get("objective") == "time"
+    robots = tuple(_robot(entry, world, timed, entry["name"] in measured) for entry in entries)
+    if "speed_mask" in rest:
+        with within("speed_mask"):
+            if "grid" not in rest["speed_mask"]:
+                raise InputError("'file' is missing")
+            rest["speed_mask"] = SpeedMask(**rest["speed_mask"])
+    if isinstance(world, Graph) and world.lon_lat_centre is not None:
+        rest["zones"] = tuple(
+            replace(each, area=tuple(tuple(world.in_metres(at).tolist()) for at in each.area))
+            for each in rest.get("zones", ())
+        )
     mission = Mission(robots=robots, source=source, **rest)
     warnings = tuple(doubts(mission, limits, measured))
     return replace(_without_tiny_moves(mission), warnings=tuple(map(one_line, warnings)))
+
+
+def _asks_for_time(keys: Mapping[str, Any], robots: Sequence[Mapping[str, Any]]) -> bool:
+    """Whether a physical mission that names no objective gets `time`."""
+    lists = (keys.get(key) or () for key in ("visit", "targets", "patrol"))
+    return (
+        any(keys.get(key) for key in ("zones", "speed_mask", "chargers", "tasks"))
+        or any(key in robot for robot in robots for key in (*_ACCELERATIONS, "battery"))
+        or any(isinstance(stop, Stop) and stop.stands for each in lists for stop in each)
+    )
 
 
 def _without_tiny_moves(mission: Mission) -> Mission:
@@ -198,11 +233,15 @@ def _without_tiny_moves(mission: Mission) -> Mission:
         for robot, start in zip(mission.robots, starts, strict=True)
     )
     tree = cKDTree(starts)
-    visit = tuple(snapped(stop, starts[tree.query(point_of(stop))[1]]) for stop in mission.visit)
+    visit = tuple(
+        replace(stop, at=snapped(stop.at, starts[tree.query(point_of(stop.at))[1]]))
+        for stop in mission.stops
+        if stop.key == "visit"
+    )
     return replace(mission, robots=robots, visit=visit)
 
 
-def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
+def _robot(entry: Mapping[str, Any], world: Map, timed: bool, measured: bool) -> Robot:
     with within(f"robot {entry['name']}"):
         if "start" not in entry:
             raise InputError("'start' is missing")
@@ -224,6 +263,7 @@ def _robot(entry: Mapping[str, Any], world: Map, timed: bool) -> Robot:
             corners if disc_round(corners) == drive.radius else (),
             entry.get("left_out", False),
             entry.get("dock"),
+            battery_from(entry["battery"], measured) if "battery" in entry else None,
         )
 
 
@@ -258,7 +298,10 @@ def _version(value: Any) -> int:
 
 
 def _cover(value: Any) -> Cover:
-    keys = record(value, {"area": polygon, "sensor_radius": number, "share": number})
+    numbers = dict.fromkeys(("sensor_radius", "share", "angle", "overlap"), number)
+    keys = record(
+        value, {"area": polygon, "holes": list_of(polygon), "stay_inside": flag, **numbers}
+    )
     if keys.get("area") == ():
         raise InputError("area has no corners; leave it out to cover everything")
     return Cover(**keys)
@@ -301,6 +344,7 @@ def _roadmap(value: Any) -> dict[str, Any]:
         value,
         {
             **metres,
+            "localisation_error": number,
             "lift_time": number,
             "keepout_threshold": integer,
             "map_kind": fields.word,
@@ -309,3 +353,31 @@ def _roadmap(value: Any) -> dict[str, Any]:
     )
     RoadmapOptions(**keys)
     return keys
+
+
+MISSION_KEYS: dict[str, Callable[[Any], Any]] = {
+    "version": _version,
+    "id": text,
+    "site": text,
+    "map": text,
+    "keepout": text,
+    "speed_mask": speed_mask,
+    "zones": list_of(zone),
+    "chargers": list_of(charger),
+    "rules": fields.names,
+    "robot_defaults": _robot_defaults,
+    "robots": unchanged,
+    "blocked": places,
+    "visit": stops,
+    "targets": stops,
+    "tasks": tasks,
+    "cover": _cover,
+    "patrol": _patrol,
+    "constraints": _constraints,
+    "heuristics": _heuristics,
+    "roadmap": _roadmap,
+    "objective": fields.word,
+    "engine": fields.word,
+    "time_limit": number,
+    "seed": integer,
+}

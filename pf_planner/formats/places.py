@@ -42,19 +42,10 @@ def places(value: Any) -> tuple[Place, ...]:
     return list_of(place)(value)
 
 
-def stops(value: Any) -> tuple[Place, ...] | WaypointFile:
-    """A list of places, a waypoint file's name, or what such a file holds."""
-    if isinstance(value, str | Path) and Path(value).suffix.lower() in (".yaml", ".yml", ".json"):
-        return WaypointFile(text(value))
-    if isinstance(value, Mapping) and "waypoints" in value:
-        return _waypoints(value)
-    return places(value)
-
-
 def read_waypoints(path: Path) -> tuple[Place, ...]:
     """The file that RViz's Nav2 panel saves."""
     with within(path):
-        return _waypoints(read_document(path))
+        return waypoints(read_document(path))
 
 
 def polygon(value: Any) -> tuple[tuple[float, float], ...]:
@@ -78,7 +69,7 @@ def disc_round(corners: Sequence[tuple[float, float]]) -> float:
     return max((math.hypot(*corner) for corner in corners), default=0.0)
 
 
-def _waypoints(document: Any) -> tuple[Place, ...]:
+def waypoints(document: Any) -> tuple[Place, ...]:
     entries = record(document, {"waypoints": unchanged}, required=("waypoints",))["waypoints"]
     if not isinstance(entries, Mapping):
         with within("waypoints"):

@@ -10,15 +10,16 @@ from pf_planner.formats.fields import flag, integer, list_of, number, record, te
 from pf_planner.formats.files import read_text
 from pf_planner.model.errors import InputError, suggestion, within
 from pf_planner.model.mission import Drive, Place
-from pf_planner.model.plan import PLAN_VERSION, STATUSES, Plan, RobotPlan, Wait, Waypoint
+from pf_planner.model.plan import PLAN_VERSION, STATUSES, Plan, RobotPlan, TaskPlan, Wait, Waypoint
+from pf_planner.model.site import Battery
 
 
 def plan_json(plan: Plan) -> str:
-    """JSON with one line for each key and each robot."""
+    """JSON with one line for each key, each task and each robot."""
     lines = []
     for key, value in plan.to_dict().items():
-        if key == "robots" and value:
-            lines.append(' "robots": [\n  ' + ",\n  ".join(map(json.dumps, value)) + "]")
+        if key in ("robots", "tasks") and value:
+            lines.append(f' "{key}": [\n  ' + ",\n  ".join(map(json.dumps, value)) + "]")
         else:
             lines.append(f' "{key}": {json.dumps(value)}')
     return "{\n" + ",\n".join(lines) + "\n}\n"
@@ -33,11 +34,12 @@ def parse_plan(document: str) -> Plan:
     known = {
         **dict.fromkeys(("version", "makespan", "sum_of_costs"), integer),
         "lower_bound": _steps_or_seconds,
-        **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
+        **dict.fromkeys(("status", "message", "objective", "id", "mission_id", "frame"), text),
         **dict.fromkeys(("safety_margin", "start_time"), number),
         **dict.fromkeys(("lap_start", "idleness"), integer),
         **dict.fromkeys(("coverage", "in_reach", "duration", "idleness_seconds"), number),
         "robots": list_of(_robot),
+        "tasks": list_of(_task),
         "stats": fields.mapping,
     }
     keys = record(parse_json(document), known, required=("status",), other_keys=True)
@@ -53,12 +55,28 @@ def _steps_or_seconds(value: Any) -> float:
 
 
 def _robot(value: Any) -> RobotPlan:
-    known = {"name": text, "steps": list_of(_step), "trajectory": list_of(_waypoint)}
-    keys = record(value, {**known, "lap_waypoint": integer}, ("name", "steps"), other_keys=True)
+    known: dict[str, Any] = {
+        "name": text,
+        "steps": list_of(_step),
+        "trajectory": list_of(_waypoint),
+    }
+    known |= {"lap_waypoint": integer, "battery": _battery}
+    keys = record(value, known, ("name", "steps"), other_keys=True)
     limits = dict.fromkeys(("radius", "max_speed", "max_turn_rate"), number)
     limits |= dict.fromkeys(("max_acceleration", "max_turn_acceleration"), number)
     drive = record(value, {**limits, "holonomic": flag}, other_keys=True)
     return RobotPlan(**keys, drive=Drive(**drive) if drive else None)
+
+
+def _battery(value: Any) -> Battery:
+    known = dict.fromkeys(("runtime", "charge_time", "level", "reserve"), number)
+    return Battery(**record(value, known, ("runtime", "charge_time"), other_keys=True))
+
+
+def _task(value: Any) -> TaskPlan:
+    times = dict.fromkeys(("release", "start", "finish"), _steps_or_seconds)
+    known = {"id": text, "robot": text, **times}
+    return TaskPlan(**record(value, known, tuple(known), other_keys=True))
 
 
 def _step(value: Any) -> Place:
@@ -70,9 +88,7 @@ def _step(value: Any) -> Place:
 
 
 def _waypoint(value: Any) -> Waypoint:
-    axes = ("t", "x", "y", "yaw")
-    known = {**dict.fromkeys(axes, number), "v": number, "level": text, "after": list_of(_wait)}
-    return Waypoint(**record(value, known, required=axes, other_keys=True))
+    return Waypoint(**record(value, _WAYPOINT, ("t", "x", "y", "yaw"), other_keys=True))
 
 
 def _wait(value: Any) -> Wait:
@@ -81,3 +97,11 @@ def _wait(value: Any) -> Wait:
         raise fields.wrong_type("[robot, waypoint index], with -1 for the lap before", value)
     name, index = text(parts[0]), integer(parts[1])
     return (name, index, lap) if lap else (name, index)
+
+
+_WAYPOINT = {
+    **dict.fromkeys(("t", "x", "y", "yaw", "v", "dwell", "not_before", "charge_to"), number),
+    **dict.fromkeys(("level", "action", "stop", "task"), text),
+    "tool": flag,
+    "after": list_of(_wait),
+}

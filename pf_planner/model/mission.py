@@ -1,8 +1,8 @@
 """What the user asks for. Values are checked once, at construction."""
 
 from collections import Counter
-from collections.abc import Hashable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import TypeAlias
 from unicodedata import category
@@ -10,6 +10,7 @@ from unicodedata import category
 import numpy as np
 
 from pf_planner.model.arrays import Ints
+from pf_planner.model.cover import Cover as Cover
 from pf_planner.model.errors import InputError, require_range, suggestion, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import (
@@ -20,9 +21,17 @@ from pf_planner.model.grids import (
     ObstacleLayer,
     OccupancyMap,
 )
+from pf_planner.model.places import MAX_COORDINATE as MAX_COORDINATE
+from pf_planner.model.places import MAX_PLACES as MAX_PLACES
+from pf_planner.model.places import MAX_SECONDS as MAX_SECONDS
+from pf_planner.model.places import Place as Place
+from pf_planner.model.places import describe_place as describe_place
+from pf_planner.model.places import point_of as point_of
+from pf_planner.model.places import yaw_of as yaw_of
+from pf_planner.model.site import MAX_ZONES, Battery, Charger, SpeedMask, Zone
+from pf_planner.model.work import Stop, Task, as_stops
 
 Map: TypeAlias = OccupancyMap | GridMap | Graph
-Place: TypeAlias = Hashable  # (x, y), (x, y, yaw), (column, row) or a vertex id
 
 OBJECTIVES = ("makespan", "sum_of_costs", "any", "time")
 ENGINES = ("auto", "asp")
@@ -33,30 +42,11 @@ RADIUS_RANGE = (0.005, 100.0)  # metres
 DEFAULT_SENSOR_RADIUS = 1.0
 TIMED_CLEARANCE = 0.15  # metres; ordinary localisation error then brings no robot to a wall
 MAX_ROBOTS = 10_000
-MAX_PLACES = 10_000
-MAX_COORDINATE = 1e7
 MAX_STEPS = 1_000_000_000
-MAX_SECONDS = 1e7
 
 
 def has_metres(world: Map) -> bool:
     return isinstance(world, OccupancyMap) or (isinstance(world, Graph) and world.xy is not None)
-
-
-def describe_place(place: Place) -> str:
-    if isinstance(place, tuple) and all(isinstance(part, int | float) for part in place):
-        return f"({', '.join(f'{round(part, 6):.10g}' for part in place[:2])})"
-    return f"vertex {place}"
-
-
-def point_of(place: Place) -> tuple[float, float]:
-    if not isinstance(place, tuple):
-        raise InputError(f"a place on this map is [x, y], not '{place}'")
-    return place[0], place[1]
-
-
-def yaw_of(place: Place | None) -> float | None:
-    return place[2] if isinstance(place, tuple) and len(place) == 3 else None
 
 
 @dataclass(frozen=True)
@@ -86,6 +76,7 @@ class Robot:
     footprint: tuple[tuple[float, float], ...] = ()  # if given, `drive.radius` is the disc round it
     left_out: bool = False  # a robot of a running fleet that the mission does not name
     dock: Place | None = None  # where it started before a replan; it fits there, however tightly
+    battery: Battery | None = None
 
     def __post_init__(self) -> None:
         if not self.name.strip() or any(category(char) in ("Cc", "Cs") for char in self.name):
@@ -130,15 +121,21 @@ class Heuristics:
     widen: bool = True
 
 
+def margin_for(localisation_error: float) -> float:
+    """The safety margin, in metres, that poses with this much error need."""
+    return round(0.05 + 2 * localisation_error, 6) if localisation_error else 0.0
+
+
 @dataclass(frozen=True)
 class RoadmapOptions:
     cell_size: float | None = None
-    safety_margin: float = 0.05
+    safety_margin: float = 0.05  # raised to what `localisation_error` needs
     allow_unknown: bool = False
     preferred_clearance: float | None = None  # `Mission.preferred_clearance` fills in the default
     lift_time: float = 30.0  # seconds for one ride
     map_kind: str = "auto"
     keepout_threshold: int = LIKELY_OCCUPIED  # values of the mask from here up are walls
+    localisation_error: float = 0.0  # metres
 
     def __post_init__(self) -> None:
         require_range("cell_size", self.cell_size, 0.01, 1000)
@@ -146,30 +143,13 @@ class RoadmapOptions:
         require_range("preferred_clearance", self.preferred_clearance, 0, 100)
         require_range("lift_time", self.lift_time, 0, MAX_SECONDS)
         require_range("keepout_threshold", self.keepout_threshold, 1, OCCUPIED)
+        require_range("localisation_error", self.localisation_error, 0, 10)
+        margin = max(self.safety_margin, margin_for(self.localisation_error))
+        object.__setattr__(self, "safety_margin", margin)
         if self.map_kind not in MAP_KINDS:
             raise InputError(
                 f"unknown map_kind '{self.map_kind}'; {suggestion(self.map_kind, MAP_KINDS)}"
             )
-
-
-@dataclass(frozen=True)
-class Cover:
-    """An area to bring into sight: a polygon, or everywhere if it has no corners."""
-
-    area: tuple[tuple[float, float], ...] = ()
-    sensor_radius: float | None = None
-    swept: tuple[tuple[float, float], ...] = ()  # where robots have been before a replan
-    share: float = 0.99  # how much of what can be seen is enough
-
-    def __post_init__(self) -> None:
-        require_range("sensor_radius", self.sensor_radius, 0, 1e4)
-        require_range("share", self.share, 0.01, 1)
-        require_range("the number of corners of area", len(self.area), 0, MAX_PLACES)
-        if self.area:
-            corners = np.array(self.area, float)
-            require_range("a coordinate of area", float(np.abs(corners).max()), 0, MAX_COORDINATE)
-            if np.linalg.matrix_rank(corners - corners[0], tol=1e-9) < 2:
-                raise InputError("area needs at least three corners that are not on one line")
 
 
 @dataclass(frozen=True)
@@ -203,11 +183,23 @@ class Mission:
     seed: int = 0
     source: str = ""  # the file, for messages
     warnings: tuple[str, ...] = ()
+    id: str | None = None
+    # One for each place of `visit`, `targets` and `patrol`, in that order. Those lists may be given
+    # with stops in them; they keep the places, and the stops move here.
+    stops: tuple[Stop, ...] = ()
+    tasks: tuple[Task, ...] = ()
+    zones: tuple[Zone, ...] = ()
+    speed_mask: SpeedMask | None = None
+    chargers: tuple[Charger, ...] = ()
 
     def __post_init__(self) -> None:
         require_range("the number of robots", len(self.robots), 1, MAX_ROBOTS)
         for key, places in self._place_lists():
             require_range(f"the number of places in {key}", len(places), 0, MAX_PLACES)
+        require_range("the number of tasks", len(self.tasks), 0, MAX_PLACES)
+        require_range("the number of zones", len(self.zones), 0, MAX_ZONES)
+        require_range("the number of chargers", len(self.chargers), 0, MAX_PLACES)
+        self._name_parts()
         require_range("time_limit", self.time_limit, 0.001, MAX_SECONDS)
         require_range("seed", self.seed, 0, 2**32 - 1)
         for key, known in (("objective", OBJECTIVES), ("engine", ENGINES)):
@@ -231,6 +223,8 @@ class Mission:
             self._check_cover()
         if self.patrol is not None:
             self._check_patrol()
+        self._check_site()
+        self._check_work()
 
     @cached_property
     def physical(self) -> bool:
@@ -268,6 +262,17 @@ class Mission:
         for key, places in self._place_lists():
             for number, place in enumerate(places):
                 yield f"{key}[{number}]", place
+        for task in self.tasks:
+            for stop in task.stops:
+                yield f"task {task.id}: {stop.name}", stop.at
+
+    def every_stop(self) -> Iterator[tuple[str, Stop]]:
+        """The mission's stops and those of its tasks, with the words that lead a message."""
+        for stop in self.stops:
+            own = stop.name.startswith(f"{stop.key}[")
+            yield stop.name if own else f"{stop.key}: {stop.name}", stop
+        for task in self.tasks:
+            yield from ((f"task {task.id}: {stop.name}", stop) for stop in task.stops)
 
     @cached_property
     def obstacles(self) -> tuple[ObstacleLayer, ...]:
@@ -317,6 +322,74 @@ class Mission:
             least = self.roadmap.keepout_threshold
             mask = self.keepout.with_threshold(None if least == LIKELY_OCCUPIED else least)
             object.__setattr__(self, "keepout", mask)
+
+    def _name_parts(self) -> None:
+        stops: list[Stop] = []
+        for name, key in (("visit", "visit"), ("targets", "targets"), ("patrol", "points")):
+            if entries := getattr(self, name):
+                own = list(as_stops(key, entries, self.stops))
+                object.__setattr__(self, name, tuple(stop.at for stop in own))
+                stops += own
+        object.__setattr__(self, "stops", tuple(stops))
+        for key in ("zones", "chargers"):
+            parts = enumerate(getattr(self, key))
+            named = (part if part.name else replace(part, name=f"{key}[{n}]") for n, part in parts)
+            object.__setattr__(self, key, tuple(named))
+
+    def _check_site(self) -> None:
+        for zone in self.zones:
+            with within(zone):
+                if isinstance(self.map, Graph) and self.map.xy is None:
+                    raise InputError("zones need a map with coordinates")
+                self._check_robots("barred", () if isinstance(zone.barred, bool) else zone.barred)
+                self._check_level(zone.level)
+                self._require_physical("max_speed", zone.max_speed)
+        for charger in self.chargers:
+            with within(charger):
+                self._check_place(charger.at)
+                self._check_robots("robots", charger.robots)
+                self._check_level(charger.level)
+        self._require_physical("speed_mask", self.speed_mask)
+        for robot in self.robots:
+            self._require_physical(f"robot {robot.name}: battery", robot.battery)
+
+    def _check_work(self) -> None:
+        for name, count in Counter(task.id for task in self.tasks).most_common(1):
+            if count > 1:
+                raise InputError(f"{count} tasks have the id {name}")
+        for task in self.tasks:
+            with within(f"task {task.id}"):
+                self._check_robots("robots", task.robots)
+                self._check_time("release", task.release)
+        for label, stop in self.every_stop():
+            if stop.stands:
+                with within(label):
+                    self._check_robots("robots", stop.robots)
+                    self._check_time("dwell", stop.dwell)
+
+    def _check_robots(self, key: str, names: Iterable[str]) -> None:
+        for name in names:
+            if name not in (known := [robot.name for robot in self.robots]):
+                raise InputError(f"{key}: no robot is named {name}; {suggestion(name, known)}")
+
+    def _check_time(self, key: str, value: float) -> None:
+        if value % 1 and not self.physical:
+            raise InputError(f"{key} counts whole steps where robots are points, not {value:g}")
+
+    def _check_level(self, level: str | None) -> None:
+        if level is None:
+            return
+        if not isinstance(self.map, Graph) or self.map.levels is None:
+            raise InputError("level needs a graph with several levels")
+        if level not in (names := self.map.levels.names):
+            raise InputError(f"unknown level '{level}'; {suggestion(level, names)}")
+
+    def _require_physical(self, key: str, value: object) -> None:
+        if value is not None and not self.physical:
+            raise InputError(
+                f"{key} needs a physical mission: an occupancy map, or a graph in metres with a "
+                "radius or objective: time"
+            )
 
     def _place_lists(self) -> Iterator[tuple[str, tuple[Place, ...]]]:
         yield from (("visit", self.visit), ("targets", self.targets))

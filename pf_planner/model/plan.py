@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
 from pf_planner.model.mission import Drive, Mission, Place
+from pf_planner.model.site import Battery
 
 PLAN_VERSION = 1
 STATUSES = ("optimal", "feasible", "infeasible", "unknown", "invalid")
@@ -38,13 +39,22 @@ class Waypoint:
     after: tuple[Wait, ...] = ()
     v: float | None = None  # m/s on passing it; plans of the first release have none
     level: str | None = None  # on a graph with several; a change of level is a ride in a lift
+    # What binds a stay. Executors go by these, and not by stamps.
+    dwell: float | None = None  # seconds to stand
+    not_before: float | None = None  # seconds from the plan's start
+    action: str | None = None
+    charge_to: float | None = None  # a battery's level
+    stop: str | None = None  # the name of the stop that is made here
+    task: str | None = None  # the id of the task that the stop belongs to
+    tool: bool = False  # the move to here is work rather than transit
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"t": self.t, "x": self.x, "y": self.y, "yaw": self.yaw}
-        if self.v is not None:
-            data["v"] = self.v
-        if self.level is not None:
-            data["level"] = self.level
+        for key in ("v", "level", "dwell", "not_before", "action", "charge_to", "stop", "task"):
+            if (value := getattr(self, key)) is not None:
+                data[key] = value
+        if self.tool:
+            data["tool"] = True
         if self.after:
             data["after"] = [list(wait) for wait in self.after]
         return data
@@ -57,6 +67,7 @@ class RobotPlan:
     trajectory: tuple[Waypoint, ...] = ()
     drive: Drive | None = None
     lap_waypoint: int | None = None  # a patrol repeats the trajectory from here to its end
+    battery: Battery | None = None
 
     @property
     def cost(self) -> int:
@@ -66,12 +77,25 @@ class RobotPlan:
 
     def to_dict(self) -> dict[str, Any]:
         data: dict[str, Any] = {"name": self.name, **(asdict(self.drive) if self.drive else {})}
+        if self.battery is not None:
+            data["battery"] = asdict(self.battery)
         data["steps"] = [list(place) if isinstance(place, tuple) else place for place in self.steps]
         if self.lap_waypoint is not None:
             data["lap_waypoint"] = self.lap_waypoint
         if self.trajectory:
             data["trajectory"] = [waypoint.to_dict() for waypoint in self.trajectory]
         return data
+
+
+@dataclass(frozen=True)
+class TaskPlan:
+    """Who does a task, and when its first stop begins and its last ends: seconds, or steps."""
+
+    id: str
+    robot: str
+    release: float
+    start: float
+    finish: float
 
 
 @dataclass(frozen=True)
@@ -97,10 +121,18 @@ class Plan:
     # Seconds until the last robot is done, or a patrol's last stamp; only if physical.
     duration: float | None = field(default=None, repr=False)
     in_reach: float | None = field(default=None, repr=False)  # of the area, what can be seen
+    tasks: tuple[TaskPlan, ...] = field(default=(), repr=False)
+    mission_id: str | None = field(default=None, repr=False)
 
     @property
     def solved(self) -> bool:
         return self.status in ("optimal", "feasible")
+
+    @property
+    def service_time(self) -> float | None:
+        """The mean time from a task's release to its finish."""
+        times = [task.finish - task.release for task in self.tasks]
+        return round(sum(times) / len(times), 6) if times else None
 
     @property
     def seconds(self) -> float:
@@ -110,12 +142,13 @@ class Plan:
     def to_dict(self) -> dict[str, Any]:
         """The plan as its JSON file holds it."""
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
-        tasks = ("coverage", "in_reach", "lap_start", "idleness", "idleness_seconds")
-        optional = ("duration", *tasks, "safety_margin", "id", "frame", "start_time")
+        work = ("coverage", "in_reach", "lap_start", "idleness", "idleness_seconds", "service_time")
+        optional = ("duration", *work, "safety_margin", "id", "mission_id", "frame", "start_time")
         return {
             "version": PLAN_VERSION,
             **{key: getattr(self, key) for key in always},
             **{key: getattr(self, key) for key in optional if getattr(self, key) is not None},
+            **({"tasks": [asdict(task) for task in self.tasks]} if self.tasks else {}),
             "robots": [robot.to_dict() for robot in self.robots],
             "stats": {"solve_seconds": 0.0, "clingo_calls": 0, "timed_out": False, **self.stats},
         }

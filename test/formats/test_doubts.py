@@ -51,7 +51,7 @@ def test_an_area_whose_edges_cross_names_them():
 def test_a_yaw_that_binds_nothing_gets_one_warning():
     (warning,) = floor_mission(ROOM, ROBOT, visit=[[5, 3, 1], [4, 4]], targets=[[3, 3, 0]]).warnings
     assert warning.startswith("the yaw of visit[0] and targets[0] is ignored")
-    assert "`at`" in warning
+    assert "{at: [x, y, yaw]}" in warning
     (warning,) = pf_planner.make_mission(line(), robots=fleet((0, [10, 0, 1]))).warnings
     assert warning.startswith("the yaw of robot a: goal is ignored")
     assert floor_mission(ROOM, fleet(([2, 2, 1], [3, 3, 2]))).warnings == ()
