@@ -15,7 +15,7 @@ from pf_planner.model.mission import Mission
 from pf_planner.pipeline import Outcome, coverage
 from pf_planner.ros.convert import header, pose_message
 from pf_planner.views.colours import robot_colour
-from pf_planner.views.landmarks import landmarks
+from pf_planner.views.landmarks import PLACE_COLOURS, REGION_COLOURS, landmarks, rgb_of
 from pf_planner.views.scene import Scene
 
 # Building a message of more points than these would take seconds.
@@ -27,11 +27,20 @@ _GREY, _GREEN, _RED = (0.5, 0.6, 0.7), (0.2, 0.7, 0.3), (0.9, 0.2, 0.2)
 _PLACES = {
     "target": ("targets", (1.0, 0.8, 0.1)),
     "to visit": ("targets", (1.0, 0.5, 0.1)),
-    "to patrol": ("patrol", (0.6, 0.3, 0.9)),
+    "patrol point": ("patrol", (0.6, 0.3, 0.9)),
     "blocked": ("blocked", _RED),
+    "stop": ("stops", rgb_of(PLACE_COLOURS["stop"])),
+    "task stop": ("stops", rgb_of(PLACE_COLOURS["task stop"])),
+    "charger": ("chargers", rgb_of(PLACE_COLOURS["charger"])),
 }
 # In metres above the map, so that what lies on the floor does not flicker through the rest.
-_HEIGHTS = {"covered": 0.005, "not covered": 0.01, "keep-out": 0.015, "roadmap": 0.02}
+_HEIGHTS = {
+    "covered": 0.005,
+    "not covered": 0.01,
+    "speed mask": 0.012,
+    "keep-out": 0.015,
+    "roadmap": 0.02,
+}
 
 
 def no_markers(frame: str) -> MarkerArray:
@@ -48,6 +57,15 @@ def plan_markers(mission: Mission, outcome: Outcome, frame: str) -> MarkerArray:
     if mission.keepout is not None:
         sheet.shade("keep-out", mission.keepout.occupied, mission.keepout, _RED)
     sheet.add("area", Marker.LINE_STRIP, np.vstack([fixed.area, fixed.area[:1]]), 0.04, _GREEN)
+    if (mask := mission.speed_mask) is not None:
+        slow = rgb_of(REGION_COLOURS["speed limit"])
+        sheet.shade("speed mask", mask.grid.cells > 0, mask.grid, slow)
+    for region in fixed.regions:
+        sheet.add(
+            "zones", Marker.LINE_LIST, region.lines, 0.04, rgb_of(REGION_COLOURS[region.kind])
+        )
+    for text, point in fixed.labels:
+        sheet.label(text, point, _GREY, "labels")
     for label, places in fixed.places.items():
         group, colour = _PLACES[label]
         sheet.add(group, Marker.CUBE_LIST, places, 0.2, colour)
@@ -98,8 +116,8 @@ class _Sheet:
         corners = grid.to_world(_triangles(cells) * grid.resolution)
         self.add(group, Marker.TRIANGLE_LIST, corners, 1.0, rgb, 0.3)
 
-    def label(self, text: str, place: Floats, rgb: Sequence[float]) -> None:
-        marker = self._new("names", Marker.TEXT_VIEW_FACING, 0.35, rgb, 1.0)
+    def label(self, text: str, place: Floats, rgb: Sequence[float], group: str = "names") -> None:
+        marker = self._new(group, Marker.TEXT_VIEW_FACING, 0.35, rgb, 1.0)
         marker.text, marker.pose = text, pose_message(*place)
         marker.pose.position.z = 0.6
 

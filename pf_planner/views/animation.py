@@ -6,7 +6,6 @@ from collections.abc import Iterator
 from typing import Any, cast
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
@@ -22,6 +21,7 @@ from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.gif import gif, palette_for
 from pf_planner.views.landmarks import Landmarks, landmarks
+from pf_planner.views.marks import HALO, INK, draw_marks, literal
 from pf_planner.views.picture import MOST_NAMED, draw_map
 from pf_planner.views.playback import Playback
 from pf_planner.views.scene import Scene
@@ -33,9 +33,6 @@ SMALLEST_PIXELS, CROWDED_PIXELS = 6, 4  # a robot's radius; on a large map its o
 FRAME_MS, REST_MS = 60, 1200  # milliseconds for a frame, and for the last one before a repeat
 MOST_FRAMES = 200  # a longer plan is played faster, to keep the file under a megabyte or so
 FRAMES_PER_STEP = 6  # enough for a move to look smooth
-INK = "#343a40"
-_MARKERS = {"to visit": "D", "target": "P", "to patrol": "s", "blocked": "X"}
-_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
 
 
 def animation(
@@ -115,14 +112,14 @@ class _Stage:
             axes.add_collection(collection, autolim=False)
         self._names = [
             axes.annotate(
-                track.name.replace("$", r"\$"),
+                literal(track.name),
                 (0, 0),
                 (0, radius / pixel + 4),
                 textcoords="offset pixels",
                 horizontalalignment="center",
                 fontsize=8,
                 color=INK,
-                path_effects=_HALO,
+                path_effects=HALO,
             )
             for track, radius in zip(tracks if few else (), self._radii, strict=False)
         ]
@@ -199,6 +196,4 @@ def _draw_landmarks(axes: Axes, marks: Landmarks) -> None:
     axes.add_collection(edges, autolim=False)
     if len(marks.area):
         axes.add_patch(Polygon(marks.area, fill=False, edgecolor="#c9a400", linewidth=1.5))
-    for label, points in marks.places.items():
-        size = 6 if len(points) < 60 else 3
-        axes.plot(*points.T, _MARKERS[label], color=INK, mfc="#ffe066", ms=size, mew=0.7)
+    draw_marks(axes, marks, on_top=False)

@@ -8,7 +8,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
@@ -26,8 +25,10 @@ from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
+from pf_planner.views.landmarks import landmarks
+from pf_planner.views.marks import HALO, draw_marks, literal
 from pf_planner.views.playback import Playback
-from pf_planner.views.scene import Scene
+from pf_planner.views.scene import SLOW, Scene
 from pf_planner.views.shading import SHADES, kinds
 from pf_planner.views.summary import figures
 
@@ -40,13 +41,6 @@ MOST_WAIT_LABELS = 12  # the longest waits say how long they are
 LONG_SIDE_INCHES = 10
 WAIT_MARKER = "8"  # matplotlib's octagon
 TO_COVER = (255, 246, 204)
-_HALO = [patheffects.withStroke(linewidth=2.5, foreground="white")]
-_PLACES = (
-    ("visit", "D", "to visit"),
-    ("targets", "P", "target"),
-    ("patrol", "s", "patrol point"),
-    ("blocked", "X", "blocked"),
-)
 
 
 def picture(
@@ -76,7 +70,10 @@ def draw_plan(
     figure, axes = draw_map(scene)
     if (graph := mission.map if isinstance(mission.map, Graph) else roadmap) is not None:
         _draw_graph(axes, scene.vertex_points(graph), graph, faint=bool(plan and plan.robots))
-    handles: list[Artist] = [*_draw_robots(axes, scene, plan, circles), *_draw_key(axes, scene)]
+    handles: list[Artist] = [*_draw_robots(axes, scene, plan, circles), *_key(mission)]
+    handles += draw_marks(axes, landmarks(scene, None), on_top=True)
+    if mission.speed_mask is not None:
+        handles.append(Patch(color=f"#{bytes(SLOW).hex()}", label="speed mask"))
     if plan and plan.robots and len(plan.robots) <= MOST_NAMED:
         handles += _draw_waits(axes, Playback(scene, plan))
     if survey is not None:
@@ -84,7 +81,7 @@ def draw_plan(
     axes.legend(
         handles=handles, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False, fontsize=9
     )
-    axes.set_title(_literal(_title(plan, graph)), loc="left", fontsize=11)
+    axes.set_title(literal(_title(plan, graph)), loc="left", fontsize=11)
     return figure
 
 
@@ -106,7 +103,7 @@ def draw_map(scene: Scene) -> tuple[Figure, Axes]:
     axes.set(xlabel="column" if is_grid else "x (m)", ylabel="row" if is_grid else "y (m)")
     for name, corner in scene.level_labels().items():
         axes.annotate(
-            _literal(name), tuple(corner), (0, 10), textcoords="offset points", weight="bold"
+            literal(name), tuple(corner), (0, 10), textcoords="offset points", weight="bold"
         )
     if not scene.unit:
         axes.set_axis_off()
@@ -140,12 +137,6 @@ def _draw_survey(axes: Axes, scene: Scene, survey: Survey) -> list[Artist]:
         handles.append(axes.add_patch(outline))
     axes.set(**limits)
     return handles
-
-
-def _literal(text: str) -> str:
-    """matplotlib reads text between dollars as a formula, and hides labels that open with _."""
-    text = text.replace("$", r"\$")
-    return f" {text}" if text.startswith("_") else text
 
 
 def _title(plan: Plan | None, graph: Graph | None) -> str:
@@ -200,14 +191,14 @@ def _draw_robots(
                 Disc((circle.x, circle.y), circle.radius, color=colour, fill=False, linestyle=":")
             )
         if few:
-            name = _literal(robot.name)
+            name = literal(robot.name)
             axes.annotate(
                 name,
                 tuple(start),
                 (6, 6),
                 textcoords="offset points",
                 fontsize=8,
-                path_effects=_HALO,
+                path_effects=HALO,
                 zorder=6,
             )
             handles.append(Line2D([], [], color=colour, linewidth=2, label=name))
@@ -273,7 +264,7 @@ def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
             labelled.append(shown)
             unit = "s" if playback.in_seconds else "step" if duration == 1 else "steps"
             label = f"{max(duration, 1):.0f} {unit}"
-            style: dict[str, Any] = {"fontsize": 7, "path_effects": _HALO, "zorder": 6}
+            style: dict[str, Any] = {"fontsize": 7, "path_effects": HALO, "zorder": 6}
             axes.annotate(label, tuple(point), (6, -10), textcoords="offset points", **style)
     label = "wait, filled with the\ncolour of the robot\nthat it waits for"
     key = Line2D(
@@ -282,8 +273,8 @@ def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
     return [key] if waits else []
 
 
-def _draw_key(axes: Axes, scene: Scene) -> list[Line2D]:
-    patrols = scene.mission.patrol is not None
+def _key(mission: Mission) -> list[Line2D]:
+    patrols = mission.patrol is not None
     end = "lap begins" if patrols else "goal or end"
     handles = [
         Line2D([], [], color="#555555", marker="o", linestyle="", label="start"),
@@ -291,16 +282,4 @@ def _draw_key(axes: Axes, scene: Scene) -> list[Line2D]:
     ]
     if patrols:
         handles.append(Line2D([], [], color="#555555", lw=1, linestyle="--", label="lead-in"))
-    for key, marker, label in _PLACES:
-        if len(points := scene.points(getattr(scene.mission, key) or ())):
-            size = 7 if len(points) < 60 else 4
-            handles += axes.plot(
-                *points.T,
-                marker,
-                color="#222222",
-                markerfacecolor="#ffe066",
-                markersize=size,
-                label=label,
-                zorder=4,
-            )
     return handles

@@ -18,6 +18,7 @@ from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Robot, yaw_of
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.model.work import Stop
 from pf_planner.views.scene import Scene
 
 SIZE_IN_CELLS = 0.38  # the radius drawn for a robot that has none
@@ -30,6 +31,16 @@ class Pause:
     awaited: int | None  # the index of the robot that it waits for, if any
 
 
+@dataclass(frozen=True)
+class Stay:
+    """A time that a robot stands because its work asks for it."""
+
+    start: float
+    end: float
+    doing: str
+    charging: bool = False
+
+
 @dataclass(frozen=True, eq=False)
 class Track:
     name: str
@@ -37,6 +48,7 @@ class Track:
     poses: Floats  # rows of time, x, y and yaw; yaw has no jumps of a whole turn
     goal: Floats | None
     pauses: tuple[Pause, ...] = ()
+    stays: tuple[Stay, ...] = ()
 
     def at(self, time: float) -> Floats:
         return np.array([np.interp(time, self.poses[:, 0], part) for part in self.poses.T[1:]])
@@ -85,7 +97,22 @@ class Playback:
             return self._scene.trajectory(own)
         points = self._scene.points(own.steps if own and own.steps else (robot.start,)).tolist()
         yaw = yaw_of(robot.start) or 0.0
-        return [Waypoint(step, x, y, yaw) for step, (x, y) in enumerate(points)]
+        path = [Waypoint(step, x, y, yaw) for step, (x, y) in enumerate(points)]
+        return list(self._with_dwells(robot, path)) if self._dwells else path
+
+    @cached_property
+    def _dwells(self) -> dict[tuple[float, ...], Stop]:
+        stops = (stop for _, stop in self._scene.mission.every_stop() if stop.dwell)
+        return {tuple(self._scene.point(stop.at).tolist()): stop for stop in stops}
+
+    def _with_dwells(self, robot: Robot, path: Sequence[Waypoint]) -> Iterator[Waypoint]:
+        """Steps name no stops. A robot that stands on one for long enough is taken to make it."""
+        for place, run in groupby(path, lambda point: (point.x, point.y)):
+            points, stop = list(run), self._dwells.get(place)
+            if stop and stop.allows(robot.name) and (steps := int(stop.dwell)) < len(points):
+                for step in range(1, steps + 1):
+                    points[step] = replace(points[step], dwell=1, stop=stop.name)
+            yield from points
 
     def _awaited(self, point: Waypoint) -> Iterator[tuple[int, int, int]]:
         """Robot, waypoint and lap, counted from the waiting robot's, of each wait."""
@@ -133,6 +160,8 @@ class Playback:
         poses = np.array([(point.t, point.x, point.y, point.yaw) for point in points], float)
         poses[:, 0], poses[:, 3] = np.maximum.accumulate(poses[:, 0]), np.unwrap(poses[:, 3])
         still = np.abs(np.diff(poses[:, 1:], axis=0)).max(axis=1) < 1e-9
+        stays = {k: stay for k, ends in enumerate(pairwise(points)) if (stay := _stay(*ends))}
+        still[list(stays)] = False
         pauses, last = [], 0
         for is_still, run in groupby(still.tolist()):
             first, last = last, last + len(list(run))
@@ -146,7 +175,7 @@ class Playback:
                     poses = poses[: first + 1]
         radius = robot.drive.radius if robot.drive else SIZE_IN_CELLS * self._cell
         goal = None if robot.goal is None else self._scene.point(robot.goal)
-        return Track(robot.name, radius, poses, goal, tuple(pauses))
+        return Track(robot.name, radius, poses, goal, tuple(pauses), tuple(stays.values()))
 
     @cached_property
     def _cell(self) -> float:
@@ -155,7 +184,16 @@ class Playback:
             return 1.0
         ends = self._scene.vertex_points(graph)[graph.edges]
         typical = float(np.median(np.hypot(*(ends[:, 0] - ends[:, 1]).T)))
-        return min(typical or math.inf, float(np.ptp(self._scene.bounds(), axis=0).max()) / 20)
+        return min(typical or math.inf, self._scene.long_side / 20)
+
+
+def _stay(before: Waypoint, point: Waypoint) -> Stay | None:
+    if point.charge_to is not None:
+        return Stay(before.t, point.t, f"charging to {point.charge_to:.0%}", charging=True)
+    if not (point.dwell or point.action):
+        return None
+    where = f"{point.task}, {point.stop}" if point.task else point.stop
+    return Stay(before.t, point.t, f"{point.action or 'dwelling'} at {where or 'a stop'}")
 
 
 def _with_causes(tracks: Sequence[Track]) -> Iterator[Track]:

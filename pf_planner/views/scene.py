@@ -11,6 +11,7 @@ from pf_planner.model.graph import Graph, local_metres
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission, Place, point_of
 from pf_planner.model.plan import RobotPlan, Waypoint
+from pf_planner.model.site import Zone
 
 FLOOR, WALL, UNKNOWN, KEEP_OUT = (
     (255, 255, 255, 255),
@@ -18,6 +19,7 @@ FLOOR, WALL, UNKNOWN, KEEP_OUT = (
     (214, 218, 222, 255),
     (230, 90, 90, 90),
 )
+SLOW = (240, 140, 0, 50)
 BORDER, LABELLED_BORDER = 0.025, 0.08  # of the long side; the second leaves room for levels' names
 
 
@@ -61,11 +63,24 @@ class Scene:
 
     def area(self) -> Floats:
         """The corners of the polygon to cover."""
-        world, cover = self.mission.map, self.mission.cover
-        corners = np.array(cover.area if cover else (), float).reshape(-1, 2)
-        if isinstance(world, Graph) and world.lon_lat_centre is not None:
-            return local_metres(corners, world.lon_lat_centre)
-        return corners
+        return self._in_metres(self.mission.cover.area if self.mission.cover else ())
+
+    def holes(self) -> list[Floats]:
+        return list(map(self._in_metres, self.mission.cover.holes if self.mission.cover else ()))
+
+    def outlines(self, zone: Zone) -> list[Floats]:
+        """A zone's corners, once for each level that it is on."""
+        world, corners = self.mission.map, np.array(zone.area, float)
+        if not isinstance(world, Graph) or world.levels is None:
+            return [corners]
+        offsets = zip(world.levels.names, world.level_offsets, strict=True)
+        return [corners + offset for name, offset in offsets if zone.level in (None, name)]
+
+    def chargers(self) -> Floats:
+        chargers = self.mission.chargers
+        if isinstance(graph := self.mission.map, Graph):
+            return self.vertex_points(graph)[[each.vertex_on(graph) for each in chargers]]
+        return self.points(tuple(each.at for each in chargers))
 
     def vertex_points(self, graph: Graph) -> Floats:
         return self._layout if graph.xy is None else graph.spread_xy
@@ -79,14 +94,16 @@ class Scene:
         return dict(zip(world.levels.names, corner + world.level_offsets, strict=True))
 
     def images(self) -> list[tuple[Ints, OccupancyMap]]:
-        """RGBA pixels of the map and its mask, each with the grid that places it."""
+        """RGBA pixels of the map and its masks, each with the grid that places it."""
         world, keepout = self.mission.map, self.mission.keepout
-        if isinstance(world, Graph):
-            return []
         if isinstance(world, GridMap):
             world = OccupancyMap(np.where(world.passable, 0, 100), 1.0, (-0.5, -0.5, 0.0))
-        palette = np.array([FLOOR, WALL, UNKNOWN], np.uint8)
-        images = [(palette[np.where(world.unknown, 2, world.occupied)], world)]
+        palette, images = np.array([FLOOR, WALL, UNKNOWN], np.uint8), []
+        if not isinstance(world, Graph):
+            images.append((palette[np.where(world.unknown, 2, world.occupied)], world))
+        if (mask := self.mission.speed_mask) is not None:
+            pixels = np.where(mask.grid.cells[..., None] > 0, SLOW, 0).astype(np.uint8)
+            images.append((pixels, mask.grid))
         if keepout is not None:
             pixels = np.where(keepout.occupied[..., None], KEEP_OUT, 0).astype(np.uint8)
             images.append((pixels, keepout))
@@ -95,7 +112,7 @@ class Scene:
     def bounds(self) -> Floats:
         """Two corners around the mission's places and all of the map that is known."""
         world = self.mission.map
-        points = [self.points(tuple(place for _, place in self.mission.places()))]
+        points = [self.points(tuple(place for _, place in self.mission.places())), self.chargers()]
         if isinstance(world, Graph):
             points.append(self.vertex_points(world))
         elif isinstance(world, GridMap):
@@ -112,6 +129,16 @@ class Scene:
         low, high = every.min(axis=0), every.max(axis=0)
         border = (LABELLED_BORDER if self.level_labels() else BORDER) * ((high - low).max() or 20)
         return np.array([low - border, high + border])
+
+    @cached_property
+    def long_side(self) -> float:
+        return float(np.ptp(self.bounds(), axis=0).max())
+
+    def _in_metres(self, polygon: Sequence[tuple[float, float]]) -> Floats:
+        world, corners = self.mission.map, np.array(polygon, float).reshape(-1, 2)
+        if isinstance(world, Graph) and world.lon_lat_centre is not None:
+            return local_metres(corners, world.lon_lat_centre)
+        return corners
 
     @cached_property
     def _layout(self) -> Floats:

@@ -41,6 +41,9 @@ def figures(plan: Plan) -> Iterator[str]:
             yield f"all done after {max(robot.trajectory[-1].t for robot in plan.robots):.1f} s"
         if plan.makespan is not None:
             yield f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
+    if plan.service_time is not None:
+        unit, count = "s" if first.trajectory else "steps", len(plan.tasks)
+        yield f"{count} task{'s' * (count != 1)}, service time {plan.service_time:.1f} {unit}"
     if plan.coverage is not None:
         yield covered(plan.coverage, plan.in_reach)
 
@@ -94,6 +97,12 @@ def _robot_line(robot: RobotPlan, graph: Graph | None, names: Mapping[Place, str
     if robot.trajectory:
         metres = sum(math.hypot(b.x - a.x, b.y - a.y) for a, b in pairwise(robot.trajectory))
         parts += [f"{metres:.1f} m", f"{robot.trajectory[-1].t:.1f} s"]
+    for word, count in (
+        ("stop", sum(bool(point.dwell or point.action) for point in robot.trajectory)),
+        ("charge", sum(point.charge_to is not None for point in robot.trajectory)),
+    ):
+        if count:
+            parts.append(f"{count} {word}{'s' * (count != 1)}")
     if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
         parts.append(f"yields to {listing(others, most=4)}")
     return ", ".join(parts)

@@ -5,7 +5,7 @@ import re
 from pf_planner.model.errors import InputError
 
 # No ROS name contains a hyphen, so no robot can be called like these.
-FLOOR, WALLS, SUN = "map-floor", "map-walls", "map-sun"
+FLOOR, WALLS, SUN, MARKS = "map-floor", "map-walls", "map-sun", "map-marks"
 _RELATIVE_NAME = re.compile(r"[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 
 

@@ -7,6 +7,7 @@ from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.gazebo import names
+from pf_planner.views.gazebo.marks import floor_marks
 from pf_planner.views.gazebo.robot import Chassis
 from pf_planner.views.gazebo.sdf import collision, element, field, visual
 from pf_planner.views.gazebo.simulator import Simulator
@@ -33,6 +34,8 @@ def world_sdf(mission: Mission, simulator: Simulator) -> str:
     world.append(_floor(x, y, width, depth))
     if isinstance(mission.map, OccupancyMap) and mission.map.occupied.any():
         world.append(_walls(mission.map))
+    if (paint := floor_marks(scene)) is not None:
+        world.append(paint)
     for index, (robot, drive) in enumerate(zip(mission.robots, mission.drives, strict=True)):
         chassis = Chassis(drive.radius)
         parts = chassis.parts(robot_colour(index)) + simulator.robot_plugins(robot.name, chassis)

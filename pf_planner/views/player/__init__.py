@@ -19,7 +19,7 @@ from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
-from pf_planner.views.landmarks import landmarks
+from pf_planner.views.landmarks import PLACE_COLOURS, REGION_COLOURS, landmarks
 from pf_planner.views.playback import Playback, Track
 from pf_planner.views.scene import FLOOR, Scene
 from pf_planner.views.shading import SHADES, Shading, shading
@@ -66,6 +66,12 @@ def _data(
         "area": _numbers(marks.area),
         "shading": shades and _shading(shades, playback),
         "places": {label: _numbers(points) for label, points in marks.places.items()},
+        "colours": {**PLACE_COLOURS, **REGION_COLOURS},
+        "regions": [
+            {"kind": each.kind, "corners": _numbers(each.corners), "lines": _numbers(each.lines)}
+            for each in marks.regions
+        ],
+        "labels": [[text, _numbers(point)] for text, point in marks.labels],
         "levels": {name: _numbers(corner) for name, corner in scene.level_labels().items()},
         "inSeconds": playback.in_seconds,
         "end": playback.end,
@@ -126,4 +132,5 @@ def _robot(index: int, track: Track) -> dict[str, Any]:
         "poses": _numbers(track.poses),
         "goal": None if track.goal is None else _numbers(track.goal),
         "pauses": [vars(pause) for pause in track.pauses],
+        "stays": [vars(stay) for stay in track.stays],
     }

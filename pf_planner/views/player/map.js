@@ -5,12 +5,16 @@ const INK = "#343a40";
 const MOST_NAMED = 24;
 const [SMALLEST_RADIUS, CROWDED_RADIUS] = [5, 3.5];
 const PICK_REACH = 8;
+const TINT = "24"; // the opacity of a zone, in hex
 // Corners, turn, and how far in the notches between the corners reach.
 const SHAPES = {
   "to visit": [4, 0, null],
   "target": [3, 0, null],
-  "to patrol": [4, Math.PI / 4, null],
+  "patrol point": [4, Math.PI / 4, null],
   "blocked": [4, Math.PI / 4, 0.35],
+  "stop": [5, 0, null],
+  "task stop": [3, Math.PI, null],
+  "charger": [6, Math.PI / 6, null],
   "goal": [5, 0, 0.45],
 };
 
@@ -160,11 +164,25 @@ class MapView {
       const [x, y] = camera.toScreen(...corner);
       writeLabel(context, name, x, y - 12, "left");
     }
+    for (const region of data.regions) this.drawRegion(context, region);
     this.drawRoutes(context, picked);
     for (const [label, places] of Object.entries(data.places)) {
-      const size = places.length < 60 ? 6 : 3;
+      const size = (places.length < 60 ? 6 : 3) * (label === "charger" ? 2 : 1);
       for (const place of places) this.drawPlace(context, label, camera.toScreen(...place), size);
     }
+    for (const [text, place] of data.labels) {
+      const [x, y] = camera.toScreen(...place);
+      writeLabel(context, text, x, y + 22, "center");
+    }
+  }
+
+  drawRegion(context, { kind, corners, lines }) {
+    const onScreen = (points) => points.map((point) => this.camera.toScreen(...point));
+    context.beginPath();
+    for (const corner of onScreen(corners)) context.lineTo(...corner);
+    context.fillStyle = this.data.colours[kind] + TINT;
+    context.fill();
+    for (const line of lines) strokeLine(context, onScreen(line), this.data.colours[kind], 1.2);
   }
 
   drawImage(context, { image, origin, resolution }) {
@@ -202,7 +220,7 @@ class MapView {
 
   drawPlace(context, shape, point, size) {
     traceShape(context, shape, point, size);
-    context.fillStyle = "#ffe066";
+    context.fillStyle = this.data.colours[shape] ?? "#ffe066";
     context.fill();
     context.strokeStyle = INK;
     context.lineWidth = 1;
@@ -226,6 +244,15 @@ class MapView {
     for (const label of [...goals, ...Object.keys(data.places)]) {
       this.drawPlace(context, label, [18, y - 4], 6);
       writeLabel(context, label, 30, y, "left");
+      y -= 18;
+    }
+    for (const kind of new Set(data.regions.map((region) => region.kind))) {
+      context.fillStyle = data.colours[kind] + TINT;
+      context.fillRect(12, y - 10, 12, 12);
+      context.strokeStyle = data.colours[kind];
+      context.lineWidth = 1;
+      context.strokeRect(11.5, y - 10.5, 13, 13);
+      writeLabel(context, kind, 30, y, "left");
       y -= 18;
     }
     if (data.robots.some((robot) => robot.pauses.some((pause) => pause.awaited !== null))) {

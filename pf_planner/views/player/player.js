@@ -20,6 +20,7 @@ class Player {
     this.timeline = new Timeline(byId("timeline"), data, (index) => this.pick(index));
     document.title = byId("title").textContent = data.title;
     byId("verdict").textContent = data.verdict;
+    byId("work").hidden = !data.robots.some((robot) => robot.battery || robot.stays.length);
     this.wireTransport();
     this.wireMap();
     this.wireTimeline();

@@ -1,5 +1,6 @@
 "use strict";
-// A row for each robot: when it moves, and when it waits for whom. Only rows in view are drawn.
+// A row for each robot: when it moves, works, charges or waits for whom, over its battery's level.
+// Only rows in view are drawn.
 
 const ROW = 20; // as --row in page.css
 const INSET = 8; // half the slider's thumb
@@ -63,17 +64,46 @@ class Timeline {
   }
 
   drawRow(context, robot, xOf, y) {
+    if (robot.battery) this.drawBattery(context, robot.battery, xOf, y);
     context.fillStyle = robot.colour;
     context.fillRect(xOf(0), y - 1.5, xOf(lastTime(robot)) - xOf(0), 3);
-    for (const pause of robot.pauses.filter((each) => each.start < this.data.end)) {
-      const other = this.data.robots[pause.awaited];
-      const [left, width] = [xOf(pause.start), Math.max(xOf(pause.end) - xOf(pause.start), 1.5)];
-      context.fillStyle = other ? other.colour : "#adb5bd";
+    const block = ({ start, end }, colour, ink, labels) => {
+      if (start >= this.data.end) return;
+      const [left, width] = [xOf(start), Math.max(xOf(end) - xOf(start), 1.5)];
+      context.fillStyle = colour;
       context.fillRect(left, y - 8, width, 16);
-      const labels = other ? [`waits for ${other.name}`, other.name] : [];
       const label = labels.find((text) => context.measureText(text).width < width - 6);
-      context.fillStyle = "white";
+      context.fillStyle = ink;
       if (label) context.fillText(label, left + 3, y + 4);
+    };
+    for (const pause of robot.pauses) {
+      const other = this.data.robots[pause.awaited];
+      const labels = other ? [`waits for ${other.name}`, other.name] : [];
+      block(pause, other ? other.colour : "#adb5bd", "white", labels);
     }
+    for (const stay of robot.stays) {
+      const colour = this.data.colours[stay.charging ? "charger" : "stop"];
+      block(stay, colour, INK, [stay.doing, stay.doing.split(" ")[0]]);
+    }
+    if (robot.battery) strokeLine(context, this.curve(robot.battery, xOf, y), "#2b8a3e", 1);
+  }
+
+  /** A full battery is the top of the row, and a flat one its foot. */
+  curve({ levels }, xOf, y) {
+    const { end } = this.data;
+    const shown = [...levels.filter(([time]) => time < end), [end, ...valuesAt(levels, end)]];
+    return shown.map(([time, level]) => [xOf(time), y + (0.5 - level) * (ROW - 2)]);
+  }
+
+  drawBattery(context, battery, xOf, y) {
+    const [foot, left, right] = [y + ROW / 2 - 1, xOf(0), xOf(this.data.end)];
+    context.beginPath();
+    for (const point of [[left, foot], ...this.curve(battery, xOf, y), [right, foot]]) {
+      context.lineTo(...point);
+    }
+    context.fillStyle = "#d3f9d8";
+    context.fill();
+    const reserve = foot - battery.reserve * (ROW - 2);
+    strokeLine(context, [[left, reserve], [right, reserve]], "#e03131", 0.5, [2, 3]);
   }
 }
