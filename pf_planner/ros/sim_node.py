@@ -49,6 +49,7 @@ from pf_planner.ros.topics import (
     Topic,
     listen_for_json,
 )
+from pf_planner.sim.localisation import MOST_ERROR, MOST_LATENCY, Localisation
 from pf_planner.sim.simulator import MOST_DELAY, Simulator
 
 COMMAND_SECONDS = 0.5  # a robot that hears nothing for this long stops
@@ -82,7 +83,14 @@ PARAMETERS = {
     "delay": Spec(
         0.0, "The share of time for which each robot is held up.", (0, MOST_DELAY), fixed=True
     ),
-    "seed": Spec(0, "Picks the hold-ups.", (0, 2**32 - 1), fixed=True),
+    "localisation_error": Spec(
+        0.0,
+        "The most that a pose is off, in m; if unset, the mission's.",
+        (0, MOST_ERROR),
+        fixed=True,
+    ),
+    "latency": Spec(0.0, "How late poses are published, in s.", (0, MOST_LATENCY), fixed=True),
+    "seed": Spec(0, "Picks the hold-ups and the errors.", (0, 2**32 - 1), fixed=True),
     "frozen": Spec("", "Robots that do not move, whatever they are told.", convert=robot_names),
     "map_only": Spec(False, "Serve the map and the mask, but no robots.", fixed=True),
 }
@@ -109,7 +117,11 @@ class SimNode(Node):  # type: ignore[misc]
         self.get_logger().info(f"serving the map and {len(robots)} robots")
         if robots:
             walls = Walls([ObstacleLayer(world, world.occupied, solid_outside=False)])
-            self._world = Simulator(robots, walls.clearance, settings["delay"], settings["seed"])
+            error = settings["localisation_error"]
+            if not settings.is_set("localisation_error"):
+                error = keys.get("roadmap", {}).get("localisation_error", error)
+            faults = settings["delay"], settings["seed"], Localisation(error, settings["latency"])
+            self._world = Simulator(robots, walls.clearance, *faults)
             self._connect(list(robots))
 
     def _connect(self, robots: list[str]) -> None:
@@ -175,9 +187,9 @@ class SimNode(Node):  # type: ignore[misc]
                 if world.time - self._told[name] > COMMAND_SECONDS:
                     body.command = Velocity()
             world.step(seconds / steps)
-        header = convert.header(DEFAULT_FRAME, stamp)
-        for name, body in world.bodies.items():
-            pose = convert.pose_message(*body.pose[:3])
+        for name, (x, y, yaw, age) in world.poses().items():
+            measured = max(stamp - round(age * convert.NANOSECONDS), 1)  # 0 would mean no stamp
+            header, pose = convert.header(DEFAULT_FRAME, measured), convert.pose_message(x, y, yaw)
             self._outlets[name].publish(PoseStamped(header=header, pose=pose))
 
     def _report(self) -> None:

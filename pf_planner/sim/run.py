@@ -1,21 +1,24 @@
 """Drives a plan in the simulator, with the release logic and the follower that real fleets get."""
 
 import math
-from collections import deque
 from dataclasses import dataclass
 
 from pf_planner.execution.follower import Accelerations, Follower
+from pf_planner.execution.path import gap_to
 from pf_planner.execution.plan_execution import Execution, Settings
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
+from pf_planner.execution.progress import PathProgress
 from pf_planner.execution.tolerance import gaps_to_walls
 from pf_planner.model.plan import Plan
+from pf_planner.sim.localisation import EXACT, Localisation
 from pf_planner.sim.simulator import Contact, Simulator, WallGaps
 
 TICK = 0.1  # seconds. A command also takes effect one tick late, as over a network.
 LAPS = 2
 TICKS_BETWEEN_CHECKS = 200
 DEADLOCK_SECONDS = 5.0
+NEARBY = 0.5  # metres along its path that a robot may be from where it is thought to be
 
 
 @dataclass(frozen=True)
@@ -40,7 +43,7 @@ def simulate_plan(
     wall_gaps: WallGaps | None = None,
     delay: float = 0.0,
     seed: int = 0,
-    pose_age: float = 0.0,
+    localisation: Localisation = EXACT,
 ) -> SimulationRun:
     """It ends when all are done or have driven their laps, at a contact, or in a deadlock."""
     names = [robot.name for robot in plan.robots]
@@ -49,17 +52,13 @@ def simulate_plan(
         execution.set_wall_gaps(gaps_to_walls(plan, wall_gaps))
     starts = {name: (p.path.drive, p.path.waypoint(0)) for name, p in execution.fleet.items()}
     robots = {name: (drive, Pose(at.x, at.y, at.yaw)) for name, (drive, at) in starts.items()}
-    world = Simulator(robots, wall_gaps, delay, seed)
+    world = Simulator(robots, wall_gaps, delay, seed, localisation)
     followers = {name: Follower(TICK, Accelerations()) for name in names}
-    in_transit: deque[dict[str, Pose]] = deque(maxlen=1 + round(pose_age / TICK))
     finished: dict[str, float] = {}
     ticks, deviation, last_driven = 0, 0.0, 0.0
     while len(finished) < len(names) and world.time - last_driven < DEADLOCK_SECONDS:
-        in_transit.append({name: body.pose for name, body in world.bodies.items()})
-        poses, age = in_transit[0], (len(in_transit) - 1) * TICK
-        if age:
-            poses = {name: pose._replace(age=age) for name, pose in poses.items()}
-        execution.step(poses, world.time)
+        execution.step(world.poses(), world.time)
+        true_points = {name: body.point for name, body in world.bodies.items()}
         for name, progress in execution.fleet.items():
             world.bodies[name].level = progress.path.level(progress.reached)
         world.step(TICK)
@@ -75,7 +74,8 @@ def simulate_plan(
                 command = follower.steer(progress, robot.pose, TICK)
             world.bodies[name].command = command
             if command != Velocity() or robot.riding is not None:
-                deviation = max(deviation, progress.deviation(poses[name].point))
+                if progress.deviation(true_points[name]) > deviation:
+                    deviation = max(deviation, _deviation(progress, true_points[name]))
                 if progress.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
                     last_driven = world.time
         if (ticks := ticks + 1) % TICKS_BETWEEN_CHECKS == 0 and world.contacts():
@@ -87,3 +87,15 @@ def simulate_plan(
     }
     gaps = world.least_gap, world.least_distance
     return SimulationRun(world.time, finished, unfinished, world.contacts(), *gaps, deviation)
+
+
+def _deviation(progress: PathProgress, point: complex) -> float:
+    """From the nearest move about, as progress goes by poses that may be late or wrong."""
+    path, least = progress.path, progress.deviation(point)
+    for number, step in ((progress.reached + 1, 1), (progress.reached - 1, -1)):
+        while 0 <= number < progress.released:
+            if abs(path.metres(number + (step < 0)) - progress.metres) > NEARBY:
+                break
+            least = min(least, gap_to(point, path.point(number), path.point(number + 1)))
+            number += step
+    return least

@@ -16,6 +16,7 @@ from pf_planner.execution.prediction import Velocity
 from pf_planner.model.arrays import Floats
 from pf_planner.model.errors import require_range
 from pf_planner.model.mission import Drive
+from pf_planner.sim.localisation import EXACT, Localisation, Localiser
 
 MEAN_HOLD_UP = 4.0  # seconds
 MOST_DELAY = 0.95
@@ -82,11 +83,17 @@ class Simulator:
         wall_gaps: WallGaps | None = None,
         delay: float = 0.0,
         seed: int = 0,
+        localisation: Localisation = EXACT,
     ) -> None:
         require_range("delay", delay, 0, MOST_DELAY)
         self.bodies = {
             name: Body(drive, pose.point, pose.yaw, held=True, trail=[(0.0, pose.point)])
             for name, (drive, pose) in robots.items()
+        }
+        self._localisers = {
+            name: Localiser(localisation, pose, f"{seed} {name}")
+            for name, (_, pose) in robots.items()
+            if localisation != EXACT
         }
         self.time, self.least_gap, self.least_distance = 0.0, math.inf, math.inf
         self._wall_gaps, self._delay, self._random = wall_gaps, delay, random.Random(seed)
@@ -107,6 +114,12 @@ class Simulator:
         moved = [self._move(body, seconds) for body in self.bodies.values()]
         if len(self.bodies) > 1 and (any(moved) or math.isinf(self.least_gap)):
             self._measure_gaps()
+        for name, localiser in self._localisers.items():
+            localiser.observe(self.bodies[name].pose, self.time)
+
+    def poses(self) -> dict[str, Pose]:
+        """What localisation reports by now, each with its age. The bodies have the true ones."""
+        return {name: each.pose for name, each in (self._localisers or self.bodies).items()}
 
     def contacts(self) -> list[Contact]:
         """The first contact of each robot with each other one, and with the walls."""

@@ -10,6 +10,7 @@ from pf_planner.cli.simulate import simulate_mission
 from pf_planner.formats.maps import read_map
 from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
+from pf_planner.sim.localisation import Localisation
 from pf_planner.sim.run import simulate_plan
 from support import EXAMPLES, data_folder, fleet, floor, floor_mission, solved
 
@@ -67,5 +68,5 @@ def test_robots_keep_their_stamps_and_with_late_poses_their_paths(objective):
     finished = simulate_plan(plan).finished
     for robot in plan.robots:
         assert finished[robot.name] == pytest.approx(robot.trajectory[-1].t, rel=0.05)
-    late = simulate_plan(plan, pose_age=0.3)
+    late = simulate_plan(plan, localisation=Localisation(latency=0.3))
     assert late.safe and late.deviation < 0.025
