@@ -13,6 +13,8 @@ SHARED = {
     "config": "*.*",
     "examples": "*.yaml",
     "examples/maps": "*.*",
+    "examples/nodes": "*.py",
+    "examples/sites": "*.yaml",
     "examples/rules": "*.lp",
 }
 
@@ -56,11 +58,12 @@ setup(
             "ros-geometry-msgs",
             "ros-nav-msgs",
             "ros-rosgraph-msgs",
+            "ros-sensor-msgs",
             "ros-std-srvs",
             "ros-visualization-msgs",
         ],
         # Jazzy's launch_pytest does not load in a later pytest.
-        "test": ["pytest>=7,<8.4", "pytest-xdist>=3.2", "selenium"],
+        "test": ["jsonschema", "pytest>=7,<8.4", "pytest-xdist>=3.2", "selenium"],
         "benchmarks": ["ortools", "pymapf"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },

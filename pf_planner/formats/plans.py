@@ -34,7 +34,8 @@ def parse_plan(document: str) -> Plan:
     known = {
         **dict.fromkeys(("version", "makespan", "sum_of_costs"), integer),
         "lower_bound": _steps_or_seconds,
-        **dict.fromkeys(("status", "message", "objective", "id", "mission_id", "frame"), text),
+        **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
+        **dict.fromkeys(("mission_id", "joins"), text),
         **dict.fromkeys(("safety_margin", "start_time"), number),
         **dict.fromkeys(("lap_start", "idleness"), integer),
         **dict.fromkeys(("coverage", "in_reach", "duration", "idleness_seconds"), number),
@@ -60,7 +61,7 @@ def _robot(value: Any) -> RobotPlan:
         "steps": list_of(_step),
         "trajectory": list_of(_waypoint),
     }
-    known |= {"lap_waypoint": integer, "battery": _battery}
+    known |= {"lap_waypoint": integer, "battery": _battery, "kept": list_of(integer)}
     keys = record(value, known, ("name", "steps"), other_keys=True)
     limits = dict.fromkeys(("radius", "max_speed", "max_turn_rate"), number)
     limits |= dict.fromkeys(("max_acceleration", "max_turn_acceleration"), number)

@@ -68,6 +68,8 @@ class RobotPlan:
     drive: Drive | None = None
     lap_waypoint: int | None = None  # a patrol repeats the trajectory from here to its end
     battery: Battery | None = None
+    # For each waypoint up to the cut, its number in the running plan that this one joins.
+    kept: tuple[int, ...] = ()
 
     @property
     def cost(self) -> int:
@@ -82,6 +84,8 @@ class RobotPlan:
         data["steps"] = [list(place) if isinstance(place, tuple) else place for place in self.steps]
         if self.lap_waypoint is not None:
             data["lap_waypoint"] = self.lap_waypoint
+        if self.kept:
+            data["kept"] = list(self.kept)
         if self.trajectory:
             data["trajectory"] = [waypoint.to_dict() for waypoint in self.trajectory]
         return data
@@ -123,6 +127,7 @@ class Plan:
     in_reach: float | None = field(default=None, repr=False)  # of the area, what can be seen
     tasks: tuple[TaskPlan, ...] = field(default=(), repr=False)
     mission_id: str | None = field(default=None, repr=False)
+    joins: str | None = field(default=None, repr=False)  # the id of the running plan, if it does
 
     @property
     def solved(self) -> bool:
@@ -143,7 +148,8 @@ class Plan:
         """The plan as its JSON file holds it."""
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
         work = ("coverage", "in_reach", "lap_start", "idleness", "idleness_seconds", "service_time")
-        optional = ("duration", *work, "safety_margin", "id", "mission_id", "frame", "start_time")
+        live = ("id", "mission_id", "joins", "frame", "start_time")
+        optional = ("duration", *work, "safety_margin", *live)
         return {
             "version": PLAN_VERSION,
             **{key: getattr(self, key) for key in always},
