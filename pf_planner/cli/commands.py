@@ -1,5 +1,6 @@
 """What each command does. Each returns its exit code, and raises InputError for bad input."""
 
+import json
 import logging
 import os
 import subprocess
@@ -17,6 +18,7 @@ from pf_planner.cli.export import export
 from pf_planner.cli.missions import open_mission, open_mission_for
 from pf_planner.cli.progress import live_progress
 from pf_planner.cli.simulate import simulate, simulate_mission, verdict
+from pf_planner.formats import schemas
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.missions import scenario_mission
 from pf_planner.formats.plans import parse_plan, plan_json, read_plan
@@ -120,8 +122,13 @@ def demo(options: Namespace) -> int:
     return EXIT_CODES[result.status]
 
 
+def schema(options: Namespace) -> int:
+    print(json.dumps(schemas.schema(options.kind), indent=1))
+    return 0
+
+
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (plan, check, render, simulate, export, demo)
+    command.__name__: command for command in (plan, check, render, simulate, export, schema, demo)
 }
 
 

@@ -120,6 +120,11 @@ def _parser() -> argparse.ArgumentParser:
     export.add_argument("-o", "--output", type=Path, required=True, metavar="DIR")
     export.add_argument("--classic", action="store_true", help="Gazebo Classic 11, not Harmonic")
 
+    schema = commands.add_parser(
+        "schema", help="print a JSON Schema, for an editor to complete from"
+    )
+    schema.add_argument("kind", choices=("mission", "site", "plan"))
+
     demo = commands.add_parser("demo", help="plan and draw a shipped example")
     demo.add_argument("example", nargs="?", default="warehouse", help="default: warehouse")
     demo.add_argument("--plot", type=Path, metavar="FILE", help="default: pf_planner_EXAMPLE.png")
