@@ -26,6 +26,10 @@ from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Floor
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import Listener, Result, SolverFailed, Walk
+from pf_planner.solver.online.assignment import Assignment as Assignment
+from pf_planner.solver.online.assignment import Worker as Worker
+from pf_planner.solver.online.assignment import assign_tasks as assign_tasks
+from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.trips import Steps
@@ -154,6 +158,11 @@ def _whole_map_problem(mission: Mission) -> Problem:
         if mission.cover is not None:
             return build_cover_problem(mission)
         return build_problem(mission)
+
+
+def travel_times(mission: Mission) -> TravelTimes:
+    """For `assign_tasks`. They hold for any places, until the map or the site changes."""
+    return TravelTimes(mission.map, build_problem(replace(mission, tasks=())))
 
 
 def validate(mission: Mission) -> None:
