@@ -9,11 +9,12 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import groupby, pairwise, zip_longest
+from itertools import chain, cycle, groupby, pairwise, zip_longest
 
 import numpy as np
 
 from pf_planner.model.arrays import Floats
+from pf_planner.model.charge import levels
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Robot, yaw_of
@@ -49,6 +50,7 @@ class Track:
     goal: Floats | None
     pauses: tuple[Pause, ...] = ()
     stays: tuple[Stay, ...] = ()
+    levels: Floats | None = None  # rows of time and the battery's level
 
     def at(self, time: float) -> Floats:
         return np.array([np.interp(time, self.poses[:, 0], part) for part in self.poses.T[1:]])
@@ -77,7 +79,9 @@ class Playback:
         settled = max(path[lap].t for path, lap in zip(self._paths, self._laps, strict=True))
         self.loop_start = settled if self._period else None
         self.end = settled + self._period
-        self.tracks = [self._track(index, robot) for index, robot in enumerate(robots)]
+        self.tracks = [
+            self._track(index, *pair) for index, pair in enumerate(zip_longest(robots, planned))
+        ]
         if not self.in_seconds:
             self.tracks = list(_with_causes(self.tracks))
 
@@ -155,10 +159,14 @@ class Playback:
                 arrivals.append((self._paths[other][index].t + laps * self._period, other))
         return max(arrivals)[1] if arrivals else None
 
-    def _track(self, index: int, robot: Robot) -> Track:
+    def _track(self, index: int, robot: Robot, own: RobotPlan | None) -> Track:
         points, awaited = zip(*self._unrolled(index), strict=True)
         poses = np.array([(point.t, point.x, point.y, point.yaw) for point in points], float)
         poses[:, 0], poses[:, 3] = np.maximum.accumulate(poses[:, 0]), np.unwrap(poses[:, 3])
+        charge = None
+        if own and (first_lap := levels(self._scene.mission, own)):
+            every = chain(first_lap, cycle(first_lap[self._laps[index] :]))
+            charge = np.array(list(zip(poses[:, 0], every, strict=False)))
         still = np.abs(np.diff(poses[:, 1:], axis=0)).max(axis=1) < 1e-9
         stays = {k: stay for k, ends in enumerate(pairwise(points)) if (stay := _stay(*ends))}
         still[list(stays)] = False
@@ -175,7 +183,7 @@ class Playback:
                     poses = poses[: first + 1]
         radius = robot.drive.radius if robot.drive else SIZE_IN_CELLS * self._cell
         goal = None if robot.goal is None else self._scene.point(robot.goal)
-        return Track(robot.name, radius, poses, goal, tuple(pauses), tuple(stays.values()))
+        return Track(robot.name, radius, poses, goal, tuple(pauses), tuple(stays.values()), charge)
 
     @cached_property
     def _cell(self) -> float:

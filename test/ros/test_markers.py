@@ -52,6 +52,15 @@ def drawn(mission):
     return outcome.plan, groups
 
 
+def test_zones_chargers_and_stops_are_drawn():
+    zone = {"name": "ramp", "area": [[3, 3], [5, 3], [5, 4], [3, 4]], "max_speed": 0.2}
+    keys = {"zones": [zone], "chargers": [[1, 3]], "visit": [{"at": [5, 1], "name": "gauge"}]}
+    _, groups = drawn(floor_mission(floor(6, 5), fleet(([1, 1], None)), **keys))
+    assert set(map(tuple, xy(groups["zones"][0]))) == set(map(tuple, zone["area"]))
+    assert [xy(groups[key][0]).tolist() for key in ("chargers", "stops")] == [[[1, 3]], [[5, 1]]]
+    assert [each.text for each in groups["labels"]] == ["ramp, 0.2 m/s", "gauge"]
+
+
 def areas(marker):
     """Of its triangles; one that faces down, and so is hidden from above, is negative."""
     a, b, c = (xy(marker) @ (1, 1j)).reshape(-1, 3).T

@@ -6,7 +6,7 @@ import shutil
 
 import numpy as np
 import pytest
-from view_support import crossing, grid_crossing, plan_of, shuttles, sweep, tint
+from view_support import at_work, crossing, grid_crossing, plan_of, shuttles, sweep, tint
 
 from pf_planner.model.plan import RobotPlan
 from pf_planner.views.colours import robot_colour
@@ -127,6 +127,21 @@ def test_a_seek_puts_each_robot_where_the_plan_says(show):
             # Its own path has its colour too, but is too thin to be at all of these.
             for near in place + np.array([0.05, -0.05, 0.05j, -0.05j]):
                 assert page.colour(page.spot(near.real, near.imag)) == colour_of(index)
+
+
+def test_the_timeline_shows_work_and_the_battery(show):
+    page = show(*at_work())
+    page.names()[0].click()
+    for time, said in ((7, "photo at gauge, battery 43%"), (20, "charging to 60%, battery 48%")):
+        page.seek(time)
+        assert page["picked"].text.endswith(said)
+    width = page["bars"].size["width"]
+    assert page.colour((0.33 * width, 16), "bars") == [255, 169, 77]
+    assert page.colour((0.95 * width, 16), "bars") == [105, 219, 124]
+    full_enough, emptier = (page.colour((at * width, 31), "bars") for at in (0.98, 0.54))
+    assert (full_enough, emptier) == ([178, 242, 187], [241, 243, 245])
+    red, green, _ = page.colour(page.spot(1.3, 5))
+    assert red > green + 15
 
 
 def test_a_turned_map_has_its_walls_in_place(show):

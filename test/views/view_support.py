@@ -28,6 +28,35 @@ def crossing(first="a", second="b"):
     return mission, plan_of(RobotPlan(first, ((1, 2),), east), RobotPlan(second, ((3, 1),), north))
 
 
+def at_work():
+    """A robot takes a photo, then charges, on a site with a zone of each kind."""
+
+    def square(x):
+        return [[x, 3], [x + 1.5, 3], [x + 1.5, 5.5], [x, 5.5]]
+
+    battery = {"runtime": 100, "charge_time": 50, "level": 0.5}
+    mission = floor_mission(
+        floor(10, 6),
+        [{"name": "a", "start": [1, 1, 0], "max_speed": 1, "battery": battery}],
+        visit=[{"at": [5, 1], "name": "gauge", "dwell": 4, "action": "photo"}],
+        chargers=[[9, 1]],
+        zones=[
+            {"area": square(1), "barred": True},
+            {"area": square(3), "capacity": 1, "name": "door"},
+            {"area": square(5), "direction": math.pi / 2},
+            {"area": square(7), "max_speed": 0.2},
+        ],
+    )
+    path = (
+        Waypoint(0, 1, 1, 0),
+        Waypoint(5, 5, 1, 0),
+        Waypoint(9, 5, 1, 0, dwell=4, action="photo", stop="gauge"),
+        Waypoint(14, 9, 1, 0),
+        Waypoint(26, 9, 1, 0, charge_to=0.6),
+    )
+    return mission, plan_of(RobotPlan("a", (), path))
+
+
 def grid_crossing():
     mission = grid_mission("@.@ ... @.@ @.@", fleet(([0, 1], [2, 1]), ([1, 0], [1, 3])))
     return mission, plan_of(

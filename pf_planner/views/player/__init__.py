@@ -17,6 +17,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
+from pf_planner.model.site import Battery
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
 from pf_planner.views.landmarks import PLACE_COLOURS, REGION_COLOURS, landmarks
@@ -76,7 +77,10 @@ def _data(
         "inSeconds": playback.in_seconds,
         "end": playback.end,
         "loopStart": playback.loop_start,
-        "robots": [_robot(index, track) for index, track in enumerate(playback.tracks)],
+        "robots": [
+            _robot(index, track, mission.robots[index].battery)
+            for index, track in enumerate(playback.tracks)
+        ],
     }
 
 
@@ -124,7 +128,10 @@ def _key(shades: Shading, stage: Ints, playback: Playback) -> Iterator[dict[str,
             yield {"label": label, "colours": shades.palette[group].tolist(), "stages": [0, STAGES]}
 
 
-def _robot(index: int, track: Track) -> dict[str, Any]:
+def _robot(index: int, track: Track, battery: Battery | None) -> dict[str, Any]:
+    charge = None
+    if battery is not None and track.levels is not None:
+        charge = {"reserve": battery.reserve, "levels": _numbers(track.levels)}
     return {
         "name": track.name,
         "colour": "#" + bytes(round(255 * part) for part in robot_colour(index)).hex(),
@@ -133,4 +140,5 @@ def _robot(index: int, track: Track) -> dict[str, Any]:
         "goal": None if track.goal is None else _numbers(track.goal),
         "pauses": [vars(pause) for pause in track.pauses],
         "stays": [vars(stay) for stay in track.stays],
+        "battery": charge,
     }

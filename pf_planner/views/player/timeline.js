@@ -1,14 +1,15 @@
 "use strict";
-// A row for each robot: when it moves, works, charges or waits for whom, over its battery's level.
+// A row for each robot: when it moves, works, charges or waits for whom, above its battery's level.
 // Only rows in view are drawn.
 
-const ROW = 20; // as --row in page.css
+const [BAR, GAUGE] = [20, 24]; // heights of the two parts of a row
 const INSET = 8; // half the slider's thumb
 
 class Timeline {
   constructor(box, data, onPick) {
     this.box = box;
     this.data = data;
+    this.row = BAR + (data.robots.some((robot) => robot.battery) ? GAUGE : 0);
     this.canvas = box.querySelector("canvas");
     this.buttons = data.robots.map((robot, index) => {
       const button = document.createElement("button");
@@ -18,7 +19,8 @@ class Timeline {
       return button;
     });
     box.querySelector("#names").append(...this.buttons);
-    box.style.setProperty("--all-rows", `${ROW * data.robots.length}px`);
+    box.style.setProperty("--row", `${this.row}px`);
+    box.style.setProperty("--all-rows", `${this.row * data.robots.length}px`);
   }
 
   timeAt(x) {
@@ -26,7 +28,7 @@ class Timeline {
   }
 
   robotAt(y) {
-    return this.data.robots[Math.floor((y + this.box.scrollTop) / ROW)];
+    return this.data.robots[Math.floor((y + this.box.scrollTop) / this.row)];
   }
 
   show(picked) {
@@ -40,17 +42,17 @@ class Timeline {
     const { clientWidth: width, clientHeight: height } = this.canvas;
     const scrolled = this.box.scrollTop;
     const xOf = (moment) => INSET + (Math.min(moment, end) / (end || 1)) * (width - 2 * INSET);
-    const yOf = (index) => (index + 0.5) * ROW - scrolled;
+    const yOf = (index) => index * this.row + BAR / 2 - scrolled;
     if (loopStart !== null) {
       context.fillStyle = "#e7f5ff";
       context.fillRect(xOf(loopStart), 0, xOf(end) - xOf(loopStart), height);
     }
     if (picked !== null) {
       context.fillStyle = "#fff3bf";
-      context.fillRect(0, yOf(picked) - ROW / 2, width, ROW);
+      context.fillRect(0, yOf(picked) - BAR / 2, width, this.row);
     }
-    const last = Math.min(robots.length, Math.ceil((scrolled + height) / ROW));
-    for (let index = Math.max(0, Math.floor(scrolled / ROW)); index < last; index++) {
+    const last = Math.min(robots.length, Math.ceil((scrolled + height) / this.row));
+    for (let index = Math.max(0, Math.floor(scrolled / this.row)); index < last; index++) {
       this.drawRow(context, robots[index], xOf, yOf(index));
     }
     for (const pause of robots[picked]?.pauses ?? []) {
@@ -85,25 +87,20 @@ class Timeline {
       const colour = this.data.colours[stay.charging ? "charger" : "stop"];
       block(stay, colour, INK, [stay.doing, stay.doing.split(" ")[0]]);
     }
-    if (robot.battery) strokeLine(context, this.curve(robot.battery, xOf, y), "#2b8a3e", 1);
   }
 
-  /** A full battery is the top of the row, and a flat one its foot. */
-  curve({ levels }, xOf, y) {
+  /** The top of the gauge is a full battery, and the dotted line the reserve. */
+  drawBattery(context, { levels, reserve }, xOf, y) {
     const { end } = this.data;
-    const shown = [...levels.filter(([time]) => time < end), [end, ...valuesAt(levels, end)]];
-    return shown.map(([time, level]) => [xOf(time), y + (0.5 - level) * (ROW - 2)]);
-  }
-
-  drawBattery(context, battery, xOf, y) {
-    const [foot, left, right] = [y + ROW / 2 - 1, xOf(0), xOf(this.data.end)];
+    const at = ([time, level]) => [xOf(time), y + BAR / 2 + (1 - level) * (GAUGE - 3)];
+    const curve = [...levels.filter(([time]) => time < end), [end, ...valuesAt(levels, end)]];
+    context.fillStyle = "#f1f3f5";
+    context.fillRect(...at([0, 1]), xOf(end) - xOf(0), GAUGE - 3);
     context.beginPath();
-    for (const point of [[left, foot], ...this.curve(battery, xOf, y), [right, foot]]) {
-      context.lineTo(...point);
-    }
-    context.fillStyle = "#d3f9d8";
+    for (const point of [[0, 0], ...curve, [end, 0]]) context.lineTo(...at(point));
+    context.fillStyle = "#b2f2bb";
     context.fill();
-    const reserve = foot - battery.reserve * (ROW - 2);
-    strokeLine(context, [[left, reserve], [right, reserve]], "#e03131", 0.5, [2, 3]);
+    strokeLine(context, curve.map(at), "#2b8a3e", 1);
+    strokeLine(context, [[0, reserve], [end, reserve]].map(at), "#e03131", 1, [2, 3]);
   }
 }
