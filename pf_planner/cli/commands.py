@@ -13,9 +13,9 @@ from pathlib import Path
 from typing import Any
 
 from pf_planner import pipeline
-from pf_planner.cli.drawing import draw, require_picture
+from pf_planner.cli.drawing import draw, draw_bare_map, require_picture
 from pf_planner.cli.export import export
-from pf_planner.cli.missions import open_mission, open_mission_for
+from pf_planner.cli.missions import holds_a_map, open_mission, open_mission_for
 from pf_planner.cli.progress import live_progress
 from pf_planner.cli.simulate import simulate, simulate_mission, verdict
 from pf_planner.formats import schemas
@@ -76,6 +76,15 @@ def check(options: Namespace) -> int:
 
 def render(options: Namespace) -> int:
     require_picture(options.output, options.circles)
+    if not (options.plan or options.circles) and holds_a_map(options.mission):
+        draw_bare_map(options.mission, options.output)
+    else:
+        _render_mission(options)
+    print(f"picture: {options.output}")
+    return 0
+
+
+def _render_mission(options: Namespace) -> None:
     stored = read_plan(options.plan) if options.plan else None
     mission = open_mission_for(options.mission, stored)
     circles: Sequence[Circle] = ()
@@ -85,8 +94,6 @@ def render(options: Namespace) -> int:
         roadmap = None if stored else pipeline.graph_problem(mission).graph
     with within(options.plan):
         draw(mission, stored, options.output, roadmap, circles)
-    print(f"picture: {options.output}")
-    return 0
 
 
 def demo(options: Namespace) -> int:

@@ -1,9 +1,11 @@
 """Writes the view that a file's name asks for."""
 
+import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from pf_planner.formats.files import require_writable, write_whole
+from pf_planner.formats.maps import read_occupancy_map
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Mission
@@ -21,6 +23,17 @@ def require_picture(path: Path, circles: bool = False) -> None:
     if circles and suffix not in STILL:
         raise InputError(f"{path}: --circles needs a still picture, {listing(STILL, 'or')}")
     require_writable(path)
+
+
+def draw_bare_map(source: Path, path: Path) -> None:
+    from pf_planner.views.picture import map_picture
+
+    if (suffix := path.suffix.lower()) not in STILL:
+        raise InputError(f"{path}: a map alone makes a still picture, {listing(STILL, 'or')}")
+    grid = read_occupancy_map(source)
+    for warning in grid.warnings:
+        logging.getLogger("pf_planner").warning(warning)
+    write_whole(path, map_picture(grid, suffix))
 
 
 def draw(

@@ -2,10 +2,17 @@
 
 from pathlib import Path
 
-from pf_planner.formats.missions import read_mission
+from pf_planner.formats.documents import read_document
+from pf_planner.formats.missions import is_map, read_mission
+from pf_planner.model.errors import within
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
 from pf_planner.pipeline import warn_of
+
+
+def holds_a_map(path: Path) -> bool:
+    with within(path):
+        return is_map(read_document(path))
 
 
 def open_mission(path: Path, **overrides: object) -> Mission:

@@ -86,7 +86,7 @@ def read_site(path: Path) -> dict[str, Any]:
     """The keys of a site file, with the files that it names open."""
     with within(path):
         document = fields.mapping(read_document(path))
-        if "image" in document:
+        if is_map(document):
             raise InputError("is a map, not a site file; a site file names it under 'map'")
         for key in document:
             if key in MISSION_KEYS and key not in SITE_KEYS:
@@ -129,9 +129,13 @@ def scenario_mission(map_path: Path, scenario: Path, agents: int | None) -> Miss
         return build_mission({**keys, "map": grid}, source=str(scenario))
 
 
+def is_map(document: Any) -> bool:
+    return isinstance(document, Mapping) and "image" in document and "robots" not in document
+
+
 def parse_mission(document: Any) -> dict[str, Any]:
     """Check a mission's keys and types. Nothing is opened, and no key is required yet."""
-    if isinstance(document, Mapping) and "image" in document and "robots" not in document:
+    if is_map(document):
         raise InputError("is a map, not a mission; a mission names it under 'map'")
     if isinstance(document, Mapping):  # a bare `cover:` is no request to do nothing
         bare = [key for key in ("cover", "patrol") if document.get(key, 0) is None]

@@ -20,7 +20,7 @@ from matplotlib.transforms import Affine2D
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap, OccupancyMap
-from pf_planner.model.mission import Mission
+from pf_planner.model.mission import Drive, Mission, Robot
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle
 from pf_planner.model.survey import Survey
@@ -52,7 +52,22 @@ def picture(
     survey: Survey | None = None,
 ) -> bytes:
     """The content of a .png or .svg file."""
-    figure, buffer = draw_plan(mission, plan, roadmap, circles, survey), io.BytesIO()
+    return _saved(draw_plan(mission, plan, roadmap, circles, survey), suffix)
+
+
+def map_picture(grid: OccupancyMap, suffix: str) -> bytes:
+    """A bare map, with a grid to read places from."""
+    known = np.argwhere(~grid.unknown)
+    cell = known[0, ::-1] if len(known) else np.zeros(2)
+    start = tuple(grid.to_world((cell + 0.5) * grid.resolution).tolist())
+    figure, axes = draw_map(Scene(Mission(grid, (Robot("unseen", start, drive=Drive()),))))
+    axes.locator_params(nbins=24, steps=[1, 2, 5, 10])
+    axes.grid(color="#7d9cbb", linewidth=0.5, alpha=0.6)
+    return _saved(figure, suffix)
+
+
+def _saved(figure: Figure, suffix: str) -> bytes:
+    buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
         figure.savefig(buffer, format=suffix[1:], dpi=130, bbox_inches="tight", facecolor="white")
