@@ -1,44 +1,59 @@
 """The examples in the manual run as printed."""
 
+import json
 import re
-import shlex
-import shutil
 
 import pytest
+from manual import DOCS, blocks, commands, write_files
 
 from pf_planner.cli.main import main
-from support import EXAMPLES, ROOT
+from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+README = ROOT / "README.md"
+PAGES = [README, *sorted(DOCS.glob("*.md"))]
 
 
 @pytest.mark.slow
 def test_the_readmes_mission_commands_and_python(tmp_path, monkeypatch, capsys):
-    shutil.copytree(EXAMPLES / "maps", tmp_path, dirs_exist_ok=True)
+    write_files(README, tmp_path)
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "mission.yaml").write_text(*blocks(PAGES[0], "yaml"))
-    commands = "".join(blocks(PAGES[0], "sh") + blocks(ROOT / "docs" / "driving.md", "sh"))
-    (program,) = blocks(PAGES[0], "python")
-    for line in commands.splitlines():
-        assert main(shlex.split(line, comments=True)[1:]) == 0
+    for command in commands(README) + commands(DOCS / "driving.md"):
+        assert main(command[1:]) == 0
     capsys.readouterr()
-    exec(program)
+    exec(*blocks(README, "python"))
     assert capsys.readouterr().out.startswith("feasible {'t': ")
 
 
+@pytest.mark.slow
+def test_the_tutorial_up_to_ros(tmp_path, monkeypatch, caplog):
+    write_files(page := DOCS / "tutorial.md", tmp_path)
+    monkeypatch.chdir(tmp_path)
+    for command in commands(page)[:-3]:
+        assert main(command[1:]) == 0, command
+    assert caplog.messages == []
+    assert {path.name for path in (DOCS / "tutorial").iterdir()} < {
+        p.name for p in tmp_path.iterdir()
+    }
+    tasks = json.loads((tmp_path / "trace.json").read_text())["tasks"]
+    assert sorted(task["id"] for task in tasks) == ["bolts", "gloves", "paint"]
+
+
 def test_the_networkx_example(capsys):
-    exec(*blocks(ROOT / "docs" / "missions.md", "python"))
+    exec(*blocks(ROOT / "docs" / "commands.md", "python"))
     assert capsys.readouterr().out == "3\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_to_files(page):
-    links = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text("utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+def test_links_lead_to_files_and_headings(page):
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        assert (target := page.parent / name if name else page).exists(), name
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_readme_leads_to_every_page():
+    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in README.read_text()] == []
 
 
 def test_each_message_under_troubleshooting_is_one_that_the_product_gives():

@@ -1,7 +1,8 @@
 """The examples and limits in docs/missions.md and docs/rules.md are the product's."""
 
-import re
 import shutil
+
+from manual import blocks
 
 import pf_planner
 from pf_planner.formats import documents, files, rules
@@ -10,10 +11,6 @@ from pf_planner.roadmap import build
 from support import EXAMPLES, ROOT, solved
 
 PAGE = ROOT / "docs" / "missions.md"
-
-
-def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def test_the_mission_plans_with_the_rule(tmp_path):
