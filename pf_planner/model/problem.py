@@ -11,6 +11,7 @@ from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.errors import listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Constraints, Drive, Heuristics, Place, RuleFile, describe_place
+from pf_planner.model.site import Battery, Charger
 
 
 class Conflicts(Protocol):
@@ -51,6 +52,7 @@ class Agent:
     drive: Drive | None = None  # None unless the mission is physical
     yaw: float | None = None  # its heading at the start, if given
     left_out: bool = False  # it stays put because the mission does not name it
+    battery: Battery | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,6 +80,7 @@ class Problem:
     patrol: tuple[int, ...] | None = None  # its points, besides the viewpoints
     timed: bool = False  # the mission's objective is `time`; `objective` is then "makespan"
     lift_time: float = 0.0  # seconds for one ride
+    chargers: tuple[tuple[Charger, int], ...] = ()  # with their vertices, if a robot has a battery
 
     @property
     def infeasible_note(self) -> str:

@@ -13,6 +13,7 @@ from pf_planner.model.grids import GridMap
 from pf_planner.model.levels import NO_LIFT
 from pf_planner.model.mission import Mission, Place, RuleFile, point_of, yaw_of
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.site import Charger
 from pf_planner.roadmap.advice import infeasible_note
 from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
@@ -61,7 +62,18 @@ def build_problem(
         bodies = conflicts.bodies
         holdable = roomy_targets(holdable, layout.graph.spread_xy, goals, radii, margin)
     agents = tuple(
-        Agent(r.name, start, goal, r.max_steps, usable, body, r.drive, yaw_of(r.start), r.left_out)
+        Agent(
+            r.name,
+            start,
+            goal,
+            r.max_steps,
+            usable,
+            body,
+            r.drive,
+            yaw_of(r.start),
+            r.left_out,
+            r.battery,
+        )
         for r, start, goal, usable, body in zip(
             mission.robots, starts, goals, layout.usable, bodies, strict=True
         )
@@ -87,7 +99,15 @@ def build_problem(
         blame=partial(infeasible_note, mission, layout.graph, agents, layout.vertex),
         sweeps=layout.sweeps,
         patrol=None if mission.patrol is None else tuple(map(layout.vertex, mission.patrol)),
+        chargers=tuple(
+            (c, c.vertex_on(mission.map) if isinstance(mission.map, Graph) else layout.vertex(c.at))
+            for c in _chargers(mission)
+        ),
     )
+
+
+def _chargers(mission: Mission) -> tuple[Charger, ...]:
+    return mission.chargers if any(robot.battery for robot in mission.robots) else ()
 
 
 def number_steps(
@@ -156,6 +176,7 @@ def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats], circles: Circles
     points = [
         point_of(place) for label, place in mission.places() if not label.startswith("blocked")
     ]
+    points += [point_of(charger.at) for charger in _chargers(mission)]
     vertex = {point: attachment.add_place(point) for point in dict.fromkeys(points)}
     attachment.link_places(list(vertex.values()))
     docks = _free_parked_robots(mission, attachment, vertex)
@@ -188,6 +209,7 @@ def _free_parked_robots(
     starts = {r: point_of(robot.start) for r, robot in enumerate(robots)}
     goals = {r: point_of(robot.goal) for r, robot in enumerate(robots) if robot.goal is not None}
     shared = set(map(point_of, (*mission.targets, *(mission.patrol or ()))))
+    shared.update(point_of(charger.at) for charger in _chargers(mission))
     ways = 2 if mission.constraints.no_cycles else 1
 
     def others(robot: int, *ends: Mapping[int, tuple[float, float]]) -> tuple[Floats, Floats]:
