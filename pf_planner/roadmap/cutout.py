@@ -56,6 +56,8 @@ class Cutout:
         # Rules may speak of any vertex, and the bounds of the other two are not about one way.
         if mission.rules or mission.cover or mission.patrol is not None:
             return None
+        if any(robot.battery for robot in mission.robots):  # its charger may be anywhere
+            return None
         if stops > MOST_STOPS or len(mission.robots) > MOST_ROBOTS:
             return None
         return next(cls(mission)._candidates(), None)

@@ -32,7 +32,7 @@ def _spot(mission: Mission, place: Place) -> Place:
 
 def _check_vertices(mission: Mission) -> None:
     blocked = {_spot(mission, place) for place in mission.blocked}
-    for label, place in mission.places():
+    for label, place in (*mission.places(), *((str(c), c.at) for c in mission.chargers)):
         if label.startswith("blocked"):
             continue
         if _spot(mission, place) in blocked:
@@ -57,6 +57,11 @@ def _check_room(mission: Mission, walls: Walls) -> None:
     for label, place in mission.places():
         if label.startswith(("visit", "targets", "patrol")):
             wanted.append((label, place, *smallest, point_of(place) in stood))
+    for charger in mission.chargers:
+        user = min(
+            (pair for pair in fleet if charger.serves(pair[0].name)), key=lambda p: p[1].radius
+        )
+        wanted.append((str(charger), charger.at, *user, point_of(charger.at) in stood))
     points = np.array([point_of(place) for _, place, *_ in wanted])
     rooms = walls.clearance_at(points, max(drive.radius for drive in mission.drives))
     for (label, place, robot, drive, may_touch), point, room, covered in zip(
