@@ -3,6 +3,7 @@
 import json
 import math
 import time
+from collections.abc import Iterable
 from dataclasses import fields as fields_of
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
 from pf_planner.execution.poses import Pose
@@ -23,9 +25,10 @@ from pf_planner.formats import fields
 from pf_planner.formats.maps import read_occupancy_map
 from pf_planner.formats.messages import parse_details
 from pf_planner.formats.plans import parse_plan
+from pf_planner.formats.sites import battery_from, with_defaults
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer, OccupancyMap
-from pf_planner.model.mission import Drive
+from pf_planner.model.mission import Drive, point_of
 from pf_planner.model.plan import Plan
 from pf_planner.roadmap.walls import Walls
 from pf_planner.ros import convert
@@ -49,6 +52,7 @@ from pf_planner.ros.topics import (
     Topic,
     listen_for_json,
 )
+from pf_planner.sim.batteries import Pack
 from pf_planner.sim.localisation import MOST_ERROR, MOST_LATENCY, Localisation
 from pf_planner.sim.simulator import MOST_DELAY, Simulator
 
@@ -122,6 +126,7 @@ class SimNode(Node):  # type: ignore[misc]
                 error = keys.get("roadmap", {}).get("localisation_error", error)
             faults = settings["delay"], settings["seed"], Localisation(error, settings["latency"])
             self._world = Simulator(robots, walls.clearance, *faults)
+            self._world.packs = _packs(keys, robots)
             self._connect(list(robots))
 
     def _connect(self, robots: list[str]) -> None:
@@ -134,6 +139,10 @@ class SimNode(Node):  # type: ignore[misc]
             self._inlets.append(inlet := Topic(self, name, TWISTS, partial(self._obey, robot)))
             kind = next(iter(TWISTS))
             inlet.subscribe(kind, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
+        self._gauges = {
+            robot: self.create_publisher(BatteryState, f"{robot}/battery_state", 10)
+            for robot in self._world.packs
+        }
         self._status = self.create_publisher(String, "~/status", LATCHED)
         self._contacts, self._stepped = 0, 0.0
         listen_for_json(self, PLAN_TOPIC, parse_plan, self._on_plan, LATCHED_QUEUE)
@@ -199,11 +208,36 @@ class SimNode(Node):  # type: ignore[misc]
         for contact in contacts[self._contacts :]:
             self.get_logger().error(contact)
         self._contacts = len(contacts)
+        for robot, pack in world.packs.items():
+            self._gauges[robot].publish(self._battery_state(pack))
+            if not pack.level:
+                self.get_logger().error(f"the battery of {robot} is flat", throttle_duration_sec=10)
         figures = {"least_distance": world.least_distance, "least_gap": world.least_gap}
         status = {key: value if math.isfinite(value) else None for key, value in figures.items()}
         self._status.publish(
             String(data=json.dumps({"time": world.time, **status, "contacts": contacts}))
         )
+
+    def _battery_state(self, pack: Pack) -> BatteryState:
+        unmeasured = ("voltage", "temperature", "current", "charge", "capacity", "design_capacity")
+        state = BatteryState(
+            percentage=pack.level, present=True, **dict.fromkeys(unmeasured, math.nan)
+        )
+        state.header.stamp = self.get_clock().now().to_msg()
+        state.power_supply_status = BatteryState.POWER_SUPPLY_STATUS_DISCHARGING
+        if pack.charging:
+            state.power_supply_status = BatteryState.POWER_SUPPLY_STATUS_CHARGING
+        return state
+
+
+def _packs(keys: dict[str, Any], robots: Iterable[str]) -> dict[str, Pack]:
+    entries, packs = {entry["name"]: entry for entry in keys.get("robots", [])}, {}
+    for name in robots:
+        stated = with_defaults(keys.get("robot_defaults", {}), entries.get(name, {}))
+        if "battery" in stated:
+            own = [(*point_of(c.at), None) for c in keys.get("chargers", ()) if c.serves(name)]
+            packs[name] = Pack.of(battery_from(stated["battery"], measured=True), own)
+    return packs
 
 
 def _robots(settings: Parameters, keys: dict[str, Any]) -> dict[str, tuple[Drive, Pose]]:

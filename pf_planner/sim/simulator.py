@@ -16,6 +16,7 @@ from pf_planner.execution.prediction import Velocity
 from pf_planner.model.arrays import Floats
 from pf_planner.model.errors import require_range
 from pf_planner.model.mission import Drive
+from pf_planner.sim.batteries import Pack
 from pf_planner.sim.localisation import EXACT, Localisation, Localiser
 
 MEAN_HOLD_UP = 4.0  # seconds
@@ -62,6 +63,7 @@ class Body:
     command: Velocity = field(default_factory=Velocity)
     level: str | None = None  # robots on different levels never meet
     frozen: bool = False
+    flat: bool = False  # its battery is
     velocity: complex = 0j  # in its own frame
     turn: float = 0.0
     held: bool = False
@@ -97,6 +99,7 @@ class Simulator:
         }
         self.time, self.least_gap, self.least_distance = 0.0, math.inf, math.inf
         self._wall_gaps, self._delay, self._random = wall_gaps, delay, random.Random(seed)
+        self.packs: Mapping[str, Pack] = {}  # the robots' batteries, which a caller may set
         self._contacts: dict[tuple[str, str | None], Contact] = {}
         self._pairs = np.triu_indices(len(robots), 1)
         self._touching = np.zeros(0)
@@ -114,6 +117,10 @@ class Simulator:
         moved = [self._move(body, seconds) for body in self.bodies.values()]
         if len(self.bodies) > 1 and (any(moved) or math.isinf(self.least_gap)):
             self._measure_gaps()
+        for name, pack in self.packs.items():
+            body = self.bodies[name]
+            pack.step(body.point, body.level, abs(body.velocity), seconds, self.time)
+            body.flat = not pack.level
         for name, localiser in self._localisers.items():
             localiser.observe(self.bodies[name].pose, self.time)
 
@@ -143,7 +150,7 @@ class Simulator:
             body.held = not body.held
             mean = MEAN_HOLD_UP * (1 if body.held else (1 - self._delay) / self._delay)
             body.until += self._random.expovariate(1 / mean)
-        forward, sideways, turn = Velocity() if body.frozen else body.command
+        forward, sideways, turn = Velocity() if body.frozen or body.flat else body.command
         if self._delay and body.held:
             # It brakes as hard as it can, on the curve that it is told to drive.
             slower = max(abs(body.velocity) - body.drive.max_acceleration * seconds, 0.0)
