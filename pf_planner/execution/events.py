@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress
+from pf_planner.execution.stays import Equipment
 from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport
 from pf_planner.model.plan import Plan
 
@@ -57,6 +58,14 @@ class PeerHeard:
 
 
 @dataclass(frozen=True)
+class ActionAnswered:
+    robot: str
+    id: str
+    ok: bool
+    message: str = ""
+
+
+@dataclass(frozen=True)
 class Tick:
     """The latest poses, and for messages, what is wrong with a robot's pose or its driver."""
 
@@ -64,6 +73,7 @@ class Tick:
     planner: Link = Link.UNKNOWN
     pose_faults: Mapping[str, str] = field(default_factory=dict)
     driver_faults: Mapping[str, str] = field(default_factory=dict)
+    equipment: Mapping[str, Equipment] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -78,7 +88,7 @@ class DriveRobot:
 @dataclass(frozen=True)
 class StopRobot:
     robot: str
-    arrived: PathProgress | None = None  # set if it stands only because it is done
+    arrived: PathProgress | None = None  # set if it stands only because it is done, or stays
     at_once: bool = False  # otherwise it may be steered along its path while it brakes
 
 
@@ -88,5 +98,23 @@ class SendReport:
     report: RobotReport
 
 
-Event: TypeAlias = PlanHeard | PlanRefused | RecordHeard | DetailsHeard | PeerHeard | Command | Tick
-Effect: TypeAlias = DriveRobot | StopRobot | SendReport
+@dataclass(frozen=True)
+class AskAction:
+    """Answer with `ActionAnswered`. It is asked once."""
+
+    robot: str
+    id: str
+    action: str
+    stop: str | None
+    task: str | None
+
+
+@dataclass(frozen=True)
+class SwitchTool:
+    robot: str
+    on: bool
+
+
+Heard: TypeAlias = PlanHeard | PlanRefused | RecordHeard | DetailsHeard | PeerHeard | ActionAnswered
+Event: TypeAlias = Heard | Command | Tick
+Effect: TypeAlias = DriveRobot | StopRobot | SendReport | AskAction | SwitchTool

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
-from pf_planner.execution.path import RobotPath
+from pf_planner.execution.path import RobotPath, after_join
 from pf_planner.execution.poses import SPEED_ALLOWANCE, Pose, PoseFilter, angle_between
 from pf_planner.execution.progress import PathProgress, Precision
 from pf_planner.execution.release import Stray, bar, release
+from pf_planner.execution.stays import Equipment, Stays
 from pf_planner.execution.tolerance import robot_gaps, tolerances
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.mission import RoadmapOptions
@@ -26,6 +27,7 @@ class Settings:
     pose_timeout: float = 0.5
     peer_timeout: float = 1.0
     stuck_timeout: float = 20.0
+    action_timeout: float = 60.0  # beyond the dwell
     path_tolerance: float = 0.0  # metres; 0 is what is safe at each place
     coarse: bool = False  # another's controller drives, which stops once it is near its goal
 
@@ -47,6 +49,7 @@ class DrivenRobot:
     """The state of a robot that this execution drives."""
 
     progress: PathProgress
+    stays: Stays
     pose: Pose | None = None  # the last that can be believed
     fault: Fault | None = None
     reason: str = ""  # the fault in words
@@ -61,6 +64,22 @@ class DrivenRobot:
     stalled: float = 0.0
     riding: float | None = None  # seconds for which it has been in a moving lift
 
+    @property
+    def staying(self) -> bool:
+        return self.stays.current is not None or self.stays.early
+
+    @property
+    def at_cut(self) -> bool:
+        progress = self.progress
+        return progress.hold is not None and progress.reached >= progress.hold
+
+    @property
+    def working(self) -> bool:
+        """Whether the move that it may make now is work with its tool."""
+        progress = self.progress
+        target = progress.path.next_move(progress.reached)[0]
+        return progress.reached < target <= progress.limit and progress.path.waypoint(target).tool
+
     def stand(self, fault: Fault, reason: str) -> None:
         """The first fault of a tick is the one that is told."""
         if self.fault is None:
@@ -70,13 +89,23 @@ class DrivenRobot:
 class Execution:
     """One plan. Robots other than `own` are peers, which others drive and report on."""
 
-    def __init__(self, plan: Plan, own: Collection[str], settings: Settings) -> None:
+    def __init__(
+        self, plan: Plan, own: Collection[str], settings: Settings, began: float = 0.0
+    ) -> None:
+        """`began` is the plan's start, on the clock that `step` is given."""
         _require_drivable(plan)
-        self.plan, self._settings = plan, settings
+        self.plan, self._settings, self._began = plan, settings, began
         margin = RoadmapOptions.safety_margin if plan.safety_margin is None else plan.safety_margin
         precision, self._margin = Precision.of_margin(margin, settings.coarse), margin
         self.fleet = {r.name: PathProgress(RobotPath(r), precision) for r in plan.robots}
-        self.robots = {name: DrivenRobot(p) for name, p in self.fleet.items() if name in own}
+        self.robots = {
+            name: DrivenRobot(progress, Stays(settings.action_timeout))
+            for name, progress in self.fleet.items()
+            if name in own
+        }
+        for name, robot in self.robots.items():
+            robot.stays.begin_plan(self._prefix(name), began)
+        self.kept = {robot.name: robot.kept for robot in plan.robots}
         self.strays: dict[str, Stray] = {}
         self._peers = [p for name, p in self.fleet.items() if name not in own and p.path.moves]
         self._heard: dict[str, float] = {}
@@ -89,8 +118,31 @@ class Execution:
         everyone = [robot.progress for robot in self.robots.values()] + self._peers
         return self.plan.lap_start is None and all(progress.done for progress in everyone)
 
+    def take_over(self, before: "Execution") -> None:
+        """Go on from the plan that this one joins, with all that is known of the robots."""
+        self._heard, self._now, self.strays, gaps = before._heard, before._now, before.strays, {}
+        for name, progress in self.fleet.items():
+            kept, old = self.kept[name], before.fleet[name]
+            progress.take(after_join(kept, old.reached), old.done and not progress.path.last)
+            if kept and len(walls := before._wall_gaps.get(name, ())) == old.path.last + 1:
+                gaps[name] = [walls[old.path.index(number)] for number in kept]
+                gaps[name] += [0.0] * (progress.path.last + 1 - len(kept))
+            if (robot := before.robots.get(name)) is not None:
+                stay, due = robot.stays.current, progress.next_stay
+                same = (
+                    stay is not None and due is not None and kept[due : due + 1] == (stay.number,)
+                )
+                robot.stays.join_plan(self._prefix(name), self._began, progress, same)
+                self.robots[name] = replace(robot, progress=progress, unseen=UNSEEN_SECONDS)
+                if not kept:  # it is planned from where it stands, whatever was wrong before
+                    self.robots[name] = DrivenRobot(progress, robot.stays, seen=robot.seen)
+            if not kept:
+                self.strays.pop(name, None)
+        self.set_wall_gaps(gaps)
+
     def set_wall_gaps(self, gaps: Mapping[str, Sequence[float]]) -> None:
         """Until the planner has told these, a wall may be anywhere beyond the margin."""
+        self._wall_gaps = gaps
         for name, robot in self.robots.items():
             if fixed := self._settings.path_tolerance:
                 robot.progress.tolerances = [fixed] * len(robot.progress.tolerances)
@@ -105,13 +157,21 @@ class Execution:
             self._heard[name] = now
             self._note_stray(name, stray)
 
-    def step(self, poses: Mapping[str, Pose], now: float, halted: bool = False) -> None:
+    def step(
+        self,
+        poses: Mapping[str, Pose],
+        now: float,
+        halted: bool = False,
+        equipment: Mapping[str, Equipment] | None = None,
+    ) -> None:
         """Bring each robot's state up to date. `halted` says that none is being driven."""
         seconds = 0.0 if self._now is None else min(now - self._now, 1.0)
         self._now = now
         for name, robot in self.robots.items():
             robot.fault, robot.reason = None, ""
             self._locate(robot, poses.get(name), now)
+            own = (equipment or {}).get(name, Equipment())
+            robot.stays.step(robot.progress, now, own, may_begin=not (halted or robot.fault))
         common = self._common_fault(now)
         in_the_way = set()
         for robot in self.robots.values():
@@ -127,10 +187,13 @@ class Execution:
                 robot.stand(*common)
         for name, robot in self.robots.items():
             trying = name in self.strays or not (
-                robot.fault or robot.awaited or robot.riding is not None
+                robot.fault or robot.awaited or robot.riding is not None or robot.at_cut
             )
             needed = not robot.progress.done or name in in_the_way
-            self._watch(robot, seconds, trying and needed and not halted)
+            self._watch(robot, seconds, trying and needed and not (halted or robot.staying))
+
+    def _prefix(self, robot: str) -> str:
+        return f"{self.plan.id or 'plan'}-{robot}-"
 
     def _locate(self, robot: DrivenRobot, pose: Pose | None, now: float) -> None:
         progress, path = robot.progress, robot.progress.path

@@ -1,6 +1,7 @@
 """How far along its path one robot is, judged from its measured poses.
 
-A disc takes the same room whichever way it faces, so turns and waits count as passed at once.
+A disc takes the same room whichever way it faces, so turns and waits count as passed at once. A
+stay does not.
 """
 
 from collections.abc import Iterable, Sequence
@@ -34,7 +35,10 @@ class PathProgress:
         self.ridden = 0  # the last waypoint that a lift has had the time to bring it to
         self.metres = 0.0  # along the path, where it was last found
         self.barrier: int | None = None  # the last waypoint before something in the way
+        self.hold: int | None = None  # its cut, while a new plan is being made
+        self.at_stay = False  # it stands where its next stay is, facing the right way
         self.done = False
+        self.next_stay = path.next_stay(-1)  # it is released no further, until that has ended
 
     @property
     def laps(self) -> int:
@@ -50,7 +54,8 @@ class PathProgress:
     @property
     def limit(self) -> int:
         """The last waypoint that the robot may drive to."""
-        return self.released if self.barrier is None else min(self.released, self.barrier)
+        limit = self.released if self.barrier is None else min(self.released, self.barrier)
+        return limit if self.hold is None else min(limit, self.hold)
 
     def tolerance(self, number: int) -> float:
         return self.tolerances[self.path.index(number)]
@@ -74,20 +79,35 @@ class PathProgress:
             reached = min(reached, self.path.last)
         if reached > self.reached:
             self.reached, self.metres = reached, self.path.metres(reached)
+            if self.next_stay is not None and self.next_stay <= reached:
+                self.skip_stay(reached)
         self.released, self.done = max(self.released, reached), self.done or done
+
+    def skip_stay(self, number: int) -> None:
+        """No stay up to this waypoint binds the robot any longer."""
+        self.next_stay, self.at_stay = self.path.next_stay(number), False
+
+    def end_stay(self, number: int) -> None:
+        self.skip_stay(number)
+        self.take(number, False)
 
     def follow(self, pose: Pose, reach: float) -> bool:
         """Move on to the pose, if it is on the released path and at most `reach` metres further."""
         before, point, farthest = self.reached, pose.point, self.metres + reach
+        self.at_stay = False
         self._pass_waypoints(point)
         if not self.on_path(point) or self.deviation(point) > self.precision.beside:
             self._catch_up(point, farthest)
         if not self.on_path(point) or (metres := self._along(self.reached, point)) > farthest:
-            self.reached = before
+            self.reached, self.at_stay = before, False
             return False
         self.metres = metres
-        path = self.path
-        if not (self.done or path.period) and self.reached == path.last:
+        path, stay = self.path, self.next_stay
+        if stay is not None and (self.at_stay or stay == self.reached):
+            # Only a waypoint that is no move's end says which way to face.
+            faces = angle_between(pose.yaw, path.waypoint(stay).yaw) <= self.precision.yaw
+            self.at_stay = faces or not stay or path.point(stay) != path.point(stay - 1)
+        elif not (self.done or path.period) and self.reached == path.last:
             turn = angle_between(pose.yaw, path.waypoint(path.last).yaw)
             self.done = turn <= self.precision.yaw or not path.last
         return True
@@ -110,6 +130,9 @@ class PathProgress:
                 stops = self.path.stops_at(self.reached + 1)
                 if abs(beyond if stops else beyond.imag) > self.acceptance(self.reached + 1):
                     return
+            if self.reached + 1 == self.next_stay:
+                self.at_stay = True
+                return
             self.reached += 1
 
     def _catch_up(self, point: complex, farthest: float) -> None:

@@ -27,6 +27,8 @@ def awaited(
 def release(progress: PathProgress, fleet: Mapping[str, PathProgress]) -> str:
     """Move `progress.released` on, and return the robot that it waits for there, if any."""
     horizon = progress.horizon
+    if progress.next_stay is not None:
+        horizon = min(horizon, progress.next_stay)
     while (number := progress.released + 1) <= horizon:
         for name, theirs in awaited(progress.path, number, fleet):
             if fleet[name].reached < theirs:

@@ -8,6 +8,7 @@ from typing import Any
 from pf_planner.execution.events import Tick
 from pf_planner.execution.plan_execution import DrivenRobot, Execution, Fault
 from pf_planner.model.errors import listing
+from pf_planner.model.messages import StopResult
 from pf_planner.model.plan import Plan
 
 START_UP_SECONDS = 20.0  # for which a pose that has never come is no error: discovery takes time
@@ -89,6 +90,10 @@ def describe(
         grave = state in (State.UNDRIVABLE, State.PLANNER_LOST)
         severity = Severity.ERROR if grave else Severity.WARN
         message = "; ".join([message, *told]) if state is State.JOINING else message
+    if failures := [
+        f"{n}: {_failure(r.stays.failure)}" for n, r in driven.items() if r.stays.failure
+    ]:
+        message, severity = "; ".join([message, *failures]), max(severity, Severity.WARN)
     robots = {}
     for name, progress in execution.fleet.items() if execution else ():
         robots[name] = {
@@ -101,9 +106,21 @@ def describe(
 
 
 def _wait(robot: DrivenRobot | None) -> str:
-    if robot is not None and robot.awaited:
-        return f"waiting for {robot.awaited}"
-    return "riding a lift" if robot is not None and robot.riding is not None else ""
+    if robot is None:
+        return ""
+    if stay := robot.stays.current:
+        return f"{stay.action or 'dwelling'} at {stay.waypoint.stop or 'its stop'}"
+    notes = (
+        (robot.awaited, f"waiting for {robot.awaited}"),
+        (robot.stays.early, "waiting until its stop is due"),
+        (robot.riding is not None, "riding a lift"),
+        (robot.at_cut and not robot.progress.done, "waiting for the planner's new plan"),
+    )
+    return next((note for applies, note in notes if applies), "")
+
+
+def _failure(result: StopResult) -> str:
+    return f"{result.action} failed at {result.stop or 'its stop'} ({result.message})"
 
 
 def _starting(robot: DrivenRobot | None) -> bool:

@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pf_planner.execution.path import RobotPath, gap_to, share_along
+from pf_planner.execution.path import RobotPath, gap_to, is_stay, share_along
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress, Precision
 from pf_planner.execution.tolerance import gaps_to_walls
@@ -17,8 +17,9 @@ from pf_planner.fleet.world import Keys
 from pf_planner.formats.missions import build_mission
 from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import point_distances, segments
-from pf_planner.model.messages import RobotReport
-from pf_planner.model.plan import Plan
+from pf_planner.model.messages import RobotReport, StopResult
+from pf_planner.model.plan import Plan, Waypoint
+from pf_planner.model.work import as_stops
 from pf_planner.pipeline import wall_clearance
 
 TRAIL_SPACING = 0.04  # metres
@@ -32,7 +33,7 @@ class ActivePlan:
         self._keys, self._latest = live.keys, live.mission  # the mission on the latest map
         self._near = max(self.mission.roadmap.safety_margin, 0.05)
         precision = Precision(self._near, 4 * self._near, math.pi)
-        self._fleet = {
+        self.fleet = {
             robot.name: PathProgress(RobotPath(robot), precision)
             for robot in plan.robots
             if robot.trajectory
@@ -40,29 +41,46 @@ class ActivePlan:
         self.reports: dict[str, RobotReport] = {}
         self._points: dict[str, complex] = {}
         self._trail: dict[tuple[int, int], tuple[float, float]] = {}
-        places = self.mission.targets + self.mission.visit if self._fleet else ()
-        self._places = list(dict.fromkeys(places))
-        self._positions = np.reshape([position(self.mission, p) for p in self._places], (-1, 2))
-        self._visited = np.zeros(len(self._places), bool)
-        for progress in self._fleet.values():
+        lists = ("targets", "visit") if self.fleet else ()
+        self._stops = [s for key in lists for s in as_stops(key, self.job.keys.get(key, ()))]
+        self._positions = np.reshape([position(self.mission, s.at) for s in self._stops], (-1, 2))
+        self._plain = np.array([not stop.stands for stop in self._stops], bool)
+        self._visited = np.zeros(len(self._stops), bool)
+        self._passed = dict.fromkeys(self.fleet, -1)  # the last waypoint that has been looked at
+        self.made: list[tuple[str, StopResult]] = []  # stops of which no executor tells
+        for progress in self.fleet.values():
             self._drive(progress.path.point(0), progress.path.point(0))
 
+    @property
+    def done(self) -> bool:
+        """Whether every robot is at the end of its path, which on a patrol it never is."""
+        ends = all(each.done or not each.path.last for each in self.fleet.values())
+        return ends and self.plan.solved and self.mission.patrol is None
+
+    def ahead(self, robot: str) -> tuple[Waypoint, ...]:
+        """Its waypoints after the last that it has reached; on a patrol, those of one more lap."""
+        progress = self.fleet[robot]
+        return tuple(map(progress.path.waypoint, range(progress.reached + 1, _end(progress) + 1)))
+
     def hear(self, robot: str, report: RobotReport) -> None:
-        if (progress := self._fleet.get(robot)) is None or report.plan_id != self.plan.id:
+        if (progress := self.fleet.get(robot)) is None or report.plan_id != self.plan.id:
             return
         self.reports[robot], path = report, progress.path
         for number in range(progress.reached, min(report.reached, path.last)):
             self._drive(path.point(number), path.point(number + 1))
         progress.take(report.reached, report.done)
+        self._note_stops(progress, reported=True)
 
     def observe(self, robot: str, pose: Pose, has_executor: bool) -> None:
         """A measured pose, which is all that there is to go by if another program drives."""
-        progress, before = self._fleet.get(robot), self._points.get(robot)
+        progress, before = self.fleet.get(robot), self._points.get(robot)
         if progress is None or pose.point == before:
             return
         progress.released = progress.horizon
         if not has_executor:
+            progress.next_stay = None  # whoever drives sees to the stays
             progress.follow(pose, math.inf)
+            self._note_stops(progress, reported=False)
         elif self.reports.get(robot, RobotReport()).stray or not progress.on_path(pose.point):
             return
         self._points[robot] = pose.point
@@ -72,7 +90,7 @@ class ActivePlan:
             self._drive(pose.point, pose.point)
 
     def has_left_start(self, robot: str, pose: Pose) -> bool:
-        progress = self._fleet.get(robot)
+        progress = self.fleet.get(robot)
         return progress is not None and abs(pose.point - progress.path.point(0)) > self._near
 
     def relocalised(self) -> list[str]:
@@ -85,7 +103,7 @@ class ActivePlan:
         mission = self.mission
         stuck = [name for name, report in self.reports.items() if report.stuck]
         standing = {robot.name for robot in mission.robots if robot.max_steps == 0}
-        others = [p for name, p in self._fleet.items() if name not in {*stuck, *standing}]
+        others = [p for name, p in self.fleet.items() if name not in {*stuck, *standing}]
         shared = not self._visited.all() or mission.cover or mission.patrol is not None
         waiting = any(progress.path.moves and not progress.done for progress in others)
         return stuck if others and (shared or waiting) else []
@@ -100,7 +118,7 @@ class ActivePlan:
     def blocked_by(self, maps: Keys) -> list[str]:
         """Robots whose way ahead has less room than they need on these maps, and than it had."""
         self._keys = {**self._keys, **{k: grid for k, grid in maps.items() if grid is not None}}
-        ways = {name: way for name in self._fleet if len(way := self._ahead(name)) > 1}
+        ways = {name: way for name in self.fleet if len(way := self._ahead(name)) > 1}
         try:
             self._latest = build_mission(self._keys)
         except InputError:  # the mission's places are not even on this map
@@ -108,7 +126,7 @@ class ActivePlan:
         found = []
         for name, way in ways.items():
             points = np.array([(point.real, point.imag) for point in way])
-            need = self._fleet[name].path.drive.radius + self.mission.roadmap.safety_margin / 4
+            need = self.fleet[name].path.drive.radius + self.mission.roadmap.safety_margin / 4
             lines = segments(points[:-1], points[1:])
             room = wall_clearance(self._latest)(lines, need)
             if (tight := room < need - ROUNDING).any():
@@ -119,16 +137,16 @@ class ActivePlan:
 
     def wall_gaps(self) -> dict[str, list[float]]:
         """On the latest map. A graph does not say where its walls are."""
-        if not (self._fleet and self.mission.obstacles):
+        if not (self.fleet and self.mission.obstacles):
             return {}
         return gaps_to_walls(self.plan, wall_clearance(self._latest))
 
     def remaining(self) -> Job:
         """The job less the places visited, the area covered and the budgets spent."""
         keys, mission = dict(self.job.keys), self.mission
-        visited = {place for place, done in zip(self._places, self._visited, strict=True) if done}
-        for key in keys.keys() & {"targets", "visit"}:
-            keys[key] = tuple(place for place in keys[key] if place not in visited)
+        left = [stop for stop, done in zip(self._stops, self._visited, strict=True) if not done]
+        for key in keys.keys() & {"targets", "visit"} if self.fleet else ():
+            keys[key] = tuple(stop for stop in left if stop.key == key)
         if mission.patrol is None:
             if mission.cover is not None:
                 swept = (*mission.cover.swept, *self._trail.values())
@@ -136,19 +154,39 @@ class ActivePlan:
             self._spend(keys)
         return replace(self.job, keys=keys)
 
+    def _note_stops(self, progress: PathProgress, reported: bool) -> None:
+        path = progress.path
+        for number in range(self._passed[path.name] + 1, progress.reached + 1):
+            if not (waypoint := path.waypoint(number)).stop:
+                continue
+            self._visited[self._rows_made_at(waypoint)] = True
+            if not (reported and (waypoint.task or is_stay(waypoint))):
+                name = f"{self.plan.id}-{path.name}-{number}"
+                self.made.append((path.name, StopResult(name, waypoint.stop, waypoint.task or "")))
+        self._passed[path.name] = progress.reached
+
+    def _rows_made_at(self, waypoint: Waypoint) -> list[int]:
+        """The stop, if there is one, that is more than a place and is made here."""
+        return [
+            row
+            for row in np.flatnonzero(~self._plain & ~self._visited).tolist()
+            if not waypoint.task
+            and self._stops[row].name == waypoint.stop
+            and math.dist(self._positions[row], (waypoint.x, waypoint.y)) <= self._near
+        ][:1]
+
     def _drive(self, start: complex, end: complex) -> None:
         if len(self._positions):
             line = np.array([[(start.real, start.imag), (end.real, end.imag)]])
-            self._visited |= point_distances(self._positions, line) <= self._near
+            self._visited |= self._plain & (point_distances(self._positions, line) <= self._near)
         if self.mission.cover is not None and self.mission.patrol is None:
             for point in np.linspace(start, end, 2 + int(abs(end - start) / TRAIL_SPACING)):
                 x, y = float(point.real), float(point.imag)
                 self._trail[round(2 * x / TRAIL_SPACING), round(2 * y / TRAIL_SPACING)] = x, y
 
     def _ahead(self, robot: str) -> list[complex]:
-        path, reached = self._fleet[robot].path, self._fleet[robot].reached
-        end = max(path.last, reached + path.period + 1) if path.period else path.last
-        points = [path.point(number) for number in range(reached, end + 1)]
+        progress = self.fleet[robot]
+        points = list(map(progress.path.point, range(progress.reached, _end(progress) + 1)))
         here = self._points.get(robot)
         if len(points) > 1 and here is not None and gap_to(here, *points[:2]) <= 4 * self._near:
             points[0] += (points[1] - points[0]) * share_along(here, *points[:2])
@@ -157,8 +195,8 @@ class ActivePlan:
     def _spend(self, keys: Keys) -> None:
         """A smoothed trajectory has no steps, so they are spent by the share of it driven."""
         spent = {}
-        for robot in (robot for robot in self.plan.robots if robot.name in self._fleet):
-            path = self._fleet[robot.name].path
+        for robot in (robot for robot in self.plan.robots if robot.name in self.fleet):
+            path = self.fleet[robot.name].path
             share = (
                 1 - _length(self._ahead(robot.name)) / path.metres(path.last) if path.moves else 0
             )
@@ -173,6 +211,11 @@ class ActivePlan:
         if (total := (constraints := self.mission.constraints).max_total_steps) is not None:
             left = max(total - sum(spent.values()), 0)
             keys["constraints"] = replace(constraints, max_total_steps=left)
+
+
+def _end(progress: PathProgress) -> int:
+    path = progress.path
+    return max(path.last, progress.reached + path.period + 1) if path.period else path.last
 
 
 def _length(points: Sequence[complex]) -> float:

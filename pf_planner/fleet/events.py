@@ -1,11 +1,14 @@
 """What goes into the dispatcher's state machine, and what comes out."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
 from typing import TypeAlias
 
+from pf_planner import pipeline
 from pf_planner.fleet.requests import Request
 from pf_planner.fleet.world import World
+from pf_planner.model.deadline import Deadline
 from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
@@ -61,6 +64,13 @@ class Solve:
 
     mission: Mission | None
 
+    def run(
+        self, deadline: Deadline | None = None, listener: Callable[..., None] | None = None
+    ) -> pipeline.Outcome:
+        """The work that it asks for, which may be done on any thread. Raises InputError."""
+        assert self.mission is not None
+        return pipeline.run_mission(self.mission, deadline, listener)
+
 
 @dataclass(frozen=True)
 class Publish:
@@ -89,6 +99,7 @@ class Answer:
 
     request: Request
     outcome: Outcome
+    why: str = ""  # if it is invalid
 
 
 Event: TypeAlias = Observed | Requested | Unreadable | Reported | Solved | Command

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from pf_planner.execution.poses import Pose, PoseFilter
 from pf_planner.execution.rest import WINDOWS, RestDetector
+from pf_planner.execution.stays import CHARGE
 from pf_planner.fleet.active_plan import ActivePlan
 from pf_planner.fleet.world import Missing, World
 from pf_planner.model.messages import RobotReport
@@ -92,6 +93,10 @@ class Robots:
     def hear(self, robot: str, report: RobotReport, now: float) -> None:
         self._monitors[robot].hear(report, now)
 
+    def report(self, robot: str) -> RobotReport:
+        """Its executor's last, or an empty one."""
+        return self._monitors[robot].report or RobotReport()
+
     def request_stop(self, stop_request: str, now: float) -> None:
         self._stop_request, self._requested = stop_request, now
 
@@ -106,6 +111,16 @@ class Robots:
             elif not monitor.seems_at_rest():
                 found.append(f"{name} (its executor is silent)")
         return found
+
+    def busy(self, now: float) -> list[str]:
+        """Robots in a stay that must not be broken off, as charging may be."""
+        return [
+            name
+            for name, monitor in self._monitors.items()
+            if (stay := self.report(name).staying)
+            and (stay.action != CHARGE or stay.stop)
+            and monitor.executor_answers(-math.inf, now)
+        ]
 
     def note_unconfirmed(self) -> None:
         """A plan is being made. An executor that has not answered may still have the old one."""

@@ -6,10 +6,10 @@ from dataclasses import asdict
 from typing import Any
 
 from pf_planner.formats import fields
-from pf_planner.formats.documents import parse_json
+from pf_planner.formats.documents import parse_document, parse_json
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.errors import InputError
-from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport
+from pf_planner.model.messages import Cut, FleetRecord, PlanDetails, RobotReport, StopResult
 
 
 def message_json(message: RobotReport | FleetRecord | PlanDetails) -> str:
@@ -24,7 +24,13 @@ def parse_report(text: str) -> RobotReport:
 
 
 def parse_record(text: str) -> FleetRecord:
-    known = {"plan_id": _token, "stop_request": _token, "robots": _by_robot(_report)}
+    known = {
+        **dict.fromkeys(("plan_id", "stop_request", "joined_at"), _token),
+        "robots": _by_robot(_report),
+        "cut": _cut,
+        "dropped": fields.list_of(fields.text),
+        "heard": _by_robot(_token),
+    }
     return FleetRecord(**fields.record(parse_json(text), known, other_keys=True))
 
 
@@ -37,19 +43,43 @@ def parse_details(text: str) -> PlanDetails:
     return PlanDetails(**fields.record(parse_json(text), known, other_keys=True))
 
 
+def parse_action_result(text: str) -> tuple[str, bool, str]:
+    """A user's node writes it: the request's id, whether it went well, and a message."""
+    known = {"id": fields.text, "ok": fields.flag, "message": lambda value: str(value)[:500]}
+    keys = fields.record(parse_document(text), known, required=("id", "ok"), other_keys=True)
+    return keys["id"], keys["ok"], keys.get("message", "")
+
+
 def _by_robot(read: Callable[[Any], Any]) -> Callable[[Any], dict[str, Any]]:
     return lambda value: {name: read(each) for name, each in fields.mapping(value).items()}
 
 
 def _report(value: Any) -> RobotReport:
     flags = ("done", "relocalised", "stuck", "paused", "cancelled", "active")
+    tokens = ("plan_id", "at_rest_for", "failed_task", "holds_for", "overruns", "joined")
     known = {
-        **dict.fromkeys(("plan_id", "at_rest_for"), _token),
+        **dict.fromkeys(tokens, _token),
         **dict.fromkeys(flags, fields.flag),
-        "reached": fields.integer,
+        **dict.fromkeys(("reached", "reached_before"), fields.integer),
         "stray": _point,
+        "staying": _stop_result,
+        "stops": fields.list_of(_stop_result),
     }
     return RobotReport(**fields.record(value, known, other_keys=True))
+
+
+def _stop_result(value: Any) -> StopResult:
+    known = {**dict.fromkeys(("id", "stop", "task", "action"), _token), "ok": fields.flag}
+    return StopResult(**fields.record(value, {**known, "message": str}, ("id",), other_keys=True))
+
+
+def _cut(value: Any) -> Cut:
+    known = {
+        **dict.fromkeys(("id", "plan_id"), _token),
+        **dict.fromkeys(("brakes", "unsafe"), fields.list_of(fields.text)),
+        "holds": _by_robot(fields.integer),
+    }
+    return Cut(**fields.record(value, known, ("id", "plan_id"), other_keys=True))
 
 
 def _point(value: Any) -> tuple[float, ...]:

@@ -7,6 +7,18 @@ from pf_planner.model.plan import Plan
 
 
 @dataclass(frozen=True)
+class StopResult:
+    """How a stay ended, or that a task's plain stop was passed."""
+
+    id: str  # also that of the request for its action
+    stop: str = ""
+    task: str = ""
+    action: str = ""
+    ok: bool = True
+    message: str = ""
+
+
+@dataclass(frozen=True)
 class RobotReport:
     """An executor's report on one robot. It is repeated, so silence shows a lost link."""
 
@@ -19,7 +31,26 @@ class RobotReport:
     paused: bool = False
     cancelled: bool = False
     active: bool = False  # it is moving, or may set off
-    at_rest_for: str = ""  # the stop request for which it has come to rest
+    at_rest_for: str = ""  # the stop request or the cut for which it has come to rest
+    staying: StopResult | None = None  # the stay that it has begun; `ok` says nothing yet
+    stops: tuple[StopResult, ...] = ()  # repeated until the record shows that they were heard
+    failed_task: str = ""  # whose other stops it passes over
+    holds_for: str = ""  # the cut that it will not pass
+    overruns: str = ""  # the cut that it heard of too late
+    # For an executor that still has the plan before: that plan's id, and `reached` on it.
+    joined: str = ""
+    reached_before: int = 0
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Where a new plan is to take over. Robots drive on to there while it is being made."""
+
+    id: str
+    plan_id: str
+    holds: Mapping[str, int] = field(default_factory=dict)  # the last waypoint of each robot
+    brakes: tuple[str, ...] = ()  # robots with no safe way to keep, which must stop at once
+    unsafe: tuple[str, ...] = ()  # robots that must brake if they cannot stop at their cut
 
 
 @dataclass(frozen=True)
@@ -29,6 +60,10 @@ class FleetRecord:
     plan_id: str = ""  # empty if there is none, or if it is no longer safe
     stop_request: str = ""  # while this is set the fleet must stand, for a new plan to start from
     robots: Mapping[str, RobotReport] = field(default_factory=dict)
+    cut: Cut | None = None  # for the next plan
+    joined_at: str = ""  # the cut at which the active plan took over
+    heard: Mapping[str, str] = field(default_factory=dict)  # each robot's last stop result
+    dropped: tuple[str, ...] = ()  # tasks whose stops are no longer to be made
 
 
 @dataclass(frozen=True)

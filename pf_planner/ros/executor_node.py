@@ -8,6 +8,8 @@ from functools import partial
 from typing import Any
 
 from rclpy.node import Node
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
@@ -16,9 +18,15 @@ from pf_planner.execution.executor import Executor
 from pf_planner.execution.plan_execution import Settings
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.status import Severity, State, Status
+from pf_planner.execution.stays import Equipment
 from pf_planner.fleet.requests import require_robot_name
 from pf_planner.fleet.world import DEFAULT_FRAME
-from pf_planner.formats.messages import parse_details, parse_record, parse_report
+from pf_planner.formats.messages import (
+    parse_action_result,
+    parse_details,
+    parse_record,
+    parse_report,
+)
 from pf_planner.formats.plans import parse_plan
 from pf_planner.model.errors import InputError
 from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport
@@ -35,13 +43,20 @@ from pf_planner.ros.poses import Poses
 DISCOVERY_SECONDS, REPORT_SECONDS, WIND_DOWN_SECONDS = 0.1, 1.0, 0.2
 RECORD_SECONDS = 1.0  # for the planner's record to follow its plan
 SILENT_PLANNER_SECONDS = 8.0  # it repeats its record each second, even while it solves
+BATTERY_SECONDS = 30.0  # of ROS time; an older level is no longer gone by
 
 
 class ExecutorNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
         super().__init__("pf_executor")
         self._settings = value = Parameters(self, PARAMETERS)
-        names = ("pose_timeout", "peer_timeout", "stuck_timeout", "path_tolerance")
+        names = (
+            "pose_timeout",
+            "peer_timeout",
+            "stuck_timeout",
+            "action_timeout",
+            "path_tolerance",
+        )
         settings = Settings(**{n: value[n] for n in names}, coarse=value["driver"] == "nav2")
         self._machine = Executor(value["robots"], settings, accelerations(value))
         self._poses, self._outputs = Poses(self, value), ExecutorOutputs(self)
@@ -49,6 +64,7 @@ class ExecutorNode(Node):  # type: ignore[misc]
         self._drivers: dict[str, Driver] = {}
         self._peers: set[str] = set()
         self._located: dict[str, Pose] = {}
+        self._levels: dict[str, tuple[float, float]] = {}  # each with when it came
         self._plan_came, self._record_came = -math.inf, math.inf
         self._enlist(value["robots"])
         self.create_subscription(String, topics.PLAN_TOPIC, self._on_plan, topics.LATCHED_QUEUE)
@@ -77,6 +93,23 @@ class ExecutorNode(Node):  # type: ignore[misc]
         for robot in (robot for robot in robots if robot not in self._drivers):
             self._drivers[robot] = make_driver(self, robot, self._settings, robots)
             self._outputs.add_robot(robot)
+            self.create_subscription(
+                String, f"{robot}/action_result", partial(self._on_result, robot), 10
+            )
+            level = partial(self._on_battery, robot)
+            self.create_subscription(
+                BatteryState, f"{robot}/battery_state", level, qos_profile_sensor_data
+            )
+
+    def _on_result(self, robot: str, message: String) -> None:
+        try:
+            self._send(e.ActionAnswered(robot, *parse_action_result(message.data)))
+        except InputError as error:
+            self.get_logger().warning(f"{robot}/action_result is ignored: {error}")
+
+    def _on_battery(self, robot: str, message: BatteryState) -> None:
+        if 0 <= message.percentage <= 1:  # NaN stands for unknown
+            self._levels[robot] = message.percentage, self._stopwatch.now()
 
     def _on_plan(self, message: String) -> None:
         planner = e.Link.UP if self.count_publishers(topics.RECORD_TOPIC) else e.Link.LOST
@@ -154,7 +187,13 @@ class ExecutorNode(Node):  # type: ignore[misc]
                 why = f" ({error})" if str(error) else ""
                 faults[name] = f"waiting for {self._poses.describe(name)}{why}"
         driver_faults = {name: driver.fault for name, driver in self._drivers.items()}
-        return e.Tick(self._located, self._planner(), faults, driver_faults)
+        since = self._stopwatch.now() - BATTERY_SECONDS
+        levels = {name: level for name, (level, came) in self._levels.items() if came >= since}
+        equipment = {
+            name: Equipment(self._outputs.is_listened_to(name), levels.get(name))
+            for name in self._drivers
+        }
+        return e.Tick(self._located, self._planner(), faults, driver_faults, equipment)
 
     def _planner(self) -> e.Link:
         now = time.monotonic()

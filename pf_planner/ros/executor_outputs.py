@@ -7,7 +7,7 @@ from typing import Any
 from geometry_msgs.msg import PoseStamped, Vector3
 from nav_msgs.msg import Path
 from rclpy.node import Node
-from std_msgs.msg import ColorRGBA, String
+from std_msgs.msg import Bool, ColorRGBA, String
 from visualization_msgs.msg import Marker, MarkerArray
 
 from pf_planner.execution import events as e
@@ -29,16 +29,28 @@ class ExecutorOutputs:
         self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
         self._paths: dict[str, Any] = {}
         self._reports: dict[str, Any] = {}
+        self._requests: dict[str, Any] = {}
+        self._tools: dict[str, Any] = {}
         self._last_status: Status | None = None
         self._last_paths: dict[str, tuple[PathProgress, int] | None] = {}
 
     def add_robot(self, robot: str) -> None:
         self._paths[robot] = self._node.create_publisher(Path, f"{robot}/released_path", LATCHED)
         self._reports[robot] = self._node.create_publisher(String, report_topic(robot), 1)
+        self._requests[robot] = self._node.create_publisher(String, f"{robot}/action_request", 10)
+        self._tools[robot] = self._node.create_publisher(Bool, f"{robot}/tool", LATCHED)
+
+    def is_listened_to(self, robot: str) -> bool:
+        return bool(self._requests[robot].get_subscription_count())
 
     def carry_out(self, effect: e.Effect, frame: str) -> None:
         if isinstance(effect, e.SendReport):
             self._reports[effect.robot].publish(String(data=message_json(effect.report)))
+        elif isinstance(effect, e.AskAction):
+            request = {key: getattr(effect, key) for key in ("id", "action", "stop", "task")}
+            self._requests[effect.robot].publish(String(data=json.dumps(request)))
+        elif isinstance(effect, e.SwitchTool):
+            self._tools[effect.robot].publish(Bool(data=effect.on))
         else:
             progress = effect.progress if isinstance(effect, e.DriveRobot) else effect.arrived
             self._released(effect.robot, progress, frame)

@@ -35,6 +35,11 @@ _SPECS = {
     "stuck_timeout": Spec(
         Settings.stuck_timeout, "A robot that gets nowhere for this long is stuck, in s.", (1, 1e6)
     ),
+    "action_timeout": Spec(
+        Settings.action_timeout,
+        "An action unanswered this long after its dwell fails, in s.",
+        (0.1, 1e6),
+    ),
     "controller_id": Spec("", "Nav2's controller; empty if it has only one."),
     "goal_checker_id": Spec("", "Nav2's goal checker; empty if it has only one."),
 }

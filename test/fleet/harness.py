@@ -6,7 +6,6 @@ import random
 from collections import defaultdict, deque
 from dataclasses import replace
 
-from pf_planner import pipeline
 from pf_planner.execution import events as x
 from pf_planner.execution.executor import Executor
 from pf_planner.execution.follower import Accelerations, Follower
@@ -18,6 +17,7 @@ from pf_planner.fleet.dispatcher import Dispatcher
 from pf_planner.fleet.requests import Kind, Request, request_from_text
 from pf_planner.fleet.world import World
 from pf_planner.formats import messages
+from pf_planner.model.deadline import Deadline
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import ObstacleLayer, OccupancyMap
 from pf_planner.model.messages import FleetRecord, PlanDetails
@@ -44,7 +44,7 @@ def goals(**places):
 class Fleet:
     """`groups` are the robots of each executor. The planner sees `map`; robots hit `truth`."""
 
-    def __init__(self, starts, groups=None, seed=0, **settings):
+    def __init__(self, starts, groups=None, seed=0, concerns=tuple, halts=False, **settings):
         self.names, self.random = list(starts), random.Random(seed)
         self.groups = [self.names] if groups is None else groups
         self.map, self.mask, self.truth = rooms(), None, self.walls(rooms())
@@ -57,6 +57,9 @@ class Fleet:
         self._queues, self._latched, self._planners = defaultdict(deque), {}, 0
         self._history, self._poses = deque(maxlen=5), {}
         self.executors, self.followers = {}, {}
+        self.concerns, self.halts = concerns, halts  # a function that makes them, for each planner
+        self.tools, self.asked = {}, []
+        self.act = lambda request: (1.0, True)  # seconds and result, or None for no answer
         self.start_planner()
         for group in range(len(self.groups)):
             self.start_executor(group)
@@ -79,7 +82,8 @@ class Fleet:
 
     def start_planner(self):
         self._planners += 1
-        self.planner, self._job = Dispatcher(self.names, f"planner{self._planners}-"), None
+        token, self._job = f"planner{self._planners}-", None
+        self.planner = Dispatcher(self.names, token, self.concerns(), self.halts)
         self.open_requests = set()
 
     def kill_planner(self):
@@ -152,9 +156,9 @@ class Fleet:
         if self.planner is not None:
             self._tell_planner(e.Observed(self._observe()))
             if self._job is not None and self._job[0] <= self.now:
-                mission, self._job = self._job[1], None
-                self.solved.append(mission)
-                self._tell_planner(e.Solved(mission, _solve(mission)))
+                solve, self._job = self._job[1], None
+                self.solved.append(solve.mission)
+                self._tell_planner(e.Solved(solve.mission, _solve(solve)))
             if round(self.now / TICK) % 10 == 0:
                 self._tell_planner(e.Command.HEARTBEAT)
         self.released = {}
@@ -174,6 +178,14 @@ class Fleet:
         elif isinstance(effect, x.StopRobot):
             follower = self.followers[name]
             commands[name] = follower.stop() if effect.at_once else follower.brake(TICK)
+        elif isinstance(effect, x.SwitchTool):
+            self.tools[name] = effect.on
+        elif isinstance(effect, x.AskAction):
+            self.asked.append(effect)
+            if answer := self.act(effect):
+                seconds, *result = answer
+                event = x.ActionAnswered(name, effect.id, *result)
+                self._queues[group, f"{name}/result"].append((self.now + seconds, event))
         else:
             report = messages.parse_report(messages.message_json(effect.report))
             for receiver in ("planner", *self.executors.keys() - {group}):
@@ -203,7 +215,7 @@ class Fleet:
         for effect in self.planner.handle(event, self.now):
             if isinstance(effect, e.Solve):
                 due = self.now + self.random.uniform(0.5, 1) * self.solve_seconds
-                self._job = effect.mission and (due, effect.mission)
+                self._job = effect.mission and (due, effect)
             elif isinstance(effect, e.Answer):
                 self.open_requests.remove(effect.request)
                 self.answers[effect.request].append(effect.outcome)
@@ -228,8 +240,8 @@ class Fleet:
         self._queues[receiver, topic].append((due, event))
 
 
-def _solve(mission):
+def _solve(solve):
     try:
-        return pipeline.run_mission(mission).plan
+        return solve.run(Deadline(600)).plan
     except InputError as error:
         return Plan("invalid", str(error))

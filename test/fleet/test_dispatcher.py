@@ -121,7 +121,7 @@ def test_a_stop_that_a_false_pose_is_on_is_not_taken_as_made():
     fleet.run(3)
     fleet.false_poses.clear()
     fleet.run(1)
-    assert fleet.planner.active.remaining().keys["visit"] == ((5.5, 1),)
+    assert [stop.at for stop in fleet.planner.remaining.keys["visit"]] == [(5.5, 1)]
     fleet.finish()
 
 
