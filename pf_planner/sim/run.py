@@ -58,6 +58,9 @@ def simulate_plan(
     ticks, deviation, last_driven = 0, 0.0, 0.0
     while len(finished) < len(names) and world.time - last_driven < DEADLOCK_SECONDS:
         execution.step(world.poses(), world.time)
+        for robot in execution.robots.values():
+            if (stay := robot.stays.request) is not None:  # every action takes its planned time
+                robot.stays.answer(stay.id, True, "")
         true_points = {name: body.point for name, body in world.bodies.items()}
         for name, progress in execution.fleet.items():
             world.bodies[name].level = progress.path.level(progress.reached)
@@ -68,12 +71,12 @@ def simulate_plan(
                 finished.setdefault(name, world.time - TICK)
             if name in execution.strays:
                 command = follower.stop()
-            elif robot.fault or progress.done or robot.pose is None:
+            elif robot.fault or progress.done or robot.staying or robot.pose is None:
                 command = follower.brake(TICK)
             else:
                 command = follower.steer(progress, robot.pose, TICK)
             world.bodies[name].command = command
-            if command != Velocity() or robot.riding is not None:
+            if command != Velocity() or robot.riding is not None or robot.staying:
                 if progress.deviation(true_points[name]) > deviation:
                     deviation = max(deviation, _deviation(progress, true_points[name]))
                 if progress.laps <= LAPS:  # one that laps on for ever must not hide a deadlock
