@@ -1,12 +1,13 @@
 PYTHON ?= python3
 # One more than two cores, as the ROS tests mostly wait.
 WORKERS ?= 3
+PF_PLANNER_GAZEBO_PREFIX ?= $(HOME)/.cache/pf_planner/harmonic
 PF_PLANNER_GAZEBO_ROOT ?= $(HOME)/.cache/pf_planner/gazebo
 
 # $(call in_venv,EXTRAS) sets up the virtual environment, then runs its Python.
 in_venv = venv_python="$$($(PYTHON) scripts/bootstrap.py $(1))" && "$$venv_python"
 
-.PHONY: demo test test-quick test-gazebo test-network test-packaging lint benchmarks
+.PHONY: demo test test-quick test-gazebo test-gazebo-classic test-network test-packaging lint benchmarks
 
 demo:
 	@mkdir -p out
@@ -19,7 +20,11 @@ test-quick:
 	@$(call in_venv,test) -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)
 
 test-gazebo:
-	@export PF_PLANNER_GAZEBO_ROOT="$(PF_PLANNER_GAZEBO_ROOT)" && \
+	@export PF_PLANNER_GAZEBO_PREFIX="$(PF_PLANNER_GAZEBO_PREFIX)" && \
+		$(call in_venv,test) -m pytest test/gazebo $(ARGS)
+
+test-gazebo-classic:
+	@export PF_PLANNER_GAZEBO_PREFIX= PF_PLANNER_GAZEBO_ROOT="$(PF_PLANNER_GAZEBO_ROOT)" && \
 		$(call in_venv,test) -m pytest test/gazebo $(ARGS)
 
 test-network:

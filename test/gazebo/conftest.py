@@ -1,9 +1,11 @@
+import os
 from contextlib import ExitStack, closing
 
 import numpy as np
 import pytest
 import yaml
-from gazebo_root import Root
+from gazebo_classic import Classic
+from gazebo_harmonic import Harmonic
 from gazebo_server import Server
 from PIL import Image
 
@@ -11,12 +13,16 @@ from pf_planner.cli.main import main
 
 
 @pytest.fixture(scope="session")
-def root():
-    return Root()
+def simulator():
+    if folder := os.environ.get("PF_PLANNER_GAZEBO_PREFIX"):
+        return Harmonic(folder)
+    if folder := os.environ.get("PF_PLANNER_GAZEBO_ROOT"):
+        return Classic(folder)
+    pytest.skip("runs Gazebo; opt in with make test-gazebo")
 
 
 @pytest.fixture
-def probe(root, monkeypatch):
+def probe(simulator, monkeypatch):
     from ros_support import Probe, isolate
 
     isolate(monkeypatch)
@@ -30,7 +36,7 @@ def mission_file(tmp_path):
 
 
 @pytest.fixture
-def gazebo(root, probe, mission_file):
+def gazebo(simulator, probe, mission_file):
     """Writes a mission on these cells, exports it, and gives the bridge to its running world."""
     from gazebo_bridge import Bridge
 
@@ -41,8 +47,9 @@ def gazebo(root, probe, mission_file):
         grid |= {"occupied_thresh": 0.65, "free_thresh": 0.196}
         (folder / "map.yaml").write_text(yaml.safe_dump(grid))
         mission_file.write_text(yaml.safe_dump({"map": "map.yaml", **mission}))
-        assert main(["export", "gazebo", str(mission_file), "-o", str(folder), "--classic"]) == 0
-        server = stack.enter_context(closing(Server(root, folder / "world.sdf")))
+        export = ["export", "gazebo", str(mission_file), "-o", str(folder)]
+        assert main([*export, *simulator.export_flags]) == 0
+        server = stack.enter_context(closing(Server(simulator, folder)))
         return stack.enter_context(closing(Bridge(server, probe)))
 
     with ExitStack() as stack:

@@ -1,6 +1,5 @@
 """A ROS node with the topics of the exported world: cmd_vel in, pose and /clock out."""
 
-import os
 import time
 from collections import defaultdict
 
@@ -12,17 +11,21 @@ from rosgraph_msgs.msg import Clock
 
 from pf_planner.ros import convert
 
-# How many times faster than real time the world may run. Nodes are not in lockstep with it, so
-# their delays grow by the same factor.
-SPEED = float(os.environ.get("PF_PLANNER_GAZEBO_SPEED", 2))
+# Of simulated time. While a robot moves, the world waits for a command that is older than this,
+# so the executor keeps its rate on any machine.
+COMMAND_SECONDS = 0.06
+PATIENCE_SECONDS = 10  # of wall time; after that the sender is taken to have ceased
 
 
 class Bridge:
     """It runs only inside `run_until` and `run_for`, which also spin the probe."""
 
+    lockstep = False  # set it if commands come steadily, as the executor's do
+
     def __init__(self, server, probe):
         self.server, self._executor = server, probe.executor
         self.commands = dict.fromkeys(server.states, (0.0, 0.0))
+        self._told = None  # when the last command came, while we wait for them
         self.trails = defaultdict(list)  # each robot's state at every turn
         self.node = rclpy.create_node("gazebo_bridge", context=probe.context)
         self._executor.add_node(self.node)
@@ -50,14 +53,15 @@ class Bridge:
     def _receiver(self, robot):
         def receive(twist):
             self.commands[robot] = (twist.linear.x, twist.angular.z)
+            if self.lockstep and (self._told is not None or any(self.commands[robot])):
+                self._told = self.server.time
 
         return receive
 
     def _turn(self):
-        due = time.monotonic() + TURN_SECONDS / SPEED
+        began = time.monotonic()
         self.server.turn(self.commands)
         header = convert.header("map", round(self.server.time * 1e9))
-        self._clock.publish(Clock(clock=header.stamp))
         for robot, state in self.server.states.items():
             self.trails[robot].append(state)
             odometry = Odometry(header=header, child_frame_id="base")
@@ -65,8 +69,14 @@ class Bridge:
             odometry.twist.twist.linear.x = float(state.speed)
             odometry.twist.twist.angular.z = float(state.turn_rate)
             self._poses[robot].publish(odometry)
+        self._clock.publish(Clock(clock=header.stamp))
         # One spin runs one callback. Even a late turn must take in every robot's command.
         for _ in range(2 * len(self.commands)):
             self._executor.spin_once(timeout_sec=0)
-        while (left := due - time.monotonic()) > 0:
-            self._executor.spin_once(timeout_sec=left)
+        while self._told is not None and self.server.time - self._told > COMMAND_SECONDS - 1e-6:
+            self._executor.spin_once(timeout_sec=0.05)
+            if time.monotonic() - began > PATIENCE_SECONDS:
+                self._told = None
+        # Nodes start and plan in wall time, so until they drive the world goes no faster.
+        while self.lockstep and self._told is None and time.monotonic() - began < TURN_SECONDS:
+            self._executor.spin_once(timeout_sec=TURN_SECONDS)

@@ -27,6 +27,7 @@ def run(request, gazebo, probe, mission_file):
 
     def run_mission(finished, **mission):
         bridge = gazebo(ROOMS, objective=request.param, **mission)
+        bridge.lockstep = True
         plans, reports = probe.heard["pf_planner/plan"], probe.listen("/pf_executor/status", String)
         names, clock = list(bridge.commands), {"use_sim_time": True}
         probe.start("sim_node", mission_file=mission_file, map_only=True, **clock)
