@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.errors import InputError, suggestion
+from pf_planner.model.geometry import segments
 from pf_planner.model.levels import NO_LIFT, Levels
 
 METRES_PER_DEGREE = 111_195.0  # of latitude, on a sphere of the Earth's mean radius
@@ -35,6 +36,18 @@ class Way:
     speed_share: float = 1.0  # of each robot's own top speed
 
 
+@dataclass(frozen=True)
+class Mutex:
+    """Lanes and vertices of a graph that one robot at a time may use."""
+
+    name: str
+    lanes: tuple[tuple[int, int], ...]
+    vertices: tuple[int, ...]
+
+    def __str__(self) -> str:
+        return f"mutex group {self.name}"
+
+
 @dataclass(frozen=True, eq=False)
 class Graph:
     """Vertices are numbered from 0; `ids` gives each the name that the user knows."""
@@ -47,6 +60,8 @@ class Graph:
     ways: Mapping[tuple[int, int], Way] = field(default_factory=dict)  # only edges that have one
     levels: Levels | None = None  # None unless there are several
     warnings: tuple[str, ...] = ()
+    mutexes: tuple[Mutex, ...] = ()  # only on a graph with coordinates
+    chargers: tuple[int, ...] = ()  # vertices
 
     def __post_init__(self) -> None:
         if not len(self.ids):
@@ -88,11 +103,31 @@ class Graph:
         way = self.ways.get((start, end), Way())
         return min(max_speed * way.speed_share, way.max_speed)
 
+    def top_speeds(self, max_speed: float) -> Floats:
+        """The same for each edge."""
+        speeds = np.full(len(self.edges), float(max_speed))
+        for row, (edge, _) in self._way_rows:
+            speeds[row] = self.top_speed(*edge, max_speed)
+        return speeds
+
+    def pieces(self, curved: bool, moves: Ints | None = None) -> tuple[Floats, Ints, Ints | None]:
+        """These moves, or all edges, as segments; the row that each is from; and its ends' levels.
+
+        If `curved`, a move follows its edge's drawn shape.
+        """
+        assert self.xy is not None
+        moves = self.edges if moves is None else moves
+        lines, rows = self.xy[moves], np.arange(len(moves))
+        pairs = enumerate(moves.tolist()) if curved and self._bent else ()
+        if bent := {row: self.shape(u, v) for row, (u, v) in pairs if (u, v) in self._bent}:
+            rows = np.delete(rows, list(bent))
+            lines = np.vstack([lines[rows], *(segments(s[:-1], s[1:]) for s in bent.values())])
+            rows = np.r_[rows, np.repeat(list(bent), [len(s) - 1 for s in bent.values()])]
+        return lines, rows, None if self.levels is None else self.levels.level[moves[rows]]
+
     def edge_seconds(self, max_speed: float, lift_time: float) -> Floats:
         """For each edge, the least time that it takes a robot with this `max_speed`."""
-        seconds = self.lengths / max_speed
-        for row, (edge, _) in self._way_rows:
-            seconds[row] = self.lengths[row] / self.top_speed(*edge, max_speed)
+        seconds = self.lengths / self.top_speeds(max_speed)
         if self.levels is None:
             return seconds
         return np.maximum(seconds, np.where(self.levels.rides(self.edges), lift_time, 0))
@@ -163,6 +198,10 @@ class Graph:
         """Each of `ways` with its row in `edges`."""
         rows = enumerate(map(tuple, self.edges.tolist())) if self.ways else ()
         return [(row, (edge, self.ways[edge])) for row, edge in rows if edge in self.ways]
+
+    @cached_property
+    def _bent(self) -> set[tuple[int, int]]:
+        return {edge for edge, way in self.ways.items() if way.bends is not None}
 
     @cached_property
     def _names(self) -> dict[int, str]:

@@ -10,14 +10,13 @@ import numpy as np
 
 from pf_planner.formats import fields
 from pf_planner.model.errors import InputError
-from pf_planner.model.graph import Graph, Way, local_metres
+from pf_planner.model.graph import Graph, Mutex, Way, local_metres
 from pf_planner.model.levels import Levels
 
 SHORTEST_PIECE = 1e-3  # metres; a bend nearer than this to the one before is dropped
 LENGTH_TOLERANCE = 0.1  # share by which a stated length may differ from the drawn one
 # Keys of vertices and edges that speak of traffic, and what a warning calls them.
 _NOT_HONOURED = {
-    "mutex": "mutex groups",
     "orientation_constraint": "orientation constraints",
     "orientation": "orientation constraints",
     "door_name": "doors",
@@ -49,6 +48,10 @@ def point(value: Any) -> tuple[float, ...]:
     return tuple(map(fields.number, parts[:2]))
 
 
+def is_set(value: Any) -> bool:
+    return str(value).lower() not in ("", "none", "false", "{}", "[]")
+
+
 class GraphBuilder:
     def __init__(self) -> None:
         self.ids: list[Hashable] = []
@@ -56,7 +59,9 @@ class GraphBuilder:
         self.aliases: dict[str, int] = {}
         self.ignored: Counter[str] = Counter()  # how often the file says what we do not honour
         self.warnings: list[str] = []
+        self.chargers: list[int] = []
         self._edges: list[_Edge] = []
+        self._mutexes: dict[str, list[tuple[Hashable, ...]]] = {}
 
     def add_edge(
         self, start: Hashable, end: Hashable, way: Way | None = None, length: float | None = None
@@ -64,10 +69,16 @@ class GraphBuilder:
         """One direction. A way's bends are in the file's coordinates, in either order."""
         self._edges.append(_Edge((start, end), way or Way(), length))
 
-    def note_unhonoured(self, properties: Any) -> None:
+    def note(self, properties: Any, *ends: Hashable) -> None:
+        """Take the mutex group of a vertex or an edge, and count what else is not honoured."""
         if isinstance(properties, Mapping):
+            if is_set(group := properties.get("mutex")):
+                if ends and isinstance(group, str | int):
+                    self._mutexes.setdefault(str(group), []).append(ends)
+                else:
+                    self.ignored["mutex groups that name nothing"] += 1
             for key in filter(_NOT_HONOURED.__contains__, properties):
-                if str(properties[key]).lower() not in ("", "none", "false", "{}", "[]"):
+                if is_set(properties[key]):
                     kind = _NOT_HONOURED[key]
                     self.ignored[kind if key in kind else f"{kind} ({key})"] += 1
 
@@ -100,7 +111,14 @@ class GraphBuilder:
             centre = tuple((xy[0] + (offsets.min(axis=0) + offsets.max(axis=0)) / 2).tolist())
             xy = local_metres(xy, centre)
         graph = Graph(self.ids, np.array(rows, int), xy, self.aliases, centre, levels=levels)
-        ways = self._ways(graph, rows)
+        ways, mutexes = self._ways(graph, rows), []
+        for name, members in self._mutexes.items():
+            parts = [tuple(number[end] for end in ends) for ends in members]
+            lanes = tuple((ends[0], ends[1]) for ends in parts if ends[1:])
+            mutexes.append(Mutex(name, lanes, tuple(ends[0] for ends in parts if not ends[1:])))
+        if mutexes and xy is None:
+            self.ignored["mutex groups (they need coordinates)"], mutexes = len(mutexes), []
+        graph = replace(graph, mutexes=tuple(mutexes), chargers=tuple(self.chargers))
         if self.ignored:
             kinds = "; ".join(f"{kind}: {count}" for kind, count in self.ignored.items())
             self.warnings.append(f"these are in the graph, but plans ignore them: {kinds}")

@@ -38,10 +38,10 @@ def from_networkx(graph: Any) -> Graph:
             in_degrees = in_degrees or keys[0].startswith("lon")
     builder = GraphBuilder()
     builder.ids, builder.points = list(map(_plain, nodes)), list(points or ())
-    for data in nodes.values():
-        builder.note_unhonoured(data)
+    for node, data in nodes.items():
+        builder.note(data, node)
     for start, end, data in graph.edges(data=True):
-        builder.note_unhonoured(data)
+        builder.note(data, start, end)
         way, length = _way(builder, data), _length(data)
         builder.add_edge(start, end, way, length)
         if not graph.is_directed():

@@ -30,20 +30,22 @@ def _read_feature(builder: GraphBuilder, feature: Any) -> None:
     geometry, properties = parts["geometry"], parts.get("properties", {})
     with within("geometry"):
         kind = fields.record(geometry, {"type": fields.word}, ("type",), True)["type"]
+    ends: list[int] = []
     if kind == "point":
-        builder.ids.append(_id(properties, "id"))
+        builder.ids += (ends := [_id(properties, "id")])
         builder.points.append(point(geometry.get("coordinates")))
     elif kind in ("linestring", "multilinestring") or "startid" in properties:
         way = _way(builder, properties.get("metadata"))
-        builder.add_edge(_id(properties, "startid"), _id(properties, "endid"), way)
+        ends = [_id(properties, "startid"), _id(properties, "endid")]
+        builder.add_edge(ends[0], ends[1], way)
         if _bends(geometry.get("coordinates")):
             builder.ignored["bends in lines (as Nav2 does)"] += 1
     elif kind in _OTHER_SHAPES:
         builder.ignored[f"{kind} features"] += 1
     else:
         raise fields.wrong_type("a geometry of type Point or LineString", kind)
-    builder.note_unhonoured(properties)
-    builder.note_unhonoured(properties.get("metadata"))
+    builder.note(properties, *ends)
+    builder.note(properties.get("metadata"), *ends)
     if (frame := str(properties.get("frame") or "map").strip("/ ")) != "map":
         builder.ignored[f"frames ('{frame}' is taken as the map's)"] += 1
     for key in ("speed_limit", "abs_speed_limit"):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pf_planner.formats import fields
-from pf_planner.formats.graphs.builder import GraphBuilder, point
+from pf_planner.formats.graphs.builder import GraphBuilder, is_set, point
 from pf_planner.model.errors import InputError, within
 from pf_planner.model.graph import Graph, Way
 from pf_planner.model.levels import NO_LIFT, Levels
@@ -71,8 +71,10 @@ def _read_level(builder: GraphBuilder, content: Any, lifts: dict[str, list[int]]
                 raise InputError(f"the name {name} is given twice")
         if known.get("lift"):
             lifts.setdefault(known["lift"], []).append(vertex)
+        if is_set(options.get("is_charger")):
+            builder.chargers.append(vertex)
         builder.ids.append(vertex)
-        builder.note_unhonoured(options)
+        builder.note(options, vertex)
     for index, row in enumerate(parts.get("lanes", ())):
         with within(f"lane {index}"):
             ends = [first + fields.integer(end) for end in row[:2]]
@@ -80,4 +82,4 @@ def _read_level(builder: GraphBuilder, content: Any, lifts: dict[str, list[int]]
                 raise fields.wrong_type("two vertices of this level", row[:2])
         options = row[2] if len(row) > 2 else {}
         builder.add_edge(ends[0], ends[1], Way(max_speed=builder.limit(options, "speed_limit")))
-        builder.note_unhonoured(options)
+        builder.note(options, *ends)

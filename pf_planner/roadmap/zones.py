@@ -1,0 +1,155 @@
+"""States a mission's zones on its graph: edges that are closed, and vertices that hold few robots."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from pf_planner.model.arrays import Bools, Floats, Ints
+from pf_planner.model.geometry import segments, subdivide
+from pf_planner.model.mission import Mission
+from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.regions import TOUCH, Area, Lanes
+from pf_planner.model.traffic import Capacity, Closure
+from pf_planner.model.zoning import Limit, zoning_of
+from pf_planner.roadmap.build import spacing_for, wall_clearance, walls_for
+
+CORNER_STEP = math.pi / 6  # radians between the points round a corner; they stand out by 3.5%
+TIGHT = 1.5  # spacings of room beside a barred zone, with less of which the lattice may have no way
+
+
+def with_zones(mission: Mission, problem: Problem) -> Problem:
+    zoning = zoning_of(mission)
+    if not (zoning.areas or zoning.limits or zoning.speeds):
+        return problem
+    edges = _Edges(mission, problem)
+    closures = [*edges.barred(), *edges.one_way()]
+    capacities = tuple(map(edges.capacity, zoning.limits))
+    return replace(
+        problem,
+        agents=_confined(problem.agents, closures),
+        holdable=_holdable(problem, capacities),
+        closures=tuple(closures),
+        capacities=capacities,
+        speeds=zoning.speeds,
+    )
+
+
+def bar_kinds(mission: Mission) -> list[int]:
+    """A number for each robot, the same for those that the same zones bar."""
+    bars = [zoning_of(mission).barring(robot.name) for robot in mission.robots]
+    number = {each: kind for kind, each in enumerate(dict.fromkeys(bars))}
+    return [number[each] for each in bars]
+
+
+class _Edges:
+    """The graph's edges as straight pieces."""
+
+    def __init__(self, mission: Mission, problem: Problem) -> None:
+        self._mission, self._problem, self._zoning = mission, problem, zoning_of(mission)
+        self._lines, self._rows, self._levels = problem.graph.pieces(mission.timed)
+
+    def barred(self) -> Iterator[Closure]:
+        """A roadmap keeps its margin from the zone as from a wall, but for the edges of a place."""
+        mission, problem = self._mission, self._problem
+        radii = [robot.drive.radius if robot.drive else 0.0 for robot in mission.robots]
+        margin = wall_clearance(0, mission.roadmap.safety_margin) if mission.obstacles else 0.0
+        if margin and any(zone.barred for zone in mission.zones):
+            xy = np.asarray(problem.graph.xy) @ [1, 1j]
+            places = [place for _, place in mission.places()] + [c.at for c in mission.chargers]
+            is_place = np.isin(xy, [complex(*np.array(place)[:2]) for place in places])
+            margin = margin * ~is_place[problem.graph.edges].any(axis=1)
+        for zone, area in self._zoning.areas:
+            if zone.barred:
+                gaps = area.distances(self._lines, max(radii) + np.max(margin, initial=0) + 1, self._levels)
+                closed = {r: self._rows[gaps < np.maximum(r + margin - TOUCH, TOUCH)] for r in set(radii)}
+                own = zip(mission.robots, radii, strict=True)
+                rows = [closed[r] if zone.bars(robot.name) else self._rows[:0] for robot, r in own]
+                yield self._closure(str(zone), "barred", rows)
+
+    def one_way(self) -> Iterator[Closure]:
+        for zone, pieces in self._zoning.against(self._lines, self._levels):
+            rows = [self._rows[pieces]] * len(self._problem.agents)
+            yield self._closure(str(zone), "direction", rows)
+
+    def capacity(self, limit: Limit) -> Capacity:
+        """A robot may enter as another leaves only where it may follow one onto a vertex."""
+        graph, region = self._problem.graph, limit.region
+        stands, _, levels = graph.pieces(False, np.arange(graph.size).repeat(2).reshape(-1, 2))
+        inside = region.touches(stands, levels)
+        moves = graph.edges[np.unique(self._rows[region.touches(self._lines, self._levels)])]
+        passing = ~inside[moves[:, 1]]
+        if not (self._problem.constraints.no_following or isinstance(region, Lanes)):
+            passing &= ~inside[moves[:, 0]]
+        return Capacity(limit.name, limit.capacity, inside, moves[passing])
+
+    def _closure(self, name: str, key: str, rows: Sequence[Ints]) -> Closure:
+        """Robots that are alike share one array."""
+        shared: dict[tuple[int, bytes], Ints] = {}
+        edges = (
+            shared.setdefault((id(agent.usable), own.tobytes()), own[agent.usable[own]])
+            for agent, own in zip(self._problem.agents, rows, strict=True)
+        )
+        return Closure(name, key, tuple(edges))
+
+
+def _confined(agents: Sequence[Agent], closures: Sequence[Closure]) -> tuple[Agent, ...]:
+    shared: dict[tuple[int, ...], Bools] = {}
+    result = []
+    for robot, agent in enumerate(agents):
+        closed = [each.edges[robot] for each in closures if len(each.edges[robot])]
+        if closed and (kind := (id(agent.usable), *map(id, closed))) not in shared:
+            shared[kind] = agent.usable.copy()
+            shared[kind][np.concatenate(closed)] = False
+        result.append(replace(agent, usable=shared[kind]) if closed else agent)
+    return tuple(result)
+
+
+def _holdable(problem: Problem, capacities: Sequence[Capacity]) -> tuple[int, ...]:
+    """The targets that robots can end on all at once. Those in zones only if they are needed."""
+    if not capacities or not problem.holdable:
+        return problem.holdable
+    goals = [agent.goal for agent in problem.agents if agent.goal is not None]
+    inside = np.array([zone.inside for zone in capacities])
+    room = np.array([zone.limit for zone in capacities]) - inside[:, goals].sum(axis=1)
+    chosen = set()
+    for target in sorted(problem.holdable, key=lambda target: inside[:, target].sum()):
+        if (room[inside[:, target]] > 0).all():
+            chosen.add(target)
+            room -= inside[:, target]
+    return tuple(target for target in problem.holdable if target in chosen)
+
+
+def ways_round(mission: Mission) -> list[Floats]:
+    """Rows of points beside barred zones, where those leave a gap that the lattice may miss."""
+    zoning, fleet = zoning_of(mission), zip(mission.robots, mission.drives, strict=True)
+    kinds = dict.fromkeys((drive.radius, zoning.barring(robot.name)) for robot, drive in fleet)
+    spacing, rows = spacing_for(mission), []
+    for radius, areas in kinds:
+        least = wall_clearance(radius, mission.roadmap.safety_margin)
+        for area in areas:
+            pieces = subdivide(_offset(area, least + 10 * TOUCH), spacing)[0]
+            room = walls_for(mission).clearance(pieces, cap := least + TIGHT * spacing)
+            for other in areas:
+                gaps = other.distances(pieces, cap)
+                room = np.minimum(room, np.where(gaps < least, 0, cap) if other is area else gaps)
+            kept = ndimage.binary_dilation((room >= least) & (room < cap)) & (room >= least)
+            for first, stop in np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2):
+                rows.append(np.vstack([pieces[first:stop, 0], pieces[stop - 1, 1]]))
+    return rows
+
+
+def _offset(area: Area, distance: float) -> Floats:
+    """Segments that go round a polygon, nowhere nearer than this to the corners that jut out."""
+    starts, ends = (area.sides @ [1, 1j]).T
+    outward = -1j * np.sign((starts.conj() * ends).imag.sum() or 1) * (ends - starts)
+    normals, points = outward / np.abs(outward), []
+    for corner, before, after in zip(starts, np.roll(normals, 1), normals, strict=True):
+        turn = float(np.angle(after / before))
+        count = max(math.ceil(abs(turn) / CORNER_STEP - 1e-9), 1)
+        rays = before * np.exp(1j * turn * (np.arange(count) + 0.5) / count)
+        points += (corner + rays * distance / math.cos(turn / count / 2)).tolist()
+    xy = np.column_stack([np.real(points), np.imag(points)])
+    return segments(xy, np.roll(xy, -1, axis=0))
