@@ -56,7 +56,7 @@ from pf_planner.model.mission import (
     has_metres,
     point_of,
 )
-from pf_planner.model.site import SpeedMask
+from pf_planner.model.site import Charger, SpeedMask
 from pf_planner.model.work import Stop
 
 MISSION_VERSION = 1
@@ -207,9 +207,21 @@ def build_mission(
             replace(each, area=tuple(tuple(world.in_metres(at).tolist()) for at in each.area))
             for each in rest.get("zones", ())
         )
-    mission = Mission(robots=robots, source=source, **rest)
+    mission = _with_graph_chargers(Mission(robots=robots, source=source, **rest))
     warnings = tuple(doubts(mission, limits, measured))
     return replace(_without_tiny_moves(mission), warnings=tuple(map(one_line, warnings)))
+
+
+def _with_graph_chargers(mission: Mission) -> Mission:
+    """The mission's own word on a vertex wins: a charger of its own there, or `blocked`."""
+    if not isinstance(graph := mission.map, Graph) or not graph.chargers:
+        return mission
+    taken = {
+        *map(graph.vertex_at, mission.blocked),
+        *(c.vertex_on(graph) for c in mission.chargers),
+    }
+    added = (Charger(graph.ids[v], str(graph.name_of(v))) for v in graph.chargers if v not in taken)
+    return replace(mission, chargers=(*mission.chargers, *added))
 
 
 def _asks_for_time(keys: Mapping[str, Any], robots: Sequence[Mapping[str, Any]]) -> bool:

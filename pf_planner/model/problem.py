@@ -7,11 +7,13 @@ from typing import Protocol
 
 import numpy as np
 
-from pf_planner.model.arrays import Bools, Ints
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.errors import listing
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Constraints, Drive, Heuristics, Place, RuleFile, describe_place
 from pf_planner.model.site import Battery, Charger
+from pf_planner.model.speeds import Speeds
+from pf_planner.model.traffic import Capacity, Closure
 
 
 class Conflicts(Protocol):
@@ -81,6 +83,9 @@ class Problem:
     timed: bool = False  # the mission's objective is `time`; `objective` is then "makespan"
     lift_time: float = 0.0  # seconds for one ride
     chargers: tuple[tuple[Charger, int], ...] = ()  # with their vertices, if a robot has a battery
+    closures: tuple[Closure, ...] = ()
+    capacities: tuple[Capacity, ...] = ()
+    speeds: Speeds | None = None
 
     @property
     def infeasible_note(self) -> str:
@@ -111,7 +116,20 @@ class Problem:
     @property
     def timeless(self) -> bool:
         """Whether nothing depends on waiting, so that needless waits can be cut from any plan."""
-        return not self.rules and (self.heuristics.widen or not self.heuristics.no_detours)
+        free = not (self.rules or self.takes_turns)
+        return free and (self.heuristics.widen or not self.heuristics.no_detours)
+
+    @property
+    def takes_turns(self) -> bool:
+        """Whether robots whose paths never meet may yet have to wait for each other."""
+        return bool(self.capacities and self.constraints.disjoint_paths)
+
+    def edge_seconds(self, max_speed: float) -> Floats:
+        """For each edge, the least time that it takes a robot with this `max_speed`."""
+        seconds = self.graph.edge_seconds(max_speed, self.lift_time)
+        if self.speeds is None:
+            return seconds
+        return np.maximum(seconds, self.speeds.edge_seconds(self.graph, max_speed))
 
     def closed_by(self, parked: Agent, agent: Agent) -> Bools:
         """The edges that one robot denies to another by standing on its start."""
@@ -135,6 +153,9 @@ class Problem:
         for agent in self.agents:
             if (kind := (id(agent.usable), agent.body)) not in shared:
                 closed = np.any([self.closed_by(other, agent) for other in parked], axis=0)
+                for zone in self.capacities:
+                    if sum(zone.inside[other.start] for other in parked) >= zone.limit:
+                        closed |= zone.counts(*self.graph.edges.T)
                 shared[kind] = agent.usable & ~closed
             agents.append(replace(agent, usable=shared[kind]))
         return replace(self, agents=tuple(agents))

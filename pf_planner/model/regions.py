@@ -59,7 +59,7 @@ class Area:
         return self.distances(lines, TOUCH, levels) < TOUCH
 
     def crossings(self, lines: Floats) -> tuple[Ints, Floats]:
-        """The rows of the moves that cross the outline, and at what share of its length each does."""
+        """The rows of the moves that cross the outline, and at what share of their length."""
         near = self._rows_near(lines, TOUCH, None)
         rows, shares = [np.zeros(0, int)], [np.zeros(0)]
         for i, j in _near_pairs(lines[near], self.sides, TOUCH):
@@ -78,7 +78,9 @@ class Area:
 
     def _rows_near(self, lines: Floats, reach: float, levels: Ints | None) -> Ints:
         (low, high), starts, ends = self._box, lines[:, 0], lines[:, 1]
-        near = (np.minimum(starts, ends) <= high + reach) & (np.maximum(starts, ends) >= low - reach)
+        near = (np.minimum(starts, ends) <= high + reach) & (
+            np.maximum(starts, ends) >= low - reach
+        )
         near = near[:, 0] & near[:, 1]
         if self.level is not None and levels is not None:
             near &= (levels == self.level).any(axis=1)

@@ -43,7 +43,7 @@ class Speeds:
     def stretches(
         self, lines: Floats, max_speed: float, levels: Ints | None = None
     ) -> tuple[Ints, Floats, Floats]:
-        """The moves in parts of one limit: each part's row, the share that it ends at, its limit."""
+        """The moves in parts of one limit: each part's row, the share at its end, and its limit."""
         found = [area.crossings(lines) for area, _ in self.areas] + self._cell_crossings(lines)
         found.append((np.arange(len(lines)), np.ones(len(lines))))
         rows, ends = map(np.concatenate, zip(*found, strict=True))
@@ -61,6 +61,11 @@ class Speeds:
         rows, _, limits = self.stretches(lines, max_speed, levels)
         np.minimum.at(lowest, rows, limits)
         return lowest
+
+    def seconds(self, lines: Floats, max_speed: float) -> float:
+        """The least time that all of these moves take."""
+        rows, ends, limits = self.stretches(lines, max_speed)
+        return float((lengths(lines)[rows] * (ends - _begins(rows, ends)) / limits).sum())
 
     def edge_seconds(self, graph: Graph, max_speed: float) -> Floats:
         """The least time that each edge of a graph takes, along its drawn shape."""
@@ -86,7 +91,9 @@ class Speeds:
             return []
         grid, found = self.mask.grid, []
         local = grid.to_local(lines) / grid.resolution
-        for (start, end), size in zip(local.transpose(2, 1, 0), grid.cells.shape[::-1], strict=True):
+        for (start, end), size in zip(
+            local.transpose(2, 1, 0), grid.cells.shape[::-1], strict=True
+        ):
             first = np.maximum(np.floor(np.minimum(start, end)) + 1, 0)
             counts = np.maximum(np.minimum(np.ceil(np.maximum(start, end)), size + 1) - first, 0)
             counts = counts.astype(int)

@@ -1,6 +1,6 @@
 """Zones on numbered vertices, as the solver knows them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,7 +15,7 @@ class Closure:
 
     name: str
     key: str  # "barred" or "direction"
-    edges: tuple[Ints, ...]  # for each robot, rows of the graph's edges
+    edges: Mapping[str, Ints]  # for each robot that it binds, rows of the graph's edges
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +30,21 @@ class Capacity:
     def counts(self, here: Ints, there: Ints) -> Bools:
         """Whether a robot counts in the step in which it makes this move, or waits."""
         codes = here * len(self.inside) + there
-        return np.asarray(self.inside[there] | (self._codes[self._codes.searchsorted(codes)] == codes))
+        return np.asarray(
+            self.inside[there] | (self._codes[self._codes.searchsorted(codes)] == codes)
+        )
 
     def occupied(self, table: Ints) -> Bools:
         """The same for each step of a walk, or of a table with a walk in each column."""
         return self.counts(np.concatenate([table[:1], table[:-1]]), table)
+
+    def has(self, here: int, there: int) -> bool:
+        """The same for a single move."""
+        return bool(self.inside[there]) or (here, there) in self._moves
+
+    @cached_property
+    def _moves(self) -> set[tuple[int, ...]]:
+        return set(map(tuple, self.passing.tolist()))
 
     @cached_property
     def _codes(self) -> Ints:

@@ -1,13 +1,13 @@
 """A mission's zones, speed mask and mutex groups as geometry, for all who lay paths."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import lengths
+from pf_planner.model.geometry import lengths, segments
 from pf_planner.model.graph import Graph, Mutex
 from pf_planner.model.mission import Mission
 from pf_planner.model.regions import Area, Lanes, Region
@@ -54,6 +54,23 @@ class Zoning:
         for _, rows in self.against(lines):
             wrong[rows] = True
         return wrong
+
+
+@dataclass(frozen=True)
+class Barriers:
+    """The walls and the zones that bar a robot, measured as one."""
+
+    walls: Callable[[Floats, float], Floats]
+    areas: tuple[Area, ...]
+
+    def clearance(self, lines: Floats, cap: float) -> Floats:
+        gaps = self.walls(lines, cap)
+        for area in self.areas:
+            gaps = np.minimum(gaps, area.distances(lines, cap))
+        return gaps
+
+    def clearance_at(self, points: Floats, cap: float) -> Floats:
+        return self.clearance(segments(points, points), cap)
 
 
 @lru_cache(maxsize=2)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Ints
-from pf_planner.model.geometry import EPSILON, SegmentIndex, gap_between, segments
+from pf_planner.model.geometry import EPSILON, SegmentIndex, gap_between
 from pf_planner.model.graph import Graph
 from pf_planner.model.levels import NO_LIFT
 
@@ -21,7 +21,8 @@ _Pieces = tuple[SegmentIndex, Ints]  # straight pieces of some moves, and the ro
 class DiscConflicts:
     """Implements `Conflicts`. `bodies[r]` is the body number of robot r.
 
-    If `curved`, a move follows its edge's drawn shape; otherwise it is straight.
+    If `curved`, a move follows its edge's drawn shape; otherwise it is straight. Robots of
+    different `sorts` have different bodies.
     """
 
     def __init__(
@@ -32,13 +33,17 @@ class DiscConflicts:
         starts: Sequence[int],
         goals: Sequence[int | None],
         curved: bool = False,
+        sorts: Sequence[int] = (),
     ) -> None:
         self._graph, self._xy, self._margin = graph, np.asarray(graph.xy), margin
         self._bent = {edge for edge, way in graph.ways.items() if curved and way.bends is not None}
         tight = [pair for ends in (starts, goals) for pair in self._tight_pairs(ends, radii)]
         # The allowance is for one pair of robots, so each robot that has one is a body apart.
         special = {robot for one, other, *_ in tight for robot in (one, other)}
-        kinds = [(radius, robot if robot in special else -1) for robot, radius in enumerate(radii)]
+        kinds = [
+            (radius, robot if robot in special else -1 - (sorts[robot] if sorts else 0))
+            for robot, radius in enumerate(radii)
+        ]
         number = {kind: body for body, kind in enumerate(dict.fromkeys([*kinds, (max(radii), -1)]))}
         self.largest = number[max(radii), -1]
         self.horizon = 2 * (max(radii) + graph.lengths.max(initial=0)) + margin
@@ -87,12 +92,7 @@ class DiscConflicts:
         return every, self._pieces(every)
 
     def _pieces(self, moves: Ints) -> _Pieces:
-        lines, rows = self._xy[moves], np.arange(len(moves))
-        pairs = enumerate(moves.tolist()) if self._bent else ()
-        if bent := {row: self._graph.shape(u, v) for row, (u, v) in pairs if (u, v) in self._bent}:
-            rows = np.delete(rows, list(bent))
-            lines = np.vstack([lines[rows], *(segments(s[:-1], s[1:]) for s in bent.values())])
-            rows = np.r_[rows, np.repeat(list(bent), [len(s) - 1 for s in bent.values()])]
+        lines, rows, _ = self._graph.pieces(bool(self._bent), moves)
         return SegmentIndex(lines), rows
 
     def _near(

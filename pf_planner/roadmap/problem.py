@@ -21,6 +21,7 @@ from pf_planner.roadmap.circles import Circles
 from pf_planner.roadmap.conflicts import DiscConflicts
 from pf_planner.roadmap.network import lattice_edges
 from pf_planner.roadmap.targets import roomy_targets
+from pf_planner.roadmap.zones import bar_kinds, ways_round, with_zones
 
 MILLIMETRES = 1000.0
 
@@ -54,10 +55,10 @@ def build_problem(
     goals = [None if robot.goal is None else layout.vertex(robot.goal) for robot in mission.robots]
     targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
     holdable = tuple(target for target in targets if target not in goals)
-    constraints, conflicts, bodies = mission.constraints, None, [0] * len(starts)
+    constraints, conflicts, bodies = mission.constraints, None, bar_kinds(mission)
     if mission.physical and layout.graph.xy is not None:
         radii, margin = [drive.radius for drive in mission.drives], mission.roadmap.safety_margin
-        conflicts = DiscConflicts(layout.graph, radii, margin, starts, goals, mission.timed)
+        conflicts = DiscConflicts(layout.graph, radii, margin, starts, goals, mission.timed, bodies)
         constraints = replace(constraints, no_swaps=True, no_following=True)
         bodies = conflicts.bodies
         holdable = roomy_targets(holdable, layout.graph.spread_xy, goals, radii, margin)
@@ -78,7 +79,7 @@ def build_problem(
             mission.robots, starts, goals, layout.usable, bodies, strict=True
         )
     )
-    return Problem(
+    problem = Problem(
         graph=layout.graph,
         agents=agents,
         visit=tuple(dict.fromkeys(map(layout.vertex, mission.visit))),
@@ -104,6 +105,7 @@ def build_problem(
             for c in _chargers(mission)
         ),
     )
+    return with_zones(mission, problem)
 
 
 def _chargers(mission: Mission) -> tuple[Charger, ...]:
@@ -180,6 +182,7 @@ def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats], circles: Circles
     vertex = {point: attachment.add_place(point) for point in dict.fromkeys(points)}
     attachment.link_places(list(vertex.values()))
     docks = _free_parked_robots(mission, attachment, vertex)
+    attachment.add_sweeps(ways_round(mission))
     rows = attachment.add_sweeps(sweeps)
     graph, by_radius, ways_in = attachment.finish()
     usable = [

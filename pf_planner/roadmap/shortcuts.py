@@ -15,6 +15,7 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import lengths, path_length, segments
 from pf_planner.model.mission import Mission
 from pf_planner.model.problem import Problem
+from pf_planner.model.zoning import Barriers, zoning_of
 from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import wall_clearance, walls_for
 from pf_planner.roadmap.string_pulling import tighten
@@ -33,6 +34,18 @@ class Floor:
     def __init__(self, mission: Mission, problem: Problem) -> None:
         self._mission, self._problem, self.walls = mission, problem, walls_for(mission)
         self._xy, self._budget = np.asarray(problem.graph.xy), MOST_LINKS
+        self.zoning = zoning_of(mission)
+
+    def barriers(self, robot: int) -> Barriers:
+        return Barriers(self.walls.clearance, self.zoning.barring(self._mission.robots[robot].name))
+
+    def may_replace(self, robot: int, old: Floats, new: Floats) -> bool:
+        """Whether a way goes against no one-way zone, and speed limits make it no slower."""
+        before, after = (segments(points[:-1], points[1:]) for points in (old, new))
+        speeds, top = self.zoning.speeds, self._mission.drives[robot].max_speed
+        if self.zoning.wrong_way(after).any():
+            return False
+        return speeds is None or speeds.seconds(after, top) <= speeds.seconds(before, top) + SLIP
 
     def outline(self, longest_gap: float) -> Floats:
         """Points along the faces of the walls near the roadmap."""
@@ -52,30 +65,33 @@ class Floor:
         radius = self._mission.drives[robot].radius
         least = self.least(radius)
         ends = known[[0, -1]]
-        rooms = self.walls.clearance_at(ends, least)
+        rooms = (walls := self.barriers(robot)).clearance_at(ends, least)
 
         def clear(lines: Floats) -> Bools:
-            width = self.walls.clearance(lines, least)
+            width = walls.clearance(lines, least)
             good = width >= least
             for end, room in zip(ends, rooms, strict=True):
                 if radius - SLIP <= room < least:
                     rows = np.flatnonzero(~good & (width >= room - SLIP))
-                    good[rows] = self._leaves(lines[rows], end, least)
-            return good
+                    good[rows] = self._leaves(walls, lines[rows], end, least)
+            return good & ~self.zoning.wrong_way(lines)
 
         found = self._search(robot, first, last, path_length(known), least)
         ways = [found] if found is not None else []
         if found is None or len(self._mission.robots) == 1:
             ways.append(known)
-        return min([known, *(tighten(way, clear) for way in ways)], key=path_length)
+        ways = [tighten(way, clear) for way in ways]
+        return min(
+            [known, *(w for w in ways if self.may_replace(robot, known, w))], key=path_length
+        )
 
-    def _leaves(self, lines: Floats, place: Floats, least: float) -> Bools:
+    def _leaves(self, walls: Barriers, lines: Floats, place: Floats, least: float) -> Bools:
         """Which lines end at a place within the margin, and have the margin again a cell away."""
         at = (lines == place).all(axis=2)
         far, span = np.where(at[:, :1], lines[:, 1], lines[:, 0]), lengths(lines)
         share = self._problem.cell / np.maximum(span, self._problem.cell)
         rest = segments(place + share[:, None] * (far - place), far)
-        return at.any(axis=1) & (self.walls.clearance(rest, least) >= least)
+        return at.any(axis=1) & (walls.clearance(rest, least) >= least)
 
     def _search(
         self, robot: int, first: int, last: int, longest: float, least: float
@@ -89,8 +105,9 @@ class Floor:
         if len(self._mission.robots) == 1:
             fine, spacing = _fine_lattice(ends, longest + cell, cell)
             points = np.vstack([points, fine])
-        links = self._links(points, LINK_REACH * spacing, least)
-        arcs = np.vstack([arcs, links, links[:, ::-1]])
+        links = self._links(self.barriers(robot), points, LINK_REACH * spacing, least)
+        links = np.vstack([links, links[:, ::-1]])
+        arcs = np.vstack([arcs, links[~self.zoning.wrong_way(points[links])]])
         graph = csr_matrix((np.ones(len(arcs)), tuple(arcs.T)), (len(points),) * 2).tocoo()
         graph.data = np.hypot(*(points[graph.row] - points[graph.col]).T) + SLIP
         _, previous = dijkstra(graph.tocsr(), indices=number[first], return_predecessors=True)
@@ -99,16 +116,16 @@ class Floor:
             chain.append(previous[chain[-1]])
         return points[chain[::-1]] if len(chain) > 1 else None
 
-    def _links(self, points: Floats, reach: float, least: float) -> Ints:
+    def _links(self, walls: Barriers, points: Floats, reach: float, least: float) -> Ints:
         """Pairs of points within reach that see each other."""
         cap = math.hypot(least, reach / 2)
-        room = self.walls.clearance_at(points, cap)
+        room = walls.clearance_at(points, cap)
         fits = np.flatnonzero(room >= least)
         pairs = fits[cKDTree(points[fits]).query_pairs(reach, output_type="ndarray")]
         # No wall can be near a line without being near one of its ends.
         good = room[pairs].min(axis=1) > np.hypot(least, lengths(points[pairs]) / 2)
         self._budget -= len(points) + int((~good).sum())
-        good[~good] = self.walls.clearance(points[pairs[~good]], least) >= least
+        good[~good] = walls.clearance(points[pairs[~good]], least) >= least
         return pairs[good]
 
 

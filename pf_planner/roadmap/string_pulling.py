@@ -21,7 +21,8 @@ def tighten(way: Floats, clear: Clear) -> Floats:
     """Every segment of the result is clear, or is part of one of `way`."""
     way = _without_needless(way, clear)
     for _ in range(3):
-        way = _without_needless(_slid(_slid(way, clear)[::-1], clear)[::-1], clear)
+        backwards = _slid(_slid(way, clear)[::-1], lambda lines: clear(lines[:, ::-1]))
+        way = _without_needless(backwards[::-1], clear)
         if len(cut := _cut(way, clear)) == len(way):
             break
         way = cut

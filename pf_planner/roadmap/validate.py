@@ -4,12 +4,13 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats
-from pf_planner.model.errors import InputError, within
-from pf_planner.model.geometry import EPSILON
+from pf_planner.model.errors import InputError, listing, within
+from pf_planner.model.geometry import EPSILON, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.levels import NO_LIFT
 from pf_planner.model.mission import Mission, Place, describe_place, point_of
+from pf_planner.model.zoning import zoning_of
 from pf_planner.roadmap.advice import advice, footprint_note
 from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import walls_for
@@ -23,6 +24,7 @@ def validate_places(mission: Mission) -> None:
         else:
             _check_vertices(mission)
         _check_starts(mission)
+        _check_starts_in_zones(mission)
 
 
 def _spot(mission: Mission, place: Place) -> Place:
@@ -116,4 +118,32 @@ def _check_starts(mission: Mission) -> None:
                 f"robots {robots[i].name} and {robots[j].name} overlap at their starts: they are "
                 f"{distance:.3f} m apart, and their radii add up to {radii[i] + radii[j]:g} m"
                 + next(filter(None, notes), "")
+            )
+
+
+def _check_starts_in_zones(mission: Mission) -> None:
+    zoning, robots, levels = zoning_of(mission), mission.robots, None
+    if not (zoning.areas or zoning.limits):
+        return
+    spots = np.array([_spot(mission, robot.start) for robot in robots])
+    if isinstance(graph := mission.map, Graph):
+        stands, _, levels = graph.pieces(False, np.column_stack([spots, spots]))
+    else:
+        stands = segments(spots.astype(float), spots.astype(float))
+    least = np.array([robot.drive.radius - SLIP if robot.drive else SLIP for robot in robots])
+    for zone, area in zoning.areas:
+        gaps = area.distances(stands, least.max(), levels) if zone.barred else least
+        for row in np.flatnonzero(gaps < least).tolist():
+            if zone.bars((robot := robots[row]).name):
+                where = "is in" if gaps[row] < SLIP else "has a part of its disc in"
+                raise InputError(
+                    f"robot {robot.name}: start {describe_place(robot.start)} {where} {zone}, "
+                    "from which it is barred"
+                )
+    for limit in zoning.limits:
+        names = [robots[row].name for row in np.flatnonzero(limit.region.touches(stands, levels))]
+        if len(names) > limit.capacity:
+            raise InputError(
+                f"robots {listing(names)} start in {limit.name}, which has a capacity of "
+                f"{limit.capacity}"
             )

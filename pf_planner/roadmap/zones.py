@@ -1,7 +1,7 @@
-"""States a mission's zones on its graph: edges that are closed, and vertices that hold few robots."""
+"""States a mission's zones on its graph: closed edges, and vertices that hold few robots."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import segments, subdivide
-from pf_planner.model.mission import Mission
+from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.model.regions import TOUCH, Area, Lanes
 from pf_planner.model.traffic import Capacity, Closure
@@ -25,7 +25,7 @@ def with_zones(mission: Mission, problem: Problem) -> Problem:
     if not (zoning.areas or zoning.limits or zoning.speeds):
         return problem
     edges = _Edges(mission, problem)
-    closures = [*edges.barred(), *edges.one_way()]
+    closures = [each for each in (*edges.barred(), *edges.one_way()) if each.edges]
     capacities = tuple(map(edges.capacity, zoning.limits))
     return replace(
         problem,
@@ -53,26 +53,26 @@ class _Edges:
 
     def barred(self) -> Iterator[Closure]:
         """A roadmap keeps its margin from the zone as from a wall, but for the edges of a place."""
-        mission, problem = self._mission, self._problem
-        radii = [robot.drive.radius if robot.drive else 0.0 for robot in mission.robots]
-        margin = wall_clearance(0, mission.roadmap.safety_margin) if mission.obstacles else 0.0
-        if margin and any(zone.barred for zone in mission.zones):
-            xy = np.asarray(problem.graph.xy) @ [1, 1j]
+        mission = self._mission
+        radii = {robot.name: robot.drive.radius if robot.drive else 0.0 for robot in mission.robots}
+        widest = wall_clearance(0, mission.roadmap.safety_margin) if mission.obstacles else 0.0
+        margin = np.full(len(self._lines), widest)
+        if widest and any(zone.barred for zone in mission.zones):
             places = [place for _, place in mission.places()] + [c.at for c in mission.chargers]
-            is_place = np.isin(xy, [complex(*np.array(place)[:2]) for place in places])
-            margin = margin * ~is_place[problem.graph.edges].any(axis=1)
+            at_place = np.isin(self._lines @ [1, 1j], [complex(*point_of(p)) for p in places])
+            margin[at_place.any(axis=1)] = 0
         for zone, area in self._zoning.areas:
             if zone.barred:
-                gaps = area.distances(self._lines, max(radii) + np.max(margin, initial=0) + 1, self._levels)
-                closed = {r: self._rows[gaps < np.maximum(r + margin - TOUCH, TOUCH)] for r in set(radii)}
-                own = zip(mission.robots, radii, strict=True)
-                rows = [closed[r] if zone.bars(robot.name) else self._rows[:0] for robot, r in own]
+                gaps = area.distances(self._lines, max(radii.values()) + widest + 1, self._levels)
+                least = {r: np.maximum(r + margin - TOUCH, TOUCH) for r in set(radii.values())}
+                closed = {radius: self._rows[gaps < own] for radius, own in least.items()}
+                rows = {name: closed[r] for name, r in radii.items() if zone.bars(name)}
                 yield self._closure(str(zone), "barred", rows)
 
     def one_way(self) -> Iterator[Closure]:
+        names = [agent.name for agent in self._problem.agents]
         for zone, pieces in self._zoning.against(self._lines, self._levels):
-            rows = [self._rows[pieces]] * len(self._problem.agents)
-            yield self._closure(str(zone), "direction", rows)
+            yield self._closure(str(zone), "direction", dict.fromkeys(names, self._rows[pieces]))
 
     def capacity(self, limit: Limit) -> Capacity:
         """A robot may enter as another leaves only where it may follow one onto a vertex."""
@@ -85,21 +85,22 @@ class _Edges:
             passing &= ~inside[moves[:, 0]]
         return Capacity(limit.name, limit.capacity, inside, moves[passing])
 
-    def _closure(self, name: str, key: str, rows: Sequence[Ints]) -> Closure:
+    def _closure(self, name: str, key: str, rows: Mapping[str, Ints]) -> Closure:
         """Robots that are alike share one array."""
-        shared: dict[tuple[int, bytes], Ints] = {}
-        edges = (
-            shared.setdefault((id(agent.usable), own.tobytes()), own[agent.usable[own]])
-            for agent, own in zip(self._problem.agents, rows, strict=True)
-        )
-        return Closure(name, key, tuple(edges))
+        shared: dict[tuple[int, int], Ints] = {}
+        edges = {}
+        for agent in self._problem.agents:
+            if (own := rows.get(agent.name)) is not None and agent.usable[own].any():
+                kind = id(agent.usable), id(own)
+                edges[agent.name] = shared.setdefault(kind, own[agent.usable[own]])
+        return Closure(name, key, edges)
 
 
 def _confined(agents: Sequence[Agent], closures: Sequence[Closure]) -> tuple[Agent, ...]:
     shared: dict[tuple[int, ...], Bools] = {}
     result = []
-    for robot, agent in enumerate(agents):
-        closed = [each.edges[robot] for each in closures if len(each.edges[robot])]
+    for agent in agents:
+        closed = [each.edges[agent.name] for each in closures if agent.name in each.edges]
         if closed and (kind := (id(agent.usable), *map(id, closed))) not in shared:
             shared[kind] = agent.usable.copy()
             shared[kind][np.concatenate(closed)] = False

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
+from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.session import Session
 from pf_planner.solver.distances import Distances
 
@@ -171,13 +172,14 @@ class Run:
         return value is not None and (self.problem.objective == "any" or value <= self.bound)
 
     def offer(self, walks: Sequence[Walk], by: str) -> None:
-        """Keep collision-free walks if they are within the budgets and the best yet."""
+        """Keep collision-free walks if they keep budgets and capacities, and are the best yet."""
         costs = [len(walk) - 1 for walk in walks]
         budgets = [agent.max_steps for agent in self.problem.agents]
         budgets.append(self.problem.constraints.max_total_steps)
         if any(b is not None and c > b for c, b in zip([*costs, sum(costs)], budgets, strict=True)):
             return
-        if self.walks is None or self._rank(walks) < self._rank(self.walks):
+        better = self.walks is None or self._rank(walks) < self._rank(self.walks)
+        if better and not overfills(self.problem.capacities, walks):
             self.findings.walks, self.findings.plan_by = list(walks), by
             self._tell()
 
@@ -186,6 +188,8 @@ class Run:
         for agent, walk in zip(self.problem.agents, walks, strict=True):
             if agent.max_steps is not None and len(trimmed(walk)) - 1 > agent.max_steps:
                 return
+        if overfills(self.problem.capacities, walks):
+            return
         best = self.lap and self.walks and (self.lap.idleness, len(self.walks[0]))
         if not best or (lap.idleness, len(walks[0])) < best:
             self.findings.walks, self.findings.lap, self.findings.plan_by = list(walks), lap, by

@@ -9,6 +9,7 @@ from pf_planner.solver.disjoint import strategies as disjoint
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.infeasibility.budgets import BUDGET_ADVICE
 from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
+from pf_planner.solver.infeasibility.zones import blame_zones
 from pf_planner.solver.mapf import strategies as mapf
 from pf_planner.solver.mapf.pruning import FIXED_PRUNING, PrunedAway
 from pf_planner.solver.mapf.shortest import shortened
@@ -51,6 +52,8 @@ def solve(
             run.solve()
         except (Infeasible, PrunedAway, OutOfTime, SolverFailed) as error:
             ending = error
+        if isinstance(ending, Infeasible):
+            blame_zones(run)
     result = result_of(run, ending)
     if result.walks is None:
         return result

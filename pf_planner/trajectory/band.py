@@ -28,6 +28,7 @@ FIRM = 40_000.0  # at the least distance: it gives by about a millimetre
 SOFT = 1_000.0  # at the preferred distance: it gives by about a centimetre
 SLACK = 60.0  # there, in a passage without the room: the way keeps to the middle, but smoothly
 GIVE = 0.005  # metres that the firm springs begin early; the soft ones begin at twice that
+FENCE = 0.04  # metres between the points of a fence, and that a band keeps from them
 # Near a fixed point with less room, each distance grows back by this much for a metre of way.
 FIRM_SLOPE, SOFT_SLOPE = 0.1, 0.25
 
@@ -59,9 +60,14 @@ class _Obstacle:
         return np.minimum(onward, np.minimum.accumulate((room + rise)[::-1])[::-1] - rise)
 
 
-def relax(band: Band, space: Space, robots: Discs, stiffness: float) -> Band:
-    """`stiffness` is about the radius of its curves, in metres. Check it with `too_near`."""
+def relax(band: Band, space: Space, robots: Discs, stiffness: float, fences: Discs) -> Band:
+    """`stiffness` is about the radius of its curves, in metres. Check it with `too_near`.
+
+    `fences` are points on lines that the centre is not to cross.
+    """
     obstacles = [_Obstacle(space.outline, band, space.least, space.preferred)]
+    if len(fences):
+        obstacles.append(_Obstacle(fences, band, FENCE, 2 * FENCE))
     if len(robots):
         obstacles.append(_Obstacle(robots, band, space.apart, space.preferred))
     settled = False
@@ -114,7 +120,7 @@ def _resampled(band: Band, by_bends: bool) -> Band:
 
 
 def _shifts(band: Band, obstacles: list[_Obstacle], stiffness: float, reach: float) -> Floats:
-    """The first of the obstacles is the walls, which win over robots."""
+    """The first of the obstacles is the walls, and each wins over those after it."""
     moves = np.diff(band.points)
     lengths = np.maximum(np.abs(moves), 1e-6)
     angles = padded(bends(band.points))
@@ -129,7 +135,7 @@ def _shifts(band: Band, obstacles: list[_Obstacle], stiffness: float, reach: flo
     firm = walls = np.clip(_or_middle(walls), *steps)
     for robots in obstacles[1:]:
         passing, roomy = _limits(band, tree, normals, spacing, robots, reach)
-        firm = np.clip(_or_middle(passing), *walls)
+        firm = np.clip(_or_middle(passing), *firm)
         soft = np.array([np.maximum(soft[0], roomy[0]), np.minimum(soft[1], roomy[1])])
     springs = [(firm, FIRM * spacing), (soft, np.where(soft[0] > soft[1], SLACK, SOFT) * spacing)]
     bending = stiffness**2 / spacing * ~band.hinged

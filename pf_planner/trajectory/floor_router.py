@@ -15,9 +15,11 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import point_distances, segments
 from pf_planner.model.mission import Drive, Mission
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.band import GIVE, LONGEST_MOVE, Band, relax, too_near
+from pf_planner.model.regions import Area
+from pf_planner.model.zoning import Barriers
+from pf_planner.trajectory.band import FENCE, GIVE, LONGEST_MOVE, Band, relax, too_near
 from pf_planner.trajectory.corners import round_corners
-from pf_planner.trajectory.obstacles import Discs, Floor, Space
+from pf_planner.trajectory.obstacles import Discs, Floor, Space, outline_gap
 from pf_planner.trajectory.path import Path, as_points, as_xy, bends
 from pf_planner.trajectory.profile import SHARPEST_BEND
 from pf_planner.trajectory.trips import (
@@ -28,6 +30,7 @@ from pf_planner.trajectory.trips import (
     sweep_cut,
     with_room_to_wait,
 )
+from pf_planner.trajectory.zones import edges_for, with_speed_limits
 
 LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated by under 3%
 MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more would take seconds
@@ -39,6 +42,8 @@ REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, 
 RUN_UP = 0.1  # metres driven straight from rest, to set the direction in which a curve begins
 LONGEST_LINK = 3.0  # sensor radii; neighbouring lanes are up to two apart
 REFUGE_REACH = 25  # spacings; a robot that must go further to let another by needs the steps
+GATE, FENCE_REACH = 0.7, 3.0  # metres to each side of a way: where a fence opens, and where it ends
+ACROSS = 0.1  # radians; a way so near to a right angle with a one-way zone must stay as it is
 SWEEP_CORNER = 0.05  # radians; a sweep's smaller bends are taken at full speed as they are
 # Each style has the stiffness of its bands, in turning radii at full speed, and the most radians
 # that a robot turns while it speeds up or slows down, instead of on the spot.
@@ -63,40 +68,44 @@ class FloorRouter:
         self, mission: Mission, problem: Problem, floor: Floor, walks: Sequence[Sequence[int]]
     ) -> None:
         self._problem, self._points = problem, as_points(np.asarray(problem.graph.xy))
-        radii = {drive.radius for drive in mission.drives}
-        outline, margin = Discs.along(floor, min(radii)), mission.roadmap.safety_margin
-        room = mission.preferred_clearance
-        self._spaces = {
-            r: Space(floor.walls, outline, r, floor.least(r), r + margin, r + room) for r in radii
-        }
+        self._mission, self._floor, self._zoning = mission, floor, floor.zoning
+        self._smallest = min(drive.radius for drive in mission.drives)
+        self._outline = Discs.along(floor, self._smallest)
+        self._spaces: dict[tuple[float, frozenset[Area]], Space] = {}
+        self._bars = [frozenset(self._zoning.barring(robot.name)) for robot in mission.robots]
+        edged = [area for z, area in self._zoning.areas if z.direction is not None or z.max_speed]
+        self._fences = Discs.round(edged, FENCE)
+        if self._zoning.speeds:
+            self._fences += Discs.at(as_points(self._zoning.speeds.borders))
         self._cut = sweep_cut(mission) if mission.cover else math.inf
         self._link = LONGEST_LINK * mission.sensor_radius
         self._linked = np.arange(len(self._points))
         if len(self._points) > MOST_LINKED:
             walked = cKDTree(as_xy(self._points[np.concatenate(list(walks))]))
             self._linked = np.argsort(walked.query(as_xy(self._points))[0])[:MOST_LINKED]
-        self._links: dict[float, Ints] = {}
-        self._networks: dict[tuple[int, float], _Network] = {}
+        self._links: dict[Space, Ints] = {}
+        self._networks: dict[tuple[tuple[int, ...], Space, float], _Network] = {}
         self._legs: dict[tuple[int, Anchor, Anchor], Floats] = {}
         self.work = 0
 
     def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
         if len(trip.anchors) == 1:
             return Path.through(np.array([trip.anchors[0].point]))
-        space, (stiffness, swing) = self._spaces[trip.drive.radius], STYLES[style]
+        space, (stiffness, swing) = self._space(trip), STYLES[style]
         route, radius = self._route(trip, space, avoid), _turning_radius(trip.drive)
-        avoid = _passable(avoid, route.points, space)
+        avoid, fences = _passable(avoid, route.points, space), self._fences_beside(route.points)
         for repair in range(REPAIRS + 2):
             band = relax(
-                _with_ends(route, trip, space, swing),
+                self._with_ends(route, trip, space, swing),
                 space,
                 avoid,
                 max(stiffness * radius, LIMPEST),
+                fences,
             )
             if trip.headings:
                 band = Band(*(each[1:-1] for each in vars(band).values()))
             self.work += BAND_WORK + POINT_WORK * len(band.points)
-            if not len(faults := too_near(band, space)):
+            if not len(faults := np.r_[too_near(band, space), self._wrong_way(band.points)]):
                 break
             route = _stiffened(route, faults if repair < REPAIRS else None)
         else:
@@ -107,28 +116,77 @@ class FloorRouter:
         kept[band.fixed] |= self._touches(band.points[band.fixed], space, either_side=True)
         corners = angles > np.where(band.hinged, SWEEP_CORNER, SHARPEST_BEND)
         points = round_corners(band.points, corners, kept, space, radius, self._cut)
+        if len(faults := self._wrong_way(points)):
+            kept |= Discs.at(faults).distances(band.points, 2 * radius) < 2 * radius
+            points = round_corners(band.points, corners, kept, space, radius, self._cut)
+            if len(self._wrong_way(points)) and len(self._wrong_way(points := band.points)):
+                raise NoWay
         touching = self._touches(points, space)
         longest = np.where(touching[:-1] | touching[1:], np.inf, 1.1 * LONGEST_MOVE)
-        return with_room_to_wait(Path.through(points).split(longest), trip)
+        path = with_room_to_wait(Path.through(points).split(longest), trip)
+        return with_speed_limits(self._mission, path, trip.drive)
 
     def lacking_room(self, trip: Trip, path: Path) -> float:
-        space = self._spaces[trip.drive.radius]
+        space = self._space(trip)
         lacking = space.preferred - space.outline.distances(path.points[1:], space.preferred)
         return float(lacking @ np.abs(np.diff(path.points)))
 
     def refuge(self, trip: Trip, near: Anchor, avoid: Discs) -> Anchor | None:
-        space = self._spaces[trip.drive.radius]
+        space = self._space(trip)
         costs, limit = self._network(trip, space).costs, REFUGE_REACH * self._problem.cell
         metres = dijkstra(costs, indices=near.vertex, limit=limit)
+        if self._zoning.one_ways:  # it must get back too
+            metres += dijkstra(costs.T, indices=near.vertex)
         self.work += int(SEARCH_WORK * costs.nnz)
         return nearest_refuge(self._points, metres, avoid, space.apart)
 
     def anchor_at(self, trip: Trip, path: Path, index: int) -> Anchor | None:
-        space, point = self._spaces[trip.drive.radius], complex(path.points[index])
+        space, point = self._space(trip), complex(path.points[index])
         joined = np.flatnonzero(np.diff(self._network(trip, space).costs.indptr))
         nearest = joined[np.argsort(np.abs(self._points[joined] - point))[:8]]
         widths = space.clearances(np.full(len(nearest), point), self._points[nearest], space.least)
         return next((Anchor(point, int(v)) for v in nearest[widths >= space.least]), None)
+
+    def _space(self, trip: Trip) -> Space:
+        radius, bars = (
+            trip.drive.radius,
+            self._bars[trip.robot].union(*(self._bars[r] for r in trip.others)),
+        )
+        if (radius, bars) not in self._spaces:
+            floor, mission = self._floor, self._mission
+            areas = tuple(area for _, area in self._zoning.areas if area in bars)
+            outline = self._outline
+            if areas:
+                outline += Discs.round(areas, outline_gap(self._smallest))
+            apart, room = (
+                radius + mission.roadmap.safety_margin,
+                radius + mission.preferred_clearance,
+            )
+            walls = Barriers(floor.walls.clearance, areas)
+            self._spaces[radius, bars] = Space(
+                walls, outline, radius, floor.least(radius), apart, room
+            )
+        return self._spaces[radius, bars]
+
+    def _against(self, starts: Floats, ends: Floats) -> Bools:
+        return self._zoning.wrong_way(segments(as_xy(starts), as_xy(ends)))
+
+    def _wrong_way(self, points: Floats) -> Floats:
+        """The middles of the moves that go against a one-way zone."""
+        return ((points[:-1] + points[1:]) / 2)[self._against(points[:-1], points[1:])]
+
+    def _fences_beside(self, way: Floats) -> Discs:
+        """The edges of one-way and slow zones, with a gate wherever this way crosses one."""
+        if not len(self._fences):
+            return self._fences
+        posts, points = self._fences.centres, Path.through(way).split(FENCE).points
+        near = Discs.at(points).distances(posts, FENCE_REACH)
+        posts, gates = posts[near < FENCE_REACH], Discs.at(posts[near < FENCE])
+        return Discs.at(posts[gates.distances(posts, GATE) >= GATE])
+
+    def _with_ends(self, route: Band, trip: Trip, space: Space, swing: float) -> Band:
+        band = _with_ends(route, trip, space, swing)
+        return band if trip.headings or not len(self._wrong_way(band.points)) else route
 
     def _touches(self, points: Floats, space: Space, either_side: bool = False) -> Bools:
         """Which points are at a dock, where the way in and out is the roadmap's and no other."""
@@ -142,20 +200,25 @@ class FloorRouter:
         ends = np.array([anchor.point for anchor in trip.anchors])
         cap = max(space.preferred, space.least)
         widths = space.clearances(ends[:-1], ends[1:], cap)
+        widths[self._against(ends[:-1], ends[1:])] = 0
+        slowed = np.zeros(len(widths), bool)
+        if speeds := self._zoning.speeds:
+            top, lines = trip.drive.max_speed, segments(as_xy(ends[:-1]), as_xy(ends[1:]))
+            slowed = speeds.along(lines, top) < top
         points, fixed, hinged, rigid = [ends[0]], [True], [False], []
-        for (one, other), width in zip(pairwise(trip.anchors), widths, strict=True):
+        for (one, other), width, slow in zip(pairwise(trip.anchors), widths, slowed, strict=True):
             leg = np.array([one.point, other.point])
             swept = other.swept and width >= space.radius
+            # A short link between sweeps is part of the turn from one to the next.
+            link = not (one.exact or other.exact) and abs(leg[0] - leg[-1]) < self._link
             if not swept:
                 key = id(network), one, other
-                if width < space.least:
+                if width < space.least or (slow and not link):
                     if key not in self._legs:
                         self._legs[key] = self._search(network.costs, space, one, other)
                     leg = self._legs[key]
                 if len(avoid) and avoid.distances(_sampled(leg), cap).min() < space.apart:
                     leg = self._search(costs, space, one, other)
-            # A short link between sweeps is part of the turn from one to the next.
-            link = not (one.exact or other.exact) and abs(leg[0] - leg[-1]) < self._link
             inner = [False] * (len(leg) - 2)
             points += list(leg[1:])
             fixed += [*inner, True]
@@ -163,7 +226,9 @@ class FloorRouter:
             rigid += [swept or (link and not inner)] * (len(leg) - 1)
         route = Band(*map(np.array, (points, fixed, hinged, rigid)))
         touching = self._touches(route.points, space)
-        return _made_rigid(route, touching[:-1] | touching[1:])
+        starts, moves = route.points[:-1], np.diff(route.points)
+        across = [self._against(starts, starts + moves * np.exp(1j * a)) for a in (ACROSS, -ACROSS)]
+        return _made_rigid(route, touching[:-1] | touching[1:] | across[0] | across[1])
 
     def _search(self, costs: csr_matrix, space: Space, one: Anchor, other: Anchor) -> Floats:
         nearby = 2 * abs(one.point - other.point) + 8 * self._problem.cell
@@ -181,11 +246,13 @@ class FloorRouter:
             chain.append(before[chain[-1]])
         way = np.r_[one.point, self._points[chain[::-1]], other.point]
         way = way[np.r_[True, np.diff(way) != 0]]
-        for anchor in (one, other):
+        for anchor, order in ((one, 1), (other, -1)):
             # The vertex in sight of an anchor may lie behind it.
             if anchor.point != self._points[anchor.vertex] and len(way) > 2:
-                seen = space.clearances(np.full(len(way[1:5]), way[0]), way[1:5], space.least)
-                way = np.r_[way[0], way[1 + np.flatnonzero(seen >= space.least).max(initial=0) :]]
+                ends = np.full(len(way[1:5]), way[0]), way[1:5]
+                seen = space.clearances(*ends, space.least) >= space.least
+                seen &= ~self._against(*ends[::order])
+                way = np.r_[way[0], way[1 + np.flatnonzero(seen).max(initial=0) :]]
             way = way[::-1]
         return way
 
@@ -202,16 +269,21 @@ class FloorRouter:
         return costs
 
     def _network(self, trip: Trip, space: Space) -> _Network:
-        usable = self._problem.agents[trip.robot].usable
-        if (key := (id(usable), space.radius)) not in self._networks:
-            if space.radius not in self._links:
-                self._links[space.radius] = self._links_for(space)
-            links, size = self._links[space.radius], len(self._points)
-            edges = np.vstack([self._problem.graph.edges[usable], links, links[:, ::-1]])
+        (kind, usable), speeds = edges_for(self._problem, trip), self._zoning.speeds
+        if (key := (kind, space, trip.drive.max_speed if speeds else 0)) not in self._networks:
+            if space not in self._links:
+                links = np.vstack([pairs := self._links_for(space), pairs[:, ::-1]])
+                self._links[space] = links[~self._against(*self._points[links.T])]
+            edges, size = (
+                np.vstack([self._problem.graph.edges[usable], self._links[space]]),
+                len(self._points),
+            )
             tails, heads = np.divmod(np.unique(edges[:, 0] * size + edges[:, 1]), size)
             spare = max(space.preferred - space.least, 1e-9)
             room = space.outline.distances(self._points, space.least + spare)
             prices = 1 + NEAR_WALL_COST * np.clip(1 - (room - space.least) / spare, 0, 1)
+            if speeds:
+                prices *= key[2] / speeds.at(as_xy(self._points), key[2])
             metres = np.abs(self._points[tails] - self._points[heads]) + 1e-6
             costs = metres * (prices[tails] + prices[heads]) / 2
             self._networks[key] = _Network(csr_matrix((costs, (tails, heads)), (size, size)), tails)

@@ -14,6 +14,7 @@ from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points, as_xy
 from pf_planner.trajectory.profile import SHARPEST_BEND
 from pf_planner.trajectory.trips import Anchor, NoWay, Trip, nearest_refuge, with_room_to_wait
+from pf_planner.trajectory.zones import edges_for, with_speed_limits
 
 LONGEST_MOVE = 0.5  # metres; others may follow a robot along an edge at about this distance
 MOST_MOVES = 1_000  # a longer way gets longer moves, to keep the plan small
@@ -51,7 +52,7 @@ class GraphRouter:
                 directions = np.angle(np.diff(as_points(self._graph.shape(*edge))))
                 self._out[row], self._in[row] = directions[[0, -1]]
         self._chords = SegmentIndex(np.asarray(self._graph.xy)[edges])
-        self._costs: dict[tuple[int, Drive], _Costs] = {}
+        self._costs: dict[tuple[tuple[int, ...], Drive], _Costs] = {}
         self.work = 0
 
     def path(self, trip: Trip, avoid: Discs, style: int = 0) -> Path:
@@ -70,10 +71,10 @@ class GraphRouter:
                 heading = self._in[rows[-1]]
         self.work += PATH_WORK + 20 * len(walk)
         path = Path.on_graph(self._mission, np.array(walk), trip.drive)
-        if len(self._mission.robots) == 1:
-            return path
-        longest = max(LONGEST_MOVE, np.abs(np.diff(path.points)).sum() / MOST_MOVES)
-        return with_room_to_wait(path.split(longest), trip)
+        if len(self._mission.robots) > 1:
+            longest = max(LONGEST_MOVE, np.abs(np.diff(path.points)).sum() / MOST_MOVES)
+            path = with_room_to_wait(path.split(longest), trip)
+        return with_speed_limits(self._mission, path, trip.drive)
 
     def lacking_room(self, trip: Trip, path: Path) -> float:
         return 0.0  # a graph has no walls
@@ -92,9 +93,9 @@ class GraphRouter:
         return Anchor(complex(path.points[index]), int(there[0])) if len(there) == 1 else None
 
     def _costs_for(self, trip: Trip) -> _Costs:
-        usable, drive = self._problem.agents[trip.robot].usable, trip.drive
-        if (key := (id(usable), drive)) not in self._costs:
-            seconds = self._graph.edge_seconds(drive.max_speed, self._mission.roadmap.lift_time)
+        (kind, usable), drive = edges_for(self._problem, trip), trip.drive
+        if (key := (kind, drive)) not in self._costs:
+            seconds = self._problem.edge_seconds(drive.max_speed)
             turns = _turn_costs(drive, self._out[self._after] - self._in[self._before])
             self._costs[key] = _Costs(np.where(usable, seconds + 1e-9, np.inf), turns)
         return self._costs[key]

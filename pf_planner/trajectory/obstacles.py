@@ -1,5 +1,6 @@
 """What a curve keeps away from: the walls, and other robots as discs."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
@@ -8,9 +9,16 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats
+from pf_planner.model.geometry import subdivide
+from pf_planner.model.regions import Area
+from pf_planner.model.zoning import Barriers, Zoning
 from pf_planner.trajectory.path import as_points, as_xy
 
 OUTLINE_SHARE = 0.25  # of the radius, between points on a wall; distances then err by under 1%
+
+
+def outline_gap(radius: float) -> float:
+    return max(OUTLINE_SHARE * radius, 0.02)
 
 
 class Walls(Protocol):
@@ -23,6 +31,15 @@ class Floor(Protocol):
 
     @property
     def walls(self) -> Walls: ...
+
+    @property
+    def zoning(self) -> Zoning: ...
+
+    def barriers(self, robot: int) -> Barriers:
+        """The walls, and the zones that bar this robot."""
+
+    def may_replace(self, robot: int, old: Floats, new: Floats) -> bool:
+        """Whether a way goes against no one-way zone, and speed limits make it no slower."""
 
     def outline(self, longest_gap: float) -> Floats:
         """Points along the faces of the walls near the roadmap."""
@@ -50,7 +67,13 @@ class Discs:
     @classmethod
     def along(cls, floor: Floor, radius: float) -> "Discs":
         """The walls as points, close enough together for a robot of this radius."""
-        return cls.at(as_points(floor.outline(max(OUTLINE_SHARE * radius, 0.02))))
+        return cls.at(as_points(floor.outline(outline_gap(radius))))
+
+    @classmethod
+    def round(cls, areas: Iterable[Area], longest_gap: float) -> "Discs":
+        """The outlines of zones as points."""
+        sides = np.concatenate([np.zeros((0, 2, 2)), *(area.sides for area in areas)])
+        return cls.at(as_points(subdivide(sides, longest_gap)[0][:, 0]))
 
     def __len__(self) -> int:
         return len(self.centres)

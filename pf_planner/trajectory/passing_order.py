@@ -30,16 +30,24 @@ class _Schedule:
 
 
 def reorder(
-    pairs: Ints, moves: Sequence[Move], turns: Seconds, drives: Seconds, deadline: Deadline
+    pairs: Ints,
+    moves: Sequence[Move],
+    turns: Seconds,
+    drives: Seconds,
+    deadline: Deadline,
+    kept: Ints | None = None,
 ) -> tuple[Ints, list[Move]]:
     """The pairs with some turned round, and an order of the moves in which none waits for a later.
 
-    `turns[robot][move]` and `drives[robot][move]` are the seconds before and for that move.
+    `turns[robot][move]` and `drives[robot][move]` are the seconds before and for that move. Those
+    of the pairs that are in `kept` stay as they are.
     """
     trials = MOST_WORK // (len(moves) + len(pairs) + 1)
     if not len(pairs) or trials < 3:
         return pairs, list(moves)
     stretch, turnable = _stretches(pairs, np.array([len(own) - 1 for own in turns]))
+    firm = set() if kept is None else set(map(tuple, kept.tolist()))
+    turnable[stretch[[tuple(pair) in firm for pair in pairs.tolist()]] if firm else []] = False
     stretch_of = {
         frozenset({(a, i), (b, j)}): z
         for (a, i, b, j), z in zip(pairs.tolist(), stretch.tolist(), strict=True)

@@ -82,11 +82,14 @@ class Path:
 
     def split(self, longest: Floats | float) -> "Path":
         """With each move divided evenly, so that no piece is above `longest` metres."""
-        moves = np.diff(self.points)
-        counts = np.maximum(np.ceil(np.abs(moves) / longest), 1).astype(int)
+        counts = np.maximum(np.ceil(np.abs(np.diff(self.points)) / longest), 1).astype(int)
         source = np.repeat(np.arange(self.moves), counts)
         left = np.cumsum(counts)[source] - np.arange(1, len(source) + 1)
-        ends = self.points[source + 1] - moves[source] * left / counts[source]
+        return self.cut(source, 1 - left / counts[source])
+
+    def cut(self, source: Ints, shares: Floats) -> "Path":
+        """Piece k is part of move `source[k]`, from 0, and ends at that share of it."""
+        ends = self.points[source + 1] - np.diff(self.points)[source] * (1 - shares)
         return Path(np.r_[self.points[:1], ends], *(each[source] for each in self._of_moves))
 
     def later(self, delay: float) -> "Path":

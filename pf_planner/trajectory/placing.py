@@ -9,6 +9,7 @@ import numpy as np
 from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.mission import Mission
+from pf_planner.model.zoning import zoning_of
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.profile import Profile, turn_seconds
@@ -83,7 +84,7 @@ class Placer:
     ) -> None:
         self._trips, self._router, self._deadline = trips, router, deadline
         self._territories, self._disjoint = territories, mission.constraints.disjoint_paths
-        self._margin = mission.roadmap.safety_margin
+        self._margin, self._limits = mission.roadmap.safety_margin, zoning_of(mission).limits
         self._room = mission.preferred_clearance - ROOM_SHORTFALL
         self._may_dodge = [not self._disjoint and r.max_steps != 0 for r in mission.robots]
         self._direct: dict[int, Option] = {}
@@ -234,7 +235,8 @@ class Placer:
             if self._disjoint:
                 cells = [bookings[other].cells, *self._territories[other : other + 1]]
                 bookings[other] = Booking.for_ever(np.concatenate(cells))
-        table = Table(self._trips, bookings, self._margin, 0.0 if self.crowded else self._room)
+        room = 0.0 if self.crowded else self._room
+        table = Table(self._trips, bookings, self._margin, room, self._limits)
         self._router.work += int(ROW_WORK * len(table)) + BOOKING_WORK * len(bookings)
         return table
 

@@ -14,6 +14,7 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.levels import Levels
 from pf_planner.model.mission import Mission
 from pf_planner.trajectory.path import Path
+from pf_planner.trajectory.zones import capacity_pairs
 
 LAST_MOVE = 1.0  # seconds that a path's last move is taken to last; it is short, and ends at rest
 Move: TypeAlias = tuple[int, int]  # a robot, and the point of its path at which the move ends
@@ -32,7 +33,8 @@ def fleet_pairs(mission: Mission, paths: Sequence[Path], roomy: bool = True) -> 
     levels = mission.map.levels if isinstance(mission.map, Graph) else None
     apart = roomy and not mission.constraints.disjoint_paths
     room = mission.preferred_clearance if apart else 0.0
-    return near_pairs(paths, radii, mission.roadmap.safety_margin, levels, room)
+    near = near_pairs(paths, radii, mission.roadmap.safety_margin, levels, room)
+    return np.vstack([near, capacity_pairs(mission, paths)])
 
 
 def near_pairs(

@@ -12,6 +12,7 @@ from pf_planner.model.arrays import Ints
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
+from pf_planner.model.traffic import overfills
 from pf_planner.trajectory.trips import Steps, Trip, trips_of
 
 MUCH_QUICKER, WORTH_SAYING = 0.7, 2.0  # the share of the time, and the seconds saved
@@ -82,7 +83,7 @@ def _quickest(
 
 def _costs(mission: Mission, problem: Problem, robot: int) -> csr_matrix:
     graph, usable = problem.graph, problem.agents[robot].usable
-    seconds = graph.edge_seconds(mission.drives[robot].max_speed, mission.roadmap.lift_time) + 1e-9
+    seconds = problem.edge_seconds(mission.drives[robot].max_speed) + 1e-9
     return csr_matrix((seconds[usable], tuple(graph.edges[usable].T)), (graph.size,) * 2)
 
 
@@ -111,7 +112,8 @@ def _fitted(problem: Problem, walks: Sequence[list[int]], robot: int, walk: list
             ends = np.where(i == len(walk), np.inf, i + delays[:, None])
             meets = (begins <= np.where(j == len(theirs), np.inf, j)) & (ends >= j)
             delays = delays[~meets.any(axis=1)]
-    return [walk[0]] * int(delays[0]) + walk if len(delays) else []
+    delayed, rest = ([walk[0]] * d + walk for d in delays), [*walks[:robot], *walks[robot + 1 :]]
+    return next((own for own in delayed if not overfills(problem.capacities, [own, *rest])), [])
 
 
 def _moves(walk: Sequence[int]) -> Ints:

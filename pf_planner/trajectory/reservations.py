@@ -6,11 +6,13 @@ A robot occupies one cell after another: its start, each move until the next beg
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.geometry import EPSILON, SegmentIndex, midpoints, point_distances
+from pf_planner.model.zoning import Limit
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points, as_xy
 from pf_planner.trajectory.timing import REACTION_SECONDS
@@ -60,6 +62,9 @@ class Meetings:
     closes: Floats
     touching: Bools  # within the safety margin; the other pairs only have less room than preferred
 
+    def __add__(self, other: "Meetings") -> "Meetings":
+        return Meetings(*map(np.append, vars(self).values(), vars(other).values()))
+
     def only(self, rows: Bools) -> "Meetings":
         return Meetings(*(column[rows] for column in vars(self).values()))
 
@@ -73,7 +78,12 @@ class Table:
     """The bookings of some robots, as another robot meets them."""
 
     def __init__(
-        self, trips: Sequence[Trip], bookings: Mapping[int, Booking], margin: float, room: float
+        self,
+        trips: Sequence[Trip],
+        bookings: Mapping[int, Booking],
+        margin: float,
+        room: float,
+        limits: Sequence[Limit] = (),
     ) -> None:
         self._trips, self._margin, self._room = trips, margin, max(room, margin)
         parts = list(bookings.values())
@@ -84,6 +94,7 @@ class Table:
         self._radii = np.array([trip.drive.radius for trip in trips])
         braking = [trip.drive.max_speed / (2 * trip.drive.max_acceleration) for trip in trips]
         self._lags = REACTION_SECONDS + np.array(braking)
+        self._limits, self._full = limits, dict[Limit, Floats]()
 
     def __len__(self) -> int:
         return len(self._owner)
@@ -102,7 +113,40 @@ class Table:
             self._closes[entry] + self._lags[robot],
         )
         found = Meetings(cell, other, entry, opens, closes, touching)
-        return found.only(touching | ((gap < self._room) & (from_ends[cell] > NEAR_END)))
+        found = found.only(touching | ((gap < self._room) & (from_ends[cell] > NEAR_END)))
+        for limit in self._limits:
+            if len(inside := np.flatnonzero(limit.region.touches(cells))):
+                found += self._while_full(robot, limit, inside)
+        return found
+
+    def _while_full(self, robot: int, limit: Limit, cells: Ints) -> Meetings:
+        """Each of these cells meets the robots that fill a zone, for as long as they do."""
+        if limit not in self._full:
+            self._full[limit] = self._full_spells(limit)
+        entry, opens, closes = np.tile(self._full[limit], (len(cells), 1)).T
+        other, cell = self._owner[entry.astype(int)], cells.repeat(len(self._full[limit]))
+        times = opens - self._lags[other], closes + self._lags[robot]
+        return Meetings(cell, other, entry.astype(int), *times, np.ones(len(cell), bool))
+
+    def _full_spells(self, limit: Limit) -> Floats:
+        """Rows of an entry and two times. Without those entries' robots there would be room."""
+        rows = np.flatnonzero(limit.region.touches(self._index.lines))
+        goes_on = (np.diff(self._owner[rows]) == 0) & (
+            self._opens[rows[1:]] <= self._closes[rows[:-1]]
+        )
+        firsts, lasts = (
+            rows[mask[: len(rows)]] for mask in (np.r_[True, ~goes_on], np.r_[~goes_on, True])
+        )
+        events = sorted(
+            (time, leaves, (first + last) // 2)
+            for first, last in zip(firsts.tolist(), lasts.tolist(), strict=True)
+            for leaves, time in enumerate((self._opens[first], self._closes[last]))
+        )
+        spells, inside = [], list[int]()
+        for (time, leaves, entry), (until, *_) in pairwise(events):
+            (inside.remove if leaves else inside.append)(entry)
+            spells += [(each, time, until) for each in inside[limit.capacity - 1 :]]
+        return np.array(spells, float).reshape(-1, 3)
 
     def discs(self, met: Meetings) -> Discs:
         """Where the other robots are at about the time of these meetings."""

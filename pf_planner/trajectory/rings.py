@@ -93,7 +93,10 @@ class Patrol:
             drives = [self._mission.drives[robot] for robot in robots]
             largest, drive = robots[np.argmax([each.radius for each in drives])], _weakest(drives)
             ways = [[posts[r], *self._stops[r], posts[self._next[r]]] for r in robots]
-            trips = [Trip(largest, drive, anchors_at(self._problem, way)) for way in ways]
+            trips = [
+                Trip(largest, drive, anchors_at(self._problem, way), others=tuple(robots))
+                for way in ways
+            ]
             stops = [stop for robot in robots for stop in self._stops[robot]]
             closed = anchors_at(self._problem, [*stops, *stops[:1]]) if stops else ()
             yield _Ring(robots, trips, closed[:-1])

@@ -40,13 +40,14 @@ class Room:
     margin: float
     disjoint: bool
     # Robots that share a ring ask about the same segments.
-    _known: dict[tuple[float, bytes], Bools] = field(default_factory=dict)
+    _known: dict[tuple[float, object, bytes], Bools] = field(default_factory=dict)
 
     def clear(self, robot: int, lines: Floats) -> Bools:
         """On which segments a robot keeps as clear of the walls as on the roadmap's edges."""
         least = self.floor.least(float(self.radii[robot]))
-        if (key := (least, lines.tobytes())) not in self._known:
-            self._known[key] = self.floor.walls.clearance(lines, least) >= least
+        walls = self.floor.barriers(robot)
+        if (key := (least, walls.areas, lines.tobytes())) not in self._known:
+            self._known[key] = walls.clearance(lines, least) >= least
         return self._known[key]
 
 
@@ -156,7 +157,7 @@ class _Straightener:
         made = self._moved[begin : end + 1] - self._moved[begin]
         if made[-1] >= len(way) - 1:
             new = _spread(way, int(made[-1]))[made]
-            if self._keeps_apart(new, begin):
+            if self._keeps_apart(new, begin) and self._has_room(new, begin):
                 self._path[begin : end + 1] = new
 
     def _pull(self, points: Floats) -> int:
@@ -195,7 +196,20 @@ class _Straightener:
         new[shares == 1] = old[-1]
         if span < SHORTEST_MOVE * (last - first) or not self._keeps_apart(new, begin):
             return False
+        if not (self._room.floor.may_replace(self._robot, old, new) and self._has_room(new, begin)):
+            return False
         old[:] = new
+        return True
+
+    def _has_room(self, points: Floats, begin: int) -> bool:
+        """Whether no zone is full of other robots in a step in which these moves touch it."""
+        for limit in self._room.floor.zoning.limits:
+            if len(
+                steps := np.flatnonzero(limit.region.touches(segments(points[:-1], points[1:])))
+            ):
+                inside = limit.region.touches(self._others[:, begin + steps].reshape(-1, 2, 2))
+                if inside.reshape(-1, len(steps)).sum(axis=0).max() >= limit.capacity:
+                    return False
         return True
 
     def _keeps_apart(self, points: Floats, begin: int) -> bool:

@@ -23,6 +23,7 @@ from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.smoothing import Room, reroute, reroute_alone, straighten
 from pf_planner.trajectory.trips import Steps
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
+from pf_planner.trajectory.zones import capacity_pairs, with_speed_limits
 
 
 def along_steps(
@@ -39,6 +40,7 @@ def along_steps(
         if not mission.rules:  # which speak of vertices
             places = _smoothed(mission, problem, vertices, lap, floor, deadline)
         paths = [Path.through(points) for points in as_points(places)]
+    paths = [with_speed_limits(mission, *each) for each in zip(paths, mission.drives, strict=True)]
     if lap is not None:
         start, phase = lap
         period = length - 1 - start
@@ -54,7 +56,9 @@ def along_steps(
         return time_laps(mission, paths, firsts, np.vstack(pairs))
     near, order = _pairs(mission, paths), moves_of(paths)
     if not mission.rules:
-        near, order = reorder(near, order, *_seconds_alone(mission, paths), deadline)
+        near, order = reorder(
+            near, order, *_seconds_alone(mission, paths), deadline, capacity_pairs(mission, paths)
+        )
     return time_paths(mission, paths, without_implied(latest_waits(near), order, len(paths)))
 
 

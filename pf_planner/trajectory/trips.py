@@ -55,6 +55,7 @@ class Trip:
     # For a part of a longer drive, the directions in which it passes its two ends.
     headings: tuple[float, float] | None = None
     ends_anywhere: bool = False  # whether it may go on, if its end is in another robot's way
+    others: tuple[int, ...] = ()  # robots that drive the same path in turn, on a patrol's ring
 
 
 class Router(Protocol):

@@ -19,6 +19,7 @@ from pf_planner.validation.patrols import (
 from pf_planner.validation.steps import check_steps
 from pf_planner.validation.trajectories import check_seconds, check_trajectories
 from pf_planner.validation.violation import Violation
+from pf_planner.validation.zones import check_zones_driven, check_zones_in_steps
 
 __all__ = ["Violation", "check_area", "check_plan"]
 
@@ -40,10 +41,12 @@ def check_plan(
     patrols, found = mission.patrol is not None, list[Violation]()
     if not mission.timed or needs_steps(mission) or any(robot.steps for robot in robots):
         found = list(islice(check_steps(mission, plan, robots), MOST_REPORTED))
+        found = found or list(islice(check_zones_in_steps(mission, robots), MOST_REPORTED))
         if patrols:
             found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
     if mission.physical:
         found = found or list(islice(check_trajectories(mission, robots), MOST_REPORTED))
+        found = found or list(islice(check_zones_driven(mission, robots), MOST_REPORTED))
         if patrols:
             found = found or list(islice(check_lap_trajectories(mission, robots), MOST_REPORTED))
             found = found or list(check_idleness_seconds(mission, plan))

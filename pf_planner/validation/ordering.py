@@ -14,6 +14,7 @@ from pf_planner.validation.graphs import waypoint_floors
 from pf_planner.validation.routes import route_of
 from pf_planner.validation.trajectories import path_of
 from pf_planner.validation.violation import Violation
+from pf_planner.validation.zones import check_capacities
 
 TIME_TOLERANCE = 1e-6
 
@@ -41,6 +42,7 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
     for one, i, other, j, gap in near_moves(mission, paths, unordered, floors):
         detail = f"comes within {gap:.3f} m of {robots[other].name} (waypoint {j // 2}), and {why}"
         yield Violation(rule, detail, robots[one].name, waypoint=i // 2)
+    yield from check_capacities(mission, robots, reached)
     if mission.rules:
         yield from _check_step_order(mission, robots, reached)
 

@@ -103,4 +103,12 @@ def _follows_steps(mission: Mission, robot: RobotPlan) -> bool:
     route, driven = (
         p[np.r_[True, np.abs(np.diff(p)) > TOLERANCE]] for p in (steps, path_of(robot))
     )
+    if (mission.zones or mission.speed_mask) and not mission.rules:  # moves are split at limits
+        kept = [driven[0]]
+        for point in driven[1:]:
+            edge = route[len(kept) - 1 : len(kept) + 1]
+            on_edge = len(edge) == 2 and point_gap(point, edge[0], edge[1]) <= TOLERANCE
+            if not on_edge or abs(point - edge[1]) <= TOLERANCE:
+                kept.append(point)
+        driven = np.array(kept)
     return len(route) == len(driven) and bool((np.abs(route - driven) <= TOLERANCE).all())

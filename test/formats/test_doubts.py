@@ -93,7 +93,7 @@ def test_coordinates_that_could_be_on_either_level_get_a_warning(tmp_path):
 def test_what_an_rmf_graph_says_of_traffic_is_named_in_one_warning(tmp_path):
     lane = {"mutex": "m", "orientation_constraint": "forward", "door_name": "d", "dock_name": "k"}
     (warning,) = read_map(rmf(tmp_path, lane, {"mutex": "m"})).warnings
-    for words in ("mutex groups: 3", "orientation", "doors", "dock"):
+    for words in ("orientation", "doors", "dock"):
         assert words in warning
     empty = {"mutex": "", "door_name": "", "speed_limit": 0}
     graph = read_map(rmf(tmp_path, empty, {"is_charger": True, "is_holding_point": False}))

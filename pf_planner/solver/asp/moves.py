@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from itertools import pairwise
 
 from pf_planner.solver.asp import program
-from pf_planner.solver.asp.repair import OPTIONS, Repair
+from pf_planner.solver.asp.repair import OPTIONS
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.mapf.legs import Homing, aim_for
 from pf_planner.solver.mapf.timeline import Timeline
+from pf_planner.solver.mapf.zones import Scheduler
 from pf_planner.solver.run import Itinerary, Run, Walk
 
 CONFLICTS = 200  # for fewer meetings in the first pass; repair removes those that are left
@@ -23,7 +24,7 @@ def plan_moves(run: Run, itineraries: Sequence[Itinerary]) -> None:
         return
     stops, anywhere = [way.stops for way in itineraries], [way.end is None for way in itineraries]
     timeline = Timeline(run.problem, walks, stops, anywhere)
-    if Repair(run, timeline).remove_collisions():
+    if Scheduler(run).settle(timeline):
         run.offer(timeline.walks, "clingo")
 
 

@@ -1,6 +1,7 @@
 """Writes a problem as facts, and picks the encodings that go with it."""
 
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cache
 from itertools import combinations_with_replacement
@@ -111,7 +112,31 @@ def timed_program(
     if problem.conflicts is not None:
         parts.append(clash_facts(run, problem.conflicts, windows))
         names.append("discs")
+    zones = zone_facts(problem, [window.rows[:, 0] for window in windows])
+    parts, names = [*parts, *zones.values()], [*names, *zones]
     return {"instance": "".join(parts), **{name: encoding(name) for name in ("movement", *names)}}
+
+
+def zone_facts(problem: Problem, vertices: Sequence[Ints]) -> dict[str, str]:
+    """The encodings that the zones need, each with its facts about the robots' vertices."""
+    found, edges = defaultdict[str, str](str), problem.graph.edges
+    used = np.zeros(problem.graph.size, bool)
+    used[np.concatenate(list(vertices))] = True
+
+    def among(name: str, rows: Ints, *first: int) -> str:
+        return facts(name, [(*first, *row) for row in rows[used[rows].all(axis=1)].tolist()])
+
+    for closure in problem.closures:
+        if closure.key == "direction":
+            rows = np.unique(np.concatenate(list(closure.edges.values())))
+            found["direction"] += among("against", edges[rows])
+        for r, agent in enumerate(problem.agents if closure.key == "barred" else ()):
+            if agent.name in closure.edges:
+                found["barred"] += among("barred", edges[closure.edges[agent.name]], r)
+    for z, zone in enumerate(problem.capacities):
+        found["capacity"] += f"holds({z},{zone.limit}).\n" + among("passing", zone.passing, z)
+        found["capacity"] += among("within", np.argwhere(zone.inside), z)
+    return found
 
 
 def rules_program(problem: Problem) -> dict[str, str]:

@@ -59,13 +59,6 @@ class Repair:
         self._run, self._timeline, self._keeps_out = run, timeline, keeps_out
         self._states_left = STATES_PER_EFFORT * max(run.effort, 1)
 
-    def remove_collisions(self) -> bool:
-        """False if one is left."""
-        while (collision := self._timeline.first_collision()) is not None:
-            if not self.mend(collision):
-                return False
-        return True
-
     def mend(
         self,
         fault: Fault,

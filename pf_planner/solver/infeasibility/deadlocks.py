@@ -126,7 +126,9 @@ class _JointSearch:
     def _joint_moves(self, here: Positions, stopped: int, chosen: Positions) -> Iterator[Positions]:
         i = len(chosen)
         if i == len(here):
-            yield chosen
+            zones = self._run.problem.capacities
+            if all(sum(map(zone.has, here, chosen)) <= zone.limit for zone in zones):
+                yield chosen
             return
         for to in (here[i],) if stopped >> i & 1 else self._options(i, here[i]):
             self.moves_tried += 1

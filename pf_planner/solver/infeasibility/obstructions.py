@@ -14,6 +14,7 @@ def refute_obvious(run: Run) -> None:
     """Raise Infeasible if distances alone rule the mission out; else set the first bound."""
     problem = run.problem
     _check_goals(problem)
+    _check_room_in_zones(problem)
     for agent in problem.agents:
         run.deadline.check()
         least = run.distances.least(agent)
@@ -101,6 +102,17 @@ def _check_goals(problem: Problem) -> None:
                     f"{first[u].name} and {first[v].name} would overlap at their goals, "
                     f"{problem.describe(u)} and {problem.describe(v)}; move one."
                 )
+
+
+def _check_room_in_zones(problem: Problem) -> None:
+    for zone in problem.capacities:
+        ends = ((a.name, a.start if a.max_steps == 0 else a.goal) for a in problem.agents)
+        names = [name for name, end in ends if end is not None and zone.inside[end]]
+        if len(names) > zone.limit:
+            raise Infeasible(
+                f"{listing(names)} must end in {zone.name}, which holds only {zone.limit}; move "
+                "a goal."
+            )
 
 
 def _blame_left_out(problem: Problem, one: Agent, other: Agent) -> None:

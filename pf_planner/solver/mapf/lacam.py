@@ -22,7 +22,13 @@ DEEPEST_PUSH = sys.getrecursionlimit() // 3  # robots in a chain; each takes two
 def suits(problem: Problem) -> bool:
     """PIBT moves points to their goals, with robots following each other closely."""
     rules, agents = problem.constraints, problem.agents
-    return not (rules.no_following or rules.no_cycles or rules.no_waiting or problem.stops) and all(
+    return not (
+        rules.no_following
+        or rules.no_cycles
+        or rules.no_waiting
+        or problem.stops
+        or problem.capacities
+    ) and all(
         a.goal is not None and a.max_steps is None and a.usable is agents[0].usable for a in agents
     )
 

@@ -3,8 +3,9 @@
 from collections.abc import Callable, Sequence
 
 from pf_planner.model.problem import Problem
-from pf_planner.solver.distances import Metric
+from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.walks import LONG_LEG
+from pf_planner.solver.run import Walk
 
 NEARBY = 150  # vertices; a larger search for distances is left to scipy
 STRAIGHT_LEGS = 400_000  # legs times vertices; more searches in metres cost over half a second
@@ -29,6 +30,15 @@ class Homing(dict[int, int]):
             if vertex in self:
                 return self[vertex]
         return int(self._metric.to_vertex(self._goal).item(vertex))
+
+
+def shortest_walk(metric: Metric, start: int, goal: int) -> Walk | None:
+    distance, walk = Homing(metric, goal), [start]
+    if distance[start] >= FAR:
+        return None
+    while walk[-1] != goal:
+        walk.append(min(metric.onward[walk[-1]], key=distance.__getitem__))
+    return walk
 
 
 def aim_for(

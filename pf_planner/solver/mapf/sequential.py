@@ -28,7 +28,7 @@ def suits(problem: Problem) -> bool:
     """Its walks wait, double back and cross each other."""
     rules = problem.constraints
     return problem.conflicts is not None and not (
-        rules.no_cycles or rules.no_waiting or rules.disjoint_paths
+        rules.no_cycles or rules.no_waiting or rules.disjoint_paths or problem.capacities
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.problem import Problem
+from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.session import SolverFailed
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.rules.judge import obeys_rules
@@ -72,6 +73,9 @@ class _Router:
             seen.add((here, step))
             if step == last:
                 changed = [*walk[:first], *way, *walk[last + 1 :]]
+                fleet = [*self.walks[:robot], changed, *self.walks[robot + 1 :]]
+                if overfills(self._problem.capacities, fleet):
+                    return
                 if not self._problem.constraints.no_cycles or _revisits(changed) <= _revisits(walk):
                     self.walks[robot] = changed
                 return

@@ -7,6 +7,7 @@ import numpy as np
 
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import BitGraph
+from pf_planner.solver.mapf.occupancy import ZoneReservations
 from pf_planner.solver.mapf.reservations import ReservationTable
 from pf_planner.solver.mapf.walks import MOST_COLLISIONS, Walker
 from pf_planner.solver.run import Itinerary, Run, Walk
@@ -33,6 +34,8 @@ class Solution:
         self._regions: list[int | None] = [None for _ in self.robots]
         for body in dict.fromkeys(agent.body for agent in problem.agents):
             self._add_body(body)
+        tables, zones = list(self._tables.values()), enumerate(problem.capacities, 1)
+        self._zones = [ZoneReservations(zone, -number, tables) for number, zone in zones]
         self._last_step = 0
         self.fit_tables(max(way.length for way in itineraries))
 
@@ -63,12 +66,14 @@ class Solution:
         )
 
     def in_the_way(self, robot: int, walk: Walk) -> set[int]:
-        return self._tables[self.run.problem.agents[robot].body].collisions(walk) - {robot}
+        found = self._tables[self.run.problem.agents[robot].body].collisions(walk)
+        found.update(*(zone.in_the_way(walk) for zone in self._zones))
+        return {other for other in found if 0 <= other != robot}
 
     def parked_on(self, robot: int) -> set[int]:
-        return self._tables[self.run.problem.agents[robot].body].parked_on(self.walks[robot]) - {
-            robot
-        }
+        found = self._tables[self.run.problem.agents[robot].body].parked_on(self.walks[robot])
+        found.update(*(zone.parked_on(self.walks[robot]) for zone in self._zones))
+        return {other for other in found if 0 <= other != robot}
 
     def place(self, robot: int, walk: Walk, free: bool = False) -> None:
         """Put a walk in the tables. `free` says that it is known to collide with nobody."""
@@ -90,6 +95,8 @@ class Solution:
                     self._tables.values(), self._reservations[robot], strict=True
                 ):
                     table.remove(robot, reservations)
+                for zone in self._zones:
+                    zone.remove(robot)
                 for other in self.hits[robot]:
                     self.hits[other].discard(robot)
                 lifted[robot], self.walks[robot], self.hits[robot] = self.walks[robot], [], set()
@@ -106,6 +113,8 @@ class Solution:
             self._last_step = makespan + SPARE_STEPS
             for table in self._tables.values():
                 table.reset(self._last_step)
+            for zone in self._zones:
+                zone.reset(self._last_step)
             for robot in self.robots:
                 if self.walks[robot]:
                     self.run.deadline.check()
@@ -121,6 +130,8 @@ class Solution:
         ):
             table.add(robot, reservations)
             self._table_work += len(reservations)
+        for zone in self._zones:
+            zone.add(robot, walk)
 
     def _add_body(self, body: int) -> None:
         """Robots of one body share a table. Fixed circles give each its own part of the graph."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from pf_planner.model.problem import Problem
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.mapf.occupancy import ZoneCounts
 from pf_planner.solver.run import Walk
 
 
@@ -16,6 +17,7 @@ class SparseTable:
         self._parked: dict[int, int] = {}  # vertex, to the step from which it is held for good
         self._last_use: dict[int, int] = {}
         self._discs: list[tuple[int, Walk, Walk, int]] = []
+        self._zones = [ZoneCounts(zone) for zone in problem.capacities]
         self.last_step = 0
 
     def add(self, body: int, walk: Walk, stays: bool = True) -> None:
@@ -25,6 +27,7 @@ class SparseTable:
         if stays:
             self._parked[walk[-1]] = len(walk) - 1
         self.last_step = max(self.last_step, len(walk))
+        self._zones = [zone.with_walk(walk, stays) for zone in self._zones]
         if self._problem.conflicts is not None:
             self._discs.append(
                 (body, [walk[0], *walk], [*walk, walk[-1]], FAR if stays else len(walk))
@@ -35,6 +38,7 @@ class SparseTable:
         copy = SparseTable(self._problem, self._points)
         copy._came_from, copy._last_use = dict(self._came_from), dict(self._last_use)
         copy._parked, copy._discs, copy.last_step = self._parked, self._discs[:], self.last_step
+        copy._zones = self._zones
         for body, vertex in others:
             copy.add(body, [vertex] * (steps + 1), stays=False)
         return copy
@@ -43,6 +47,8 @@ class SparseTable:
         """Whether a robot may make this move, or wait, in this step."""
         came_from, key = self._came_from, step * self._size
         if key + there in came_from or self._parked.get(there, FAR) <= step:
+            return False
+        if self._zones and not all(zone.allows(here, there, step) for zone in self._zones):
             return False
         if here != there:
             if self._no_following and (
@@ -70,7 +76,9 @@ class SparseTable:
         """The first step from which a robot can stay on a vertex for good; FAR if there is none."""
         if vertex in self._parked:
             return FAR
-        first = self._last_use.get(vertex, -1) + 1
+        first = max(
+            [self._last_use.get(vertex, -1) + 1, *(z.free_from(vertex) for z in self._zones)]
+        )
         if (conflicts := self._problem.conflicts) is not None:
             xy = np.asarray(self._problem.graph.xy)
             for other, sources, ends, gone in self._discs:

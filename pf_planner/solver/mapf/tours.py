@@ -18,7 +18,7 @@ from pf_planner.model.problem import Agent
 from pf_planner.solver.asp.moves import plan_moves
 from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import Memo
-from pf_planner.solver.mapf.legs import Homing, aim_for
+from pf_planner.solver.mapf.legs import Homing, aim_for, shortest_walk
 from pf_planner.solver.mapf.sparse_table import SparseTable
 from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
@@ -31,15 +31,6 @@ LEAST_ORDERS, MOST_ORDERS = 8, 25  # of the robots: tried while there is no plan
 MANY_STEPS = 5000  # in all walks; beyond it one try takes about a second, and must succeed
 DEAR_STEPS = 2000  # in all walks; beyond it, clingo's repairs are quicker than further orders
 LATE_SHARE, LATE_STEPS = 0.1, 5  # how far behind its itinerary a robot may well be
-
-
-def shortest_walk(metric: Metric, start: int, goal: int) -> Walk | None:
-    distance, walk = Homing(metric, goal), [start]
-    if distance[start] >= FAR:
-        return None
-    while walk[-1] != goal:
-        walk.append(min(metric.onward[walk[-1]], key=distance.__getitem__))
-    return walk
 
 
 class Tours:
@@ -74,7 +65,8 @@ class Tours:
                 run.offer([walks[robot] for robot in range(len(ways))], "search")
                 worst = max(order[fixed:] or order, key=lambda r: len(walks[r]))
             else:
-                if not attempt and run.walks is None and steps > DEAR_STEPS:
+                dear = steps > DEAR_STEPS or self._problem.capacities  # or robots may queue
+                if not attempt and run.walks is None and dear:
                     plan_moves(run, ways)
                 worst, linger = order[len(walks)], self._rng.choice((0, 1, 2, 4, 8))
                 aside = any(way.end is None for way in ways) and (not aside or attempt % 3 > 0)

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from pf_planner.model.arrays import Bools, Ints
+from pf_planner.model.traffic import Capacity
 from pf_planner.solver.asp.repair import Repair
 from pf_planner.solver.distances import FAR, Metric
+from pf_planner.solver.mapf.legs import shortest_walk
 from pf_planner.solver.mapf.timeline import Timeline
-from pf_planner.solver.mapf.tours import shortest_walk
 from pf_planner.solver.run import Run, Walk
 
 APPROACH_MOVES = 12  # before a zone, among which a robot looks for a place to wait; a short queue
@@ -17,18 +18,21 @@ WAITS_PER_EFFORT = 400  # each takes a few milliseconds; it ends robots that yie
 
 @dataclass(frozen=True, eq=False)
 class Zone:
-    """A robot still counts as inside during the step in which it leaves."""
-
-    inside: Bools  # over the vertices
+    area: Capacity
     robots: tuple[int, ...]  # those that it binds
-    capacity: int
     closed_steps: tuple[int, ...] = ()  # in these it holds none
+
+    @property
+    def inside(self) -> Bools:
+        return self.area.inside
+
+    @property
+    def capacity(self) -> int:
+        return self.area.limit
 
     def occupied(self, table: Ints) -> Bools:
         """For each step and robot of a table of vertices, whether it counts as inside."""
-        now = self.inside[table] & np.isin(np.arange(table.shape[1]), self.robots)
-        now[1:] |= now[:-1].copy()
-        return now
+        return self.area.occupied(table) & np.isin(np.arange(table.shape[1]), self.robots)
 
     def room(self, steps: int) -> Ints:
         room = np.full(steps, self.capacity)
@@ -37,8 +41,9 @@ class Zone:
 
 
 class Scheduler:
-    def __init__(self, run: Run, zones: list[Zone]) -> None:
-        self._run, self.zones = run, zones
+    def __init__(self, run: Run) -> None:
+        self._run, everyone = run, tuple(range(len(run.problem.agents)))
+        self.zones = [Zone(area, everyone) for area in run.problem.capacities]
         self._waits_left = WAITS_PER_EFFORT * max(run.effort, 1)
         self._outside: dict[tuple[Metric, Zone], Metric] = {}
 
@@ -130,7 +135,7 @@ class Scheduler:
         whole = self._metric(robot)
         if (whole, zone) not in self._outside:
             graph = self._run.problem.graph
-            usable = whole.usable & ~zone.inside[graph.edges].any(axis=1)
+            usable = whole.usable & ~zone.area.counts(*graph.edges.T)
             self._outside[whole, zone] = Metric(graph, usable)
         metric = self._outside[whole, zone]
         steps = np.where(quiet, metric.from_vertex(start) + metric.to_vertex(start), FAR)

@@ -11,7 +11,7 @@ import numpy as np
 from pf_planner.model.arrays import Bools
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR
-from pf_planner.solver.mapf.tours import shortest_walk
+from pf_planner.solver.mapf.legs import shortest_walk
 from pf_planner.solver.patrol.rings import (
     Share,
     chosen_shares,

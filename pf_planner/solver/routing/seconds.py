@@ -66,7 +66,7 @@ class Travel:
         legs = points[ends] - points[sources][:, None]
         legs = np.where(np.abs(legs) < SAME_PLACE, leaving, legs)
         self._turns = _angles(leaving, legs), _angles(legs, entering)
-        self._metres: dict[Metric, Floats] = {}
+        self._metres: dict[tuple[Metric, float], Floats] = {}
 
     def seconds(self, agent: Agent) -> tuple[Floats, Floats]:
         """The table, infinite where there is no way, and each column's part for its own row."""
@@ -94,16 +94,20 @@ class Travel:
         problem, metric = self._run.problem, self._run.distances.of(agent)
         speed = drive_of(agent).max_speed
         if problem.lattice is None:
-            costs = problem.graph.edge_seconds(speed, problem.lift_time)[agent.usable]
+            costs = problem.edge_seconds(speed)[agent.usable]
             return self._search(costs, *metric.edges.T)
-        if metric not in self._metres:
+        if (key := (metric, speed if problem.speeds else 0)) not in self._metres:
             # On a floor, straight lines between vertices a few steps apart stand for cut corners.
             reach = metric.forward + metric.forward @ metric.forward
             if len(self._sources) <= FEW_SOURCES:
                 reach = reach + reach @ metric.forward
             u, v = reach.nonzero()
-            self._metres[metric] = self._search(np.abs(self._points[u] - self._points[v]), u, v)
-        return self._metres[metric] / speed
+            metres = np.abs(self._points[u] - self._points[v])
+            if problem.speeds:
+                slowness = speed / problem.speeds.at(np.asarray(problem.graph.xy), speed)
+                metres *= (slowness[u] + slowness[v]) / 2
+            self._metres[key] = self._search(metres, u, v)
+        return self._metres[key] / speed
 
     def _search(self, costs: Floats, starts: Floats, ends: Floats) -> Floats:
         size, found = len(self._points), {}

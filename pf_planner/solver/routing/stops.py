@@ -13,7 +13,7 @@ import numpy as np
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR, Metric
-from pf_planner.solver.mapf.tours import shortest_walk
+from pf_planner.solver.mapf.legs import shortest_walk
 from pf_planner.solver.routing.seconds import USUAL_TURN, Travel, drive_of, turn_seconds
 from pf_planner.solver.run import Itinerary, Run
 

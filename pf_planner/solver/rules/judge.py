@@ -52,6 +52,8 @@ def with_added_constraints(problem: Problem) -> Problem:
 
 def obeys_rules(problem: Problem, walks: Sequence[Walk], deadline: Deadline) -> bool:
     """Whether the rules have an answer on exactly these walks."""
+    if not problem.rules:
+        return True
     with Session(deadline) as clingo:
         return Judge(problem, clingo).accepts(walks)
 
@@ -62,6 +64,7 @@ class Judge:
     def __init__(self, problem: Problem, clingo: Session) -> None:
         self._clingo, agents = clingo, list(enumerate(problem.agents))
         text = "".join(rule.program for rule in problem.rules)
+        self._has_rules = bool(problem.rules)
         self._reads_moves = bool(re.search(r"\b(move|go|enters)\(", text))
         parts = [
             *program.rules_program(problem).values(),
@@ -74,6 +77,8 @@ class Judge:
         self._walks: Sequence[Walk] = ()  # of the last violation
 
     def accepts(self, walks: Sequence[Walk]) -> bool:
+        if not self._has_rules:
+            return True
         walks = [trimmed(walk) for walk in walks]
         given = [f"{event}." for event in self._events(walks, 0, _makespan(walks))]
         self._ground(_costs(walks), *given)

@@ -9,10 +9,11 @@ import numpy as np
 
 from pf_planner.model.arrays import Bools
 from pf_planner.model.errors import listing
+from pf_planner.model.traffic import Capacity
 from pf_planner.solver.asp.repair import SCOPES
 from pf_planner.solver.distances import FAR, Metric
+from pf_planner.solver.mapf.legs import shortest_walk
 from pf_planner.solver.mapf.timeline import Fault, Timeline
-from pf_planner.solver.mapf.tours import shortest_walk
 from pf_planner.solver.mapf.zones import Scheduler, Zone
 from pf_planner.solver.rules.drafts import Draft
 from pf_planner.solver.rules.judge import Event, Judge, Violation
@@ -39,8 +40,10 @@ class Mender:
     """What it learns is a guess, so it serves to find plans and never to prove anything."""
 
     def __init__(self, run: Run, judge: Judge) -> None:
-        self._run, self._judge, self._scheduler = run, judge, Scheduler(run, [])
+        self._run, self._judge, self._scheduler = run, judge, Scheduler(run)
         self.problem = replace(run.problem, rules=())  # less what the rules seem to forbid
+        if run.problem.takes_turns:
+            self.problem = replace(self.problem, capacities=())
         self._robots = range(len(run.problem.agents))
         self.changes = 0
         self._detours: dict[int, _Detour] = {}  # by the vertex that they lead to
@@ -111,7 +114,7 @@ class Mender:
         elif event.source is None:
             inside = self._vertices_like(event) if detour is None else detour.then
             bound = tuple(robot for robot in closed if closed[robot] == steps)
-            if self._learn(Zone(inside, bound, len(self._robots), tuple(steps))):
+            if self._learn(Zone(self._area(inside, len(self._robots)), bound, tuple(steps))):
                 return draft
         if detour is not None:
             return self._send(draft, event.robot, detour, event.step)
@@ -152,7 +155,12 @@ class Mender:
             return False
         inside = self._vertices_like(events[-1], events[:-1])
         same = (inside == self._vertices_like(events[0], events[1:])).all()
-        return same and self._learn(Zone(inside, tuple(self._robots), len(events) - 1))
+        return same and self._learn(Zone(self._area(inside, len(events) - 1), tuple(self._robots)))
+
+    def _area(self, inside: Bools, limit: int) -> Capacity:
+        """A robot still counts as inside during the step in which it leaves."""
+        edges = self._run.problem.graph.edges
+        return Capacity("", limit, inside, edges[inside[edges[:, 0]] & ~inside[edges[:, 1]]])
 
     def _learn(self, zone: Zone) -> bool:
         """False if the zone is known, as it has then been of no help."""

@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from pf_planner.model.deadline import OutOfTime
+from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT
 from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
 from pf_planner.solver.patrol.idleness import idleness
@@ -76,7 +77,8 @@ def _plan(run: Run, unruled: Run, tests_first: bool) -> bool:
     def test_first_plan(value: int | None, bound: int) -> None:
         if unruled.walks is not None:
             unruled.findings.listener = None
-            if not obeys_rules(run.problem, unruled.walks, run.deadline):
+            full = overfills(run.problem.capacities, unruled.walks)
+            if full or not obeys_rules(run.problem, unruled.walks, run.deadline):
                 raise _Broken
             _offer(run, unruled, _draft(unruled))
 
@@ -138,5 +140,6 @@ def _states(run: Run) -> float:
 
 
 RULES = Strategy(
-    lambda run: bool(run.problem.rules) and run.problem.heuristics.widen, _solve_with_rules
+    lambda run: bool(run.problem.rules or run.problem.takes_turns) and run.problem.heuristics.widen,
+    _solve_with_rules,
 )
