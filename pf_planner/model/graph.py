@@ -10,7 +10,6 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.errors import InputError, suggestion
-from pf_planner.model.geometry import segments
 from pf_planner.model.levels import NO_LIFT, Levels
 
 METRES_PER_DEGREE = 111_195.0  # of latitude, on a sphere of the Earth's mean radius
@@ -121,7 +120,7 @@ class Graph:
         pairs = enumerate(moves.tolist()) if curved and self._bent else ()
         if bent := {row: self.shape(u, v) for row, (u, v) in pairs if (u, v) in self._bent}:
             rows = np.delete(rows, list(bent))
-            lines = np.vstack([lines[rows], *(segments(s[:-1], s[1:]) for s in bent.values())])
+            lines = np.vstack([lines[rows], *(np.stack([s[:-1], s[1:]], 1) for s in bent.values())])
             rows = np.r_[rows, np.repeat(list(bent), [len(s) - 1 for s in bent.values()])]
         return lines, rows, None if self.levels is None else self.levels.level[moves[rows]]
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import compress
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -73,7 +74,7 @@ def check_zones_in_steps(mission: Mission, robots: Sequence[RobotPlan]) -> Itera
             inside = np.array([touches(moves.stands) for moves in fleet])
             counted[:, 1:] &= inside[:, 1:] | ~inside[:, :-1]  # one may enter as another leaves
         for step in np.flatnonzero(counted.sum(axis=0) > capacity)[:1].tolist():
-            names = ", ".join(robots[row].name for row in np.flatnonzero(counted[:, step]))
+            names = ", ".join(robot.name for robot in compress(robots, counted[:, step]))
             yield Violation("capacity", f"{limit} holds {capacity}, but has {names}", step=step)
 
 
