@@ -1,6 +1,6 @@
 # Parameters of planner_node, at their defaults. Copy this file, edit it, and pass it on:
 #   ros2 launch pf_planner planner.launch.py params_file:=my_fleet.yaml
-# A mission's own keys win over the defaults given here.
+# The site file wins over the defaults given here, and a mission's own keys over both.
 
 /**/pf_planner:
   ros__parameters:
@@ -15,6 +15,13 @@
 
     # A mission to plan at start-up. Without a `map` key it uses the map topic.
     mission_file: ""
+    # Zones, chargers and all else that binds every mission, click and task.
+    site_file: ""
+    # An SQLite file in which the mission, the tasks and their progress survive a restart.
+    state_file: ""
+
+    blocked_timeout: 300.0 # s for which a task waits for its way to clear, before it fails
+    halt_to_replan: false  # true: the whole fleet stops for every new plan
 
     # Robots are discs.
     robot_radius: 0.22     # m; to the corner farthest from the centre of turning

@@ -17,6 +17,7 @@ from pf_planner.cli.drawing import draw, draw_bare_map, require_picture
 from pf_planner.cli.export import export
 from pf_planner.cli.missions import holds_a_map, open_mission, open_mission_for
 from pf_planner.cli.progress import live_progress
+from pf_planner.cli.remote import send, status
 from pf_planner.cli.simulate import simulate, simulate_mission, verdict
 from pf_planner.formats import schemas
 from pf_planner.formats.files import require_writable, write_whole
@@ -135,7 +136,8 @@ def schema(options: Namespace) -> int:
 
 
 COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (plan, check, render, simulate, export, schema, demo)
+    command.__name__: command
+    for command in (plan, check, render, simulate, export, schema, send, status, demo)
 }
 
 

@@ -125,6 +125,20 @@ def _parser() -> argparse.ArgumentParser:
     )
     schema.add_argument("kind", choices=("mission", "site", "plan"))
 
+    send = commands.add_parser("send", help="send a mission or tasks to a running fleet")
+    send.add_argument("file", type=Path, help="a mission, or tasks under add or cancel")
+    send.add_argument("--wait", action="store_true", help="until all has ended; exit 0 if done")
+    status = commands.add_parser("status", help="print the state of a running fleet")
+    status.add_argument("--json", action="store_true", help="as the planner publishes it")
+    for command in (send, status):
+        command.add_argument("--namespace", default="", metavar="NS", help="the planner's")
+        command.add_argument(
+            "--timeout",
+            type=float,
+            metavar="S",
+            help="seconds to wait; default: 15 for an answer, and for ever with --wait",
+        )
+
     demo = commands.add_parser("demo", help="plan and draw a shipped example")
     demo.add_argument("example", nargs="?", default="warehouse", help="default: warehouse")
     demo.add_argument("--plot", type=Path, metavar="FILE", help="default: pf_planner_EXAMPLE.png")

@@ -61,6 +61,7 @@ class Planned:
 class NotPlanned:
     replans: tuple[Replan, ...]
     why: str
+    proved: bool = False  # there is no such plan, and not just none in the time allowed
 
 
 @dataclass(frozen=True)

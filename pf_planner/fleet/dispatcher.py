@@ -183,7 +183,7 @@ class Dispatcher:
             return
         self._solving, attempt = None, self._attempts[-1]
         if event.plan.status == "invalid" or (attempt.wished and not event.plan.solved):
-            self._give_up(event.plan.message)
+            self._give_up(event.plan.message, event.plan.status != "unknown")
             return
         wishes = dict.fromkeys(wish.cause for wish in self._wishes[: self._granted])
         cause = (*(() if live.job.stuck else (attempt.cause,)), *wishes)
@@ -280,7 +280,7 @@ class Dispatcher:
             self.robots.note_unconfirmed()
             self._effects.append(e.Solve(self._solving.mission))
 
-    def _give_up(self, why: str) -> None:
+    def _give_up(self, why: str, proved: bool = True) -> None:
         """The newest attempt is invalid after all, so go back to what it pre-empted."""
         attempt = self._attempts.pop()
         if attempt.cause:
@@ -289,7 +289,7 @@ class Dispatcher:
             return
         if attempt.wished:
             refused, self._wishes = self._wishes[: self._granted], self._wishes[self._granted :]
-            self._tell(c.NotPlanned(tuple(refused), why))
+            self._tell(c.NotPlanned(tuple(refused), why, proved))
         else:
             self._refuse(attempt.request, why)
         self._watch_active_plan()

@@ -29,6 +29,7 @@ class Entry:
     finish: float | None = None
     message: str = ""  # why it ended, or why it waits
     mission: int | None = None  # the number of the mission that it came in
+    results: tuple[str, ...] = ()  # ids of the executor's last results, which it may repeat
 
     @property
     def stops_made(self) -> tuple[str, ...]:
@@ -50,15 +51,21 @@ class TaskEvent:
 
 
 class Ledger:
-    def __init__(self, entries: Iterable[Entry] = (), older_ids: Iterable[str] = ()) -> None:
-        """The arguments are what an earlier ledger held, oldest first."""
+    def __init__(self, entries: Iterable[Entry | str] = ()) -> None:
+        """`entries` are what an earlier ledger held, oldest first."""
         self.open: dict[str, Entry] = {}
         self.ended: dict[str, Entry] = {}
-        self._older = dict.fromkeys(older_ids)
+        self.started: dict[str, str] = {}  # the robot of each open task that has begun
+        self._older = dict[str, None]()
         self._events: list[TaskEvent] = []
-        self._changed: dict[str, Entry] = {}
+        self._changed: dict[str, Entry | str | None] = {}
         for entry in entries:
+            if isinstance(entry, str):
+                self._older[entry] = None
+                continue
             (self.open if entry.state in ("queued", "started") else self.ended)[entry.id] = entry
+            if entry.state == "started":
+                self.started[entry.id] = entry.robot or ""
 
     def __contains__(self, task_id: str) -> bool:
         return task_id in self.open or task_id in self.ended or task_id in self._older
@@ -67,9 +74,9 @@ class Ledger:
         events, self._events = self._events, []
         return events
 
-    def take_changes(self) -> list[Entry]:
-        """The entries that differ from when this was last called, in the order of the changes."""
-        changed, self._changed = list(self._changed.values()), {}
+    def take_changes(self) -> dict[str, Entry | str | None]:
+        """By id, what is new since this was last called: an entry, a bare id, or nothing at all."""
+        changed, self._changed = self._changed, {}
         return changed
 
     def add(self, task: Task, now: float, mission: int | None = None) -> None:
@@ -85,10 +92,17 @@ class Ledger:
         if task_id not in self:
             self._end(Entry(task_id, None, now), "rejected", why, now)
 
+    def take_back(self, event: TaskEvent, why: str) -> None:
+        """Reject a task after all, if nobody has been told that it was accepted."""
+        if event.entry.id in self.open:
+            self._end(Entry(event.entry.id, None, event.time), "rejected", why, event.time)
+
     def forget(self, task_id: str) -> None:
         """Free the id of a task that has ended."""
-        self.ended.pop(task_id, None)
-        self._older.pop(task_id, None)
+        if task_id not in self.open:
+            self.ended.pop(task_id, None)
+            self._older.pop(task_id, None)
+            self._changed[task_id] = None
 
     def amend(self, task_id: str, **changes: object) -> None:
         """Change what no event tells of: a queued task's robot, or why a task waits."""
@@ -100,6 +114,7 @@ class Ledger:
         """Its first stop begins. From here on the task stays with this robot."""
         if (entry := self.open.get(task_id)) is not None and entry.state == "queued":
             begun = replace(entry, state="started", robot=robot, start=now, message="")
+            self.started[task_id] = robot
             self._tell("started", begun, now)
 
     def stop_made(self, task_id: str, number: int, robot: str, now: float) -> None:
@@ -126,13 +141,15 @@ class Ledger:
     def _end(self, entry: Entry, state: str, message: str, now: float) -> None:
         entry = replace(entry, state=state, message=message, finish=now)
         self.open.pop(entry.id, None)
+        self.started.pop(entry.id, None)
         self._changed.pop(entry.id, None)
         self.ended[entry.id] = self._changed[entry.id] = entry
         self._events.append(TaskEvent(state, now, entry, message))
         if len(self.ended) > MOST_ENDED:
-            self._older[self.ended.pop(next(iter(self.ended))).id] = None
+            oldest = self.ended.pop(next(iter(self.ended))).id
+            self._older[oldest], self._changed[oldest] = None, oldest
         if len(self._older) > MOST_IDS - MOST_ENDED:
-            del self._older[next(iter(self._older))]
+            self.forget(next(iter(self._older)))
 
     def _tell(self, event: str, entry: Entry, now: float, message: str = "") -> None:
         self.open[entry.id] = self._changed[entry.id] = entry

@@ -35,9 +35,7 @@ def maps_for(job: Job, world: World) -> Keys:
 
 def live_mission(job: Job, world: World, fleet: Sequence[str]) -> LiveMission:
     """Raises InputError if it cannot be planned. Every pose that it needs must be there."""
-    keys = {**world.defaults, **job.keys, **maps_for(job, world)}
-    for key in ("robot_defaults", "roadmap"):
-        keys[key] = {**world.defaults.get(key, {}), **job.keys.get(key, {})}
+    keys, overruled = world.completed({**job.keys, **maps_for(job, world)})
     named = {entry["name"] for entry in keys["robots"]}
     stays = {"max_steps": 0, "left_out": True, **({} if "patrol" in keys else {"goal": "start"})}
     left_out = [{**job.site.entry(name), **stays} for name in fleet if name not in named]
@@ -67,7 +65,7 @@ def live_mission(job: Job, world: World, fleet: Sequence[str]) -> LiveMission:
         with within(job.source):
             mission, note = _with_stuck(mission, stuck)
         notes.insert(0, note)
-    return LiveMission(mission, again, keys, tuple(notes))
+    return LiveMission(mission, again, keys, (*notes, *overruled))
 
 
 def position(mission: Mission, place: Place) -> tuple[float, float]:

@@ -10,7 +10,10 @@ from typing import Any
 
 from pf_planner.fleet.world import Keys, World
 from pf_planner.formats.documents import parse_document, read_document
+from pf_planner.formats.files import read_text
 from pf_planner.formats.missions import named_files, open_files, parse_mission
+from pf_planner.formats.outgoing import digest_of
+from pf_planner.formats.task_messages import id_of
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.mission import MAX_PLACES, Cover, Place
 
@@ -35,6 +38,7 @@ class Request:
     kind: Kind = Kind.MISSION
     goals: Mapping[str, Place] = field(default_factory=dict)
     frame: str = ""
+    digest: str = ""  # of a mission's text
 
 
 def request_from_text(text: str, source: str) -> Request:
@@ -43,14 +47,23 @@ def request_from_text(text: str, source: str) -> Request:
         if named := named_files(keys):
             raise InputError(
                 f"a mission from a topic opens no files, so leave out {listing(named)}; "
-                "the mission_file parameter may name them"
+                "the mission_file parameter may name them, and site_file those of the site"
             )
-    return Request(source, keys)
+    return Request(source, keys, digest=digest_of(text))
 
 
 def request_from_file(path: Path) -> Request:
     with within(path):
-        return Request(str(path), open_files(parse_mission(read_document(path)), path.parent))
+        keys = open_files(parse_mission(read_document(path)), path.parent)
+        return Request(str(path), keys, digest=digest_of(read_text(path)))
+
+
+def mission_id_in(text: str) -> str | None:
+    """Of a mission that may be faulty in other ways."""
+    try:
+        return id_of(parse_document(text))
+    except InputError:
+        return None
 
 
 def require_robot_name(name: str) -> None:

@@ -7,10 +7,10 @@ from pf_planner.fleet.requests import Kind, Request
 from pf_planner.fleet.world import Keys
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.grids import OccupancyMap
-from pf_planner.model.mission import Drive, Place
+from pf_planner.model.mission import Drive, Map, Place
 
 # What is asked of the fleet, besides each robot's goal. Every other key outlives a click.
-WORK_KEYS = ("visit", "targets", "cover", "patrol")
+WORK_KEYS = ("visit", "targets", "cover", "patrol", "tasks", "id")
 _DRIVE_KEYS = {each.name for each in fields(Drive)} | {"footprint"}
 
 
@@ -59,13 +59,13 @@ class FileMap:
         self.outdated = self._watching = False
         self._topic_map: str | None = None
 
-    def begin(self, topic_map: OccupancyMap | None, file_map: object) -> None:
+    def begin(self, topic_map: Map | None, file_map: object) -> None:
         self.outdated, self._topic_map = False, None
         self._watching = isinstance(file_map, OccupancyMap)
         self.observe(topic_map)
 
-    def observe(self, topic_map: OccupancyMap | None) -> None:
-        if self._watching and topic_map is not None:
+    def observe(self, topic_map: Map | None) -> None:
+        if self._watching and isinstance(topic_map, OccupancyMap):
             self._topic_map = self._topic_map or topic_map.fingerprint
             self.outdated |= topic_map.fingerprint != self._topic_map
 

@@ -5,8 +5,10 @@ from dataclasses import dataclass, field
 from typing import Any, TypeAlias
 
 from pf_planner.execution.poses import Pose
+from pf_planner.formats.sites import LISTS, with_site
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.mission import Map
 
 DEFAULT_FRAME = "map"
 Keys: TypeAlias = dict[str, Any]
@@ -32,10 +34,10 @@ def _no_transform(_: str, __: tuple[float, ...], frame: str) -> tuple[float, ...
 
 @dataclass(frozen=True)
 class World:
-    map: OccupancyMap | None = None
+    map: Map | None = None  # from its topic, or else from the site file
     keepout: OccupancyMap | None = None
     poses: Mapping[str, Pose] = field(default_factory=dict)
-    defaults: Keys = field(default_factory=dict)  # mission keys, from the node's parameters
+    defaults: Keys = field(default_factory=dict)  # mission keys, from parameters and the site file
     executors: frozenset[str] = frozenset()  # the robots whose executor can be seen
     frame: str = DEFAULT_FRAME
     transform: Transform = _no_transform
@@ -43,6 +45,19 @@ class World:
     missing_map: Missing = Missing("the map")
     missing_poses: Mapping[str, Missing] = field(default_factory=dict)
     missing_others: tuple[Missing, ...] = ()  # what every mission must wait for
+    least_margin: float = 0.0  # metres; the site file's, which no mission can lower
+    time: float | None = None  # seconds on a clock that outlives the planner, once that is known
+
+    def completed(self, keys: Keys) -> tuple[Keys, list[str]]:
+        """A mission's keys with the defaults and the site, and sentences on any that give way."""
+        own, notes = dict(keys), []
+        for key in own.keys() & self.defaults.keys() & set(LISTS):  # a file may name the same site
+            own[key] = tuple(each for each in own[key] if each not in self.defaults[key])
+        merged = with_site({"robot_defaults": {}, "roadmap": {}, **self.defaults}, own)
+        if merged["roadmap"].get("safety_margin", self.least_margin) < self.least_margin:
+            merged["roadmap"] = {**merged["roadmap"], "safety_margin": self.least_margin}
+            notes.append(f"The site's safety_margin of {self.least_margin:g} m holds.")
+        return merged, notes
 
     def missing(self, needs_map: bool, robots: Iterable[str]) -> list[Missing]:
         poses = [

@@ -188,7 +188,7 @@ def build_mission(
     rest.pop("version", None)
     world, defaults = rest["map"], rest.pop("robot_defaults", {})
     entries = [with_defaults(defaults, entry) for entry in rest.pop("robots")]
-    if rest.get("patrol") is _AREA:
+    if rest.get("patrol") == _AREA:
         rest.update(patrol=(), cover=rest.get("cover", Cover()))
     rest["roadmap"] = RoadmapOptions(**rest.get("roadmap", {}))
     limits = [key for key in _DRIVE if any(key in entry for entry in entries)]

@@ -8,6 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from pf_planner.execution.poses import Pose
+from pf_planner.fleet.site_file import SiteFile
 from pf_planner.fleet.world import DEFAULT_FRAME, Missing, World
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
@@ -23,7 +24,10 @@ _GRID = "nav_msgs/msg/OccupancyGrid"
 
 
 class Inputs:
-    def __init__(self, node: Node, settings: Parameters, changed: Callable[[], None]) -> None:
+    def __init__(
+        self, node: Node, settings: Parameters, site: SiteFile | None, changed: Callable[[], None]
+    ) -> None:
+        self._site = site
         self._node, self._settings, self._robots = node, settings, list[str]()
         self._poses = Poses(node, settings, changed)
         self._changed, self._warned = changed, set[Topic]()
@@ -49,10 +53,10 @@ class Inputs:
             fault = mask.fault or f"it is in frame '{mask.frame}', not '{frame}'"
             others.append(Missing(f"the keep-out mask on {mask.full_name}", fault, not mask.fault))
         keepout = None if others else mask.value
-        if self._node.get_clock().now().nanoseconds == 0:
+        if not (time := self._node.get_clock().now().nanoseconds / convert.NANOSECONDS):
             others.append(Missing("the time on /clock"))
         found = {robot: self._pose(robot, frame) for robot in self._robots}
-        return World(
+        world = World(
             self._map.value,
             keepout,
             {robot: pose for robot, pose in found.items() if isinstance(pose, Pose)},
@@ -63,7 +67,9 @@ class Inputs:
             Missing(f"the map on {self._map.full_name}", self._map.fault),
             {robot: missing for robot, missing in found.items() if isinstance(missing, Missing)},
             tuple(others),
+            time=time or None,
         )
+        return self._site.applied_to(world) if self._site else world
 
     @property
     def _mask(self) -> Topic:

@@ -5,16 +5,21 @@ import uuid
 from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet.dispatcher import Dispatcher
+from pf_planner.fleet.assigning import Assign
+from pf_planner.fleet.journal import Journal
+from pf_planner.fleet.ledger import TaskEvent
+from pf_planner.fleet.mission_log import MissionEvent
+from pf_planner.fleet.operations import Operations, StateChanged
 from pf_planner.fleet.requests import Request, request_from_file
+from pf_planner.fleet.site_file import SiteFile
 from pf_planner.formats.messages import parse_report
-from pf_planner.model.errors import InputError
+from pf_planner.model.errors import InputError, within
 from pf_planner.ros.background import Background
 from pf_planner.ros.clock import Stopwatch, every
 from pf_planner.ros.parameters import Parameters
@@ -22,9 +27,11 @@ from pf_planner.ros.planner_inputs import Inputs
 from pf_planner.ros.planner_outputs import Outputs
 from pf_planner.ros.planner_requests import Requests
 from pf_planner.ros.planner_settings import PARAMETERS
+from pf_planner.ros.planner_stream import Stream
 from pf_planner.ros.topics import listen_for_json, report_topic
 
 TICK_SECONDS, REPORT_SECONDS = 0.1, 1.0
+T = TypeVar("T")
 
 
 class _ToRosLog(logging.Handler):
@@ -41,20 +48,33 @@ class PlannerNode(Node):  # type: ignore[misc]
         super().__init__("pf_planner")
         settings, self._stopwatch = Parameters(self, PARAMETERS), Stopwatch(self)
         logging.getLogger("pf_planner").addHandler(_ToRosLog(self))
-        self._dispatcher = Dispatcher(settings["robots"], uuid.uuid4().hex[:24])
-        self._inputs, self._outputs = Inputs(self, settings, self._send), Outputs(self)
-        self._requests = Requests(self, self._submit)
+        site = _opened(settings, "site_file", SiteFile)
+        self._journal = _opened(settings, "state_file", Journal)
+        self._operations = Operations(
+            settings["robots"],
+            uuid.uuid4().hex[:24],
+            self._journal,
+            settings["halt_to_replan"],
+            settings["blocked_timeout"],
+        )
+        self._dispatcher = self._operations.dispatcher
+        self._inputs, self._outputs = Inputs(self, settings, site, self._send), Outputs(self)
+        self._requests = Requests(self, self._submit, self._send)
+        self._stream = Stream(self, self._operations, site.digest if site else None, self._send)
         self._background = Background(self.create_guard_condition(self._on_solved).trigger)
-        self._enlist(settings["robots"])
+        self._enlist(self._dispatcher.robots.names)
         self.create_service(Trigger, "~/replan", self._on_replan)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
         every(self, TICK_SECONDS, self._on_tick)
         every(self, REPORT_SECONDS, partial(self._send, e.Command.HEARTBEAT))
         if path := settings["mission_file"]:
-            self._submit(lambda: request_from_file(Path(path).expanduser()))
+            self._submit(lambda: self._operations.unless_known(request_from_file(_path(path))))
 
     def destroy_node(self) -> None:
         self._background.close()
+        self._stream.close()
+        if self._journal is not None:
+            self._journal.close()
         super().destroy_node()
 
     def _enlist(self, robots: Sequence[str]) -> None:
@@ -97,7 +117,7 @@ class PlannerNode(Node):  # type: ignore[misc]
         else:
             self._send(e.Requested(request) if request else None)
 
-    def _send(self, event: e.Event | None = None) -> None:
+    def _send(self, event: Any = None) -> None:
         """The world as it is now, and then the event."""
         self._handle(e.Observed(self._inputs.world()))
         if event is not None:
@@ -108,9 +128,15 @@ class PlannerNode(Node):  # type: ignore[misc]
             status, self._dispatcher.robots.names, job.progress if job else {}, repeat
         )
 
-    def _handle(self, event: e.Event) -> None:
-        for effect in self._dispatcher.handle(event, self._stopwatch.now()):
-            if isinstance(effect, e.Enlist):
+    def _handle(self, event: Any) -> None:
+        for effect in self._operations.handle(event, self._stopwatch.now()):
+            if isinstance(effect, TaskEvent | MissionEvent):
+                self._stream.tell(effect)
+            elif isinstance(effect, StateChanged):
+                self._stream.publish_state()
+            elif isinstance(effect, Assign):
+                self._stream.assign(effect)
+            elif isinstance(effect, e.Enlist):
                 self._enlist(effect.robots)
             elif isinstance(effect, e.Solve):
                 if effect.mission is not None:
@@ -121,3 +147,13 @@ class PlannerNode(Node):  # type: ignore[misc]
                 self._outputs.publish(effect, job.markers if job and effect.mission else None)
             else:
                 self._outputs.carry_out(effect, self._dispatcher.world.frame)
+
+
+def _path(name: str) -> Path:
+    return Path(name).expanduser()
+
+
+def _opened(settings: Parameters, name: str, open_file: Callable[[Path], T]) -> T | None:
+    path = settings[name]
+    with within(f"parameter {name}"):
+        return open_file(_path(path)) if path else None

@@ -8,7 +8,8 @@ from geometry_msgs.msg import Point32, PointStamped, PolygonStamped, PoseArray, 
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from pf_planner.fleet.requests import Draft, Kind, Request, request_from_text
+from pf_planner.fleet.operations import MissionSent
+from pf_planner.fleet.requests import Draft, Kind, Request
 from pf_planner.model.errors import InputError, within
 from pf_planner.model.mission import MAX_COORDINATE, Cover
 from pf_planner.ros import convert
@@ -18,10 +19,18 @@ from pf_planner.ros.topics import LATCHED
 class Requests:
     """`submit` is given a function that reads the request, and that may raise InputError."""
 
-    def __init__(self, node: Node, submit: Callable[[Callable[[], Request | None]], None]) -> None:
+    def __init__(
+        self,
+        node: Node,
+        submit: Callable[[Callable[[], Request | None]], None],
+        send: Callable[[MissionSent], None],
+    ) -> None:
         self._node, self._submit, self._draft = node, submit, Draft()
         self._outline = node.create_publisher(PolygonStamped, "~/draft", LATCHED)
-        self._listen(String, "~/mission", lambda topic, text: request_from_text(text.data, topic))
+        source = node.resolve_topic_name("~/mission")
+        node.create_subscription(
+            String, "~/mission", lambda text: send(MissionSent(text.data, source)), 10
+        )
         self._listen(PoseArray, "~/targets", _targets)
         self._listen(PolygonStamped, "~/cover", _cover)
         self._listen(PointStamped, "~/add_target", _one_target)

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pf_planner.fleet.obstructed import PATIENCE_SECONDS
 from pf_planner.model.mission import (
     ENGINES,
     MAX_SECONDS,
@@ -17,6 +18,12 @@ PARAMETERS = {
     "robots": ROBOTS,
     **POSES,
     "mission_file": Spec("", "A mission to plan at start-up.", fixed=True),
+    "site_file": Spec("", "A site file, which binds every mission, click and task.", fixed=True),
+    "state_file": Spec("", "An SQLite file in which the work survives a restart.", fixed=True),
+    "blocked_timeout": Spec(
+        PATIENCE_SECONDS, "How long a blocked task waits, in s.", (0, MAX_SECONDS), fixed=True
+    ),
+    "halt_to_replan": Spec(False, "Whether the fleet stops for every replan.", fixed=True),
     "robot_radius": Spec(Drive.radius, "Default radius of a robot's disc, in m.", (0.005, 100)),
     "max_speed": Spec(Drive.max_speed, "Default top speed, in m/s.", (0.001, 1000)),
     "max_turn_rate": Spec(Drive.max_turn_rate, "Default top turn rate, in rad/s.", (0.001, 1000)),
