@@ -1,6 +1,6 @@
 % no_cycles (the paper's C): no robot re-enters a vertex that it has left.
 %
-% Reads   enters(R,V,T), origin(R,V), destination(R,V), busy(R,T), enforce(no_cycles)
+% Reads   enters(R,V,T), origin(R,V), destination(R,V), enforce(no_cycles)
 % Defines entered(R,V)
 
 entered(R,V) :- enters(R,V,_).
@@ -8,4 +8,4 @@ entered(R,V) :- enters(R,V,_).
 
 % Only a robot whose goal is its start may come back to it, and only with its last move.
 :- entered(R,V), origin(R,V), not destination(R,V), enforce(no_cycles).
-:- enters(R,V,T), origin(R,V), busy(R,T+1), enforce(no_cycles).
+:- enters(R,V,T), origin(R,V), enters(R,_,T+1), enforce(no_cycles).

@@ -5,6 +5,8 @@
 %         link(R,U,V), window(R,V,First,Last)   as in movement.lp
 %         closed(R,U,V,T)     this move would hit a robot that keeps its walk
 %         stop(R,K,V)         V is the Kth stop that R makes in the span
+%         tied(R,K)           it is a step of a dwell, right after the stop before
+%         due(R,K,E)          it is not made before step E
 %         exit(R,D,V,K)       R can go on from V, D steps late, if it has made K stops
 %         goes_on(R,D)        and it then has moves left to make
 %         arrives(R)          its old walk ends within the span
@@ -13,6 +15,8 @@
 % Defines go(R,U,V,T), on(R,V,T), made(R,K,T), late(R,D), busy(R,T)
 #defined closed/4.
 #defined stop/3.
+#defined tied/2.
+#defined due/3.
 #defined goes_on/2.
 #defined arrives/1.
 
@@ -29,11 +33,16 @@ on(R,V,T) :- go(R,_,V,T).
 
 % It makes its stops in their order.
 made(R,0,T) :- free(R), during(T).
-made(R,K,T) :- made(R,K-1,T), stop(R,K,V), on(R,V,T).
+made(R,0,First) :- free(R), span(First,_).
+makes(R,0,First) :- free(R), span(First,_).
+makes(R,K,T) :- made(R,K-1,T), stop(R,K,V), on(R,V,T), not tied(R,K), T >= E : due(R,K,E).
+makes(R,K,T) :- makes(R,K-1,T-1), stop(R,K,V), on(R,V,T), tied(R,K).
+made(R,K,T) :- makes(R,K,T).
 made(R,K,T) :- made(R,K,T-1), during(T).
 
 % At the end of the span it is back on its old walk, with no stop left out.
 { late(R,D) : exit(R,D,V,K), on(R,V,Last), made(R,K,Last) } = 1 :- free(R), span(_,Last).
+:- late(R,D), exit(R,D,V,K), on(R,V,Last), tied(R,K+1), not makes(R,K,Last), span(_,Last).
 
 busy(R,T) :- enters(R,_,T), during(T).
 busy(R,Last) :- late(R,D), goes_on(R,D), span(_,Last).

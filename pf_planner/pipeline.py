@@ -32,6 +32,7 @@ from pf_planner.solver.online.assignment import assign_tasks as assign_tasks
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories
+from pf_planner.trajectory.records import with_records
 from pf_planner.trajectory.trips import Steps
 from pf_planner.validation import Violation, check_area, check_plan
 
@@ -75,8 +76,8 @@ def run_mission(
         if around is not None:
             other = _run_in_circles(around, deadline, None)
             if (cheap := if_cheap(mission, outcome.plan, other.plan)) is not None:
-                return replace(other, plan=cheap)
-    return outcome
+                outcome = replace(other, plan=cheap)
+    return replace(outcome, plan=replace(outcome.plan, mission_id=mission.id))
 
 
 def _run_in_circles(mission: Mission, deadline: Deadline, listener: Listener | None) -> Outcome:
@@ -85,7 +86,8 @@ def _run_in_circles(mission: Mission, deadline: Deadline, listener: Listener | N
     best = Outcome(Plan("unknown", why, mission.objective, stats={"timed_out": True}))
     with suppress(OutOfTime):
         deadline.wait_for(partial(validate_places, mission))
-        cutout = deadline.wait_for(partial(Cutout.first, mission))
+        plain = not mission.tasks and not any(stop.stands for stop in mission.stops)
+        cutout = deadline.wait_for(partial(Cutout.first, mission)) if plain else None
         while cutout is not None:
             with cutout.trial(deadline, listener) as watcher:
                 outcome = _run_problem(mission, cutout.problem, deadline, watcher)
@@ -134,6 +136,7 @@ def _quickest(
     if (
         not (mission.timed and small)
         or mission.rules
+        or problem.has_priorities
         or plan.status != "feasible"
         or deadline.passed()
     ):
@@ -242,9 +245,17 @@ def _with_checked_paths(
     if mission.physical:
         lap = (solved.lap.start, solved.lap.phase) if solved.lap else None
         bound = least_seconds(problem) if mission.timed else 0.0
-        steps = Steps(walks, [own.stops for own in solved.itineraries], lap, bound)
+        steps = Steps(
+            walks,
+            [own.stops for own in solved.itineraries],
+            lap,
+            bound,
+            solved.stays,
+            solved.lap_stays,
+        )
         floor = Floor(mission, problem) if mission.obstacles else None
         result = with_trajectories(mission, problem, result, steps, floor, deadline, curves)
+    result = with_records(mission, problem, result, solved.stays)
     found = check_plan(mission, result, _watched(problem) if solved.lap else ())
     if not found and mission.cover is not None:
         result = with_coverage(mission, result)

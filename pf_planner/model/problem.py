@@ -1,5 +1,6 @@
 """A mission restated on numbered vertices: all that the solver needs to know."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -13,7 +14,9 @@ from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Constraints, Drive, Heuristics, Place, RuleFile, describe_place
 from pf_planner.model.site import Battery, Charger
 from pf_planner.model.speeds import Speeds
+from pf_planner.model.stays import Job, Stay
 from pf_planner.model.traffic import Capacity, Closure
+from pf_planner.model.work import Stop
 
 
 class Conflicts(Protocol):
@@ -86,6 +89,10 @@ class Problem:
     closures: tuple[Closure, ...] = ()
     capacities: tuple[Capacity, ...] = ()
     speeds: Speeds | None = None
+    jobs: tuple[Job, ...] = ()  # each is done once; on a patrol, in the lead-in
+    patrol_jobs: tuple[Job, ...] = ()  # what is asked at some of the patrol's points, on each lap
+    plain_stops: tuple[tuple[int, Stop], ...] = ()  # those that are no jobs, with their vertices
+    step_time: float = math.inf  # how much of a stay's time one step stands for
 
     @property
     def infeasible_note(self) -> str:
@@ -102,10 +109,25 @@ class Problem:
         return tuple(dict.fromkeys(vertex for sweep in self.sweeps for vertex in sweep))
 
     @cached_property
-    def stops(self) -> tuple[int, ...]:
-        """Every place that must be visited, once."""
+    def places(self) -> tuple[int, ...]:
+        """Every place that some robot must pass, once."""
         covered = () if self.sights else self.viewpoints
         return tuple(dict.fromkeys(self.visit + self.targets + (self.patrol or ()) + covered))
+
+    @cached_property
+    def stops(self) -> tuple[int, ...]:
+        """Those, and the places of the jobs."""
+        return tuple(dict.fromkeys((*self.places, *(v for job in self.jobs for v in job.vertices))))
+
+    @cached_property
+    def has_priorities(self) -> bool:
+        return len({job.priority for job in self.jobs if job.is_task and not job.given}) > 1
+
+    def steps_of(self, stay: Stay | None) -> tuple[int, int]:
+        """The first step at which a stay may begin, and the steps that it takes."""
+        if stay is None:
+            return 0, 0
+        return math.ceil(stay.not_before / self.step_time), math.ceil(stay.dwell / self.step_time)
 
     @cached_property
     def watched(self) -> tuple[tuple[int, ...], ...]:

@@ -19,6 +19,7 @@ from pf_planner.roadmap.attach import Attachment
 from pf_planner.roadmap.build import roadmap_for
 from pf_planner.roadmap.circles import Circles
 from pf_planner.roadmap.conflicts import DiscConflicts
+from pf_planner.roadmap.jobs import with_jobs
 from pf_planner.roadmap.network import lattice_edges
 from pf_planner.roadmap.targets import roomy_targets
 from pf_planner.roadmap.zones import bar_kinds, ways_round, with_zones
@@ -82,7 +83,7 @@ def build_problem(
     problem = Problem(
         graph=layout.graph,
         agents=agents,
-        visit=tuple(dict.fromkeys(map(layout.vertex, mission.visit))),
+        visit=(),
         targets=targets,
         holdable=holdable,
         constraints=constraints,
@@ -105,7 +106,7 @@ def build_problem(
             for c in _chargers(mission)
         ),
     )
-    return with_zones(mission, problem)
+    return with_zones(mission, with_jobs(mission, problem, layout.vertex))
 
 
 def _chargers(mission: Mission) -> tuple[Charger, ...]:
@@ -213,6 +214,8 @@ def _free_parked_robots(
     goals = {r: point_of(robot.goal) for r, robot in enumerate(robots) if robot.goal is not None}
     shared = set(map(point_of, (*mission.targets, *(mission.patrol or ()))))
     shared.update(point_of(charger.at) for charger in _chargers(mission))
+    shared |= {point_of(stop.at) for _, stop in mission.every_stop() if stop.stands}
+    shared |= {point_of(stop.at) for task in mission.tasks for stop in task.stops}
     ways = 2 if mission.constraints.no_cycles else 1
 
     def others(robot: int, *ends: Mapping[int, tuple[float, float]]) -> tuple[Floats, Floats]:

@@ -4,10 +4,11 @@ from pf_planner.solver.asp.export import export_program
 from pf_planner.solver.asp.session import SolverFailed
 from pf_planner.solver.result import Result
 from pf_planner.solver.rules.judge import obeys_rules
-from pf_planner.solver.run import Lap, Listener, Walk
-from pf_planner.solver.strategies import solve
+from pf_planner.solver.run import Itinerary, Lap, Listener, Walk
+from pf_planner.solver.strategies import solve, solve_along
 
 __all__ = [
+    "Itinerary",
     "Lap",
     "Listener",
     "Result",
@@ -16,4 +17,5 @@ __all__ = [
     "export_program",
     "obeys_rules",
     "solve",
+    "solve_along",
 ]

@@ -1,11 +1,14 @@
 """What came of a run: its status, message and figures."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle, Problem
+from pf_planner.model.stays import Stay
+from pf_planner.solver.calls import spans_of
 from pf_planner.solver.mapf import circles
 from pf_planner.solver.mapf.pruning import PrunedAway
 from pf_planner.solver.routing.itineraries import itineraries_driven
@@ -24,6 +27,9 @@ class Result:
     itineraries: tuple[Itinerary, ...]
     circles: tuple[Circle, ...]
     circled: bool  # whether the solver confined a robot to them
+    # For each robot that has any stay, all its calls: the step at which each begins, and its stay.
+    stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()
+    lap_stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()  # those above are the lead-in's
 
 
 def result_of(run: Run, ending: Exception | None) -> Result:
@@ -37,16 +43,28 @@ def result_of(run: Run, ending: Exception | None) -> Result:
         **({"routes_by": found.routes_by} if found.routes_by else {}),
         "widenings": found.widenings,
     }
+    driven = run.walks and (run.problem.timed or (found.followed and not run.lap))
+    ways = itineraries_driven(run) if driven else run.itineraries
     return Result(
         replace(_verdict(run, ending), stats=stats),
         found.problem,
         None if run.walks is None else tuple(run.walks),
         run.lap,
         run.bound,
-        tuple(itineraries_driven(run) if run.problem.timed and run.walks else run.itineraries),
+        tuple(ways),
         tuple(circles.outlines(run.problem, run.itineraries)),
         found.circled,
+        _stays(run, found.followed if run.lap else ways, 0),
+        _stays(run, run.lap.ways, run.lap.start) if run.lap else (),
     )
+
+
+def _stays(run: Run, ways: Sequence[Itinerary], first: int) -> list[list[tuple[int, Stay | None]]]:
+    found = []
+    for walk, way in zip(run.walks or (), ways, strict=False):
+        spans = spans_of(run.problem, walk, way.stops, way.stays, first) if way.stays else None
+        found.append([(span[0], stay) for span, stay in zip(spans or (), way.stays, strict=True)])
+    return found if any(found) else []
 
 
 def _verdict(run: Run, ending: Exception | None) -> Plan:
@@ -77,7 +95,7 @@ def _verdict(run: Run, ending: Exception | None) -> Plan:
         if objective != "any":
             widens = problem.heuristics.widen
             message += f" {_why_it_ended(run, ending)}" if widens else " The pruning was fixed."
-    costs = [len(trimmed(walk)) - 1 for walk in run.walks]
+    costs = [len(trimmed(walk) if run.lap or not problem.jobs else walk) - 1 for walk in run.walks]
     return Plan(
         status,
         message,
@@ -91,6 +109,8 @@ def _verdict(run: Run, ending: Exception | None) -> Plan:
 
 
 def _why_it_ended(run: Run, ending: Exception | None) -> str:
+    if ending is None and run.walks is not None and run.problem.has_priorities:
+        return "The tasks' priorities come first."
     if ending is None:
         return "The mission is too large for clingo to search further."
     if isinstance(ending, PrunedAway):

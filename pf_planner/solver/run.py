@@ -9,9 +9,12 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
 from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.session import Session
+from pf_planner.solver.calls import Itinerary as Itinerary
+from pf_planner.solver.calls import Walk as Walk
+from pf_planner.solver.calls import completed
+from pf_planner.solver.calls import trimmed as trimmed
 from pf_planner.solver.distances import Distances
 
-Walk: TypeAlias = list[int]  # a vertex for each step, up to the last move
 Listener: TypeAlias = Callable[[int | None, int], None]  # the best value so far, and the bound
 
 
@@ -23,30 +26,6 @@ class Infeasible(NoPlan):
     """Proof that the problem in hand has no plan. The message says why."""
 
 
-def trimmed(walk: Sequence[int]) -> Walk:
-    end = len(walk)
-    while end > 1 and walk[end - 1] == walk[end - 2]:
-        end -= 1
-    return list(walk[:end])
-
-
-@dataclass(frozen=True)
-class Itinerary:
-    """One robot's share of the mission."""
-
-    stops: tuple[int, ...]
-    end: int | None  # its goal, the target that it holds, or None to end anywhere
-    legs: tuple[int, ...]  # the distance to each stop in turn, then to the end if there is one
-
-    @property
-    def length(self) -> int:
-        return sum(self.legs)
-
-    @property
-    def calls(self) -> tuple[int, ...]:
-        return self.stops if self.end is None else (*self.stops, self.end)
-
-
 @dataclass(frozen=True)
 class Lap:
     """A patrol's walks are equally long, and repeat from `start`."""
@@ -54,6 +33,7 @@ class Lap:
     start: int
     idleness: int
     phase: int  # steps after which each robot is where another was, or the whole lap
+    ways: Sequence[Itinerary] = ()  # the stops of each robot's lap, if any has a stay
 
 
 @dataclass(frozen=True)
@@ -76,6 +56,7 @@ class Findings:
     listener: Listener | None = None
     itineraries: list[Itinerary] = field(default_factory=list)
     walks: list[Walk] | None = None
+    followed: Sequence[Itinerary] = ()  # by the walks, if there are stays; on a patrol, its lead-in
     lap: Lap | None = None
     bound: int = 0
     plan_by: str | None = None
@@ -171,8 +152,17 @@ class Run:
         value = self.value
         return value is not None and (self.problem.objective == "any" or value <= self.bound)
 
-    def offer(self, walks: Sequence[Walk], by: str) -> None:
-        """Keep collision-free walks if they keep budgets and capacities, and are the best yet."""
+    def offer(self, walks: Sequence[Walk], by: str, ways: Sequence[Itinerary] = ()) -> None:
+        """Keep collision-free walks if they keep budgets and capacities, and are the best yet.
+
+        Where there are stays, the walks must make them as `ways` or the run's itineraries say.
+        """
+        if self.problem.jobs or any(way.stays for way in ways):
+            ways = ways or self.itineraries
+            if not (walks := completed(self.problem, walks, ways) or []):
+                return
+        else:
+            ways = ()
         costs = [len(walk) - 1 for walk in walks]
         budgets = [agent.max_steps for agent in self.problem.agents]
         budgets.append(self.problem.constraints.max_total_steps)
@@ -181,10 +171,19 @@ class Run:
         better = self.walks is None or self._rank(walks) < self._rank(self.walks)
         if better and not overfills(self.problem.capacities, walks):
             self.findings.walks, self.findings.plan_by = list(walks), by
+            self.findings.followed = ways
             self._tell()
 
-    def offer_lap(self, walks: Sequence[Walk], lap: Lap, by: str) -> None:
+    def offer_lap(
+        self, walks: Sequence[Walk], lap: Lap, by: str, ways: Sequence[Itinerary] = ()
+    ) -> None:
         """The same for a patrol. Of two with equal idleness, the shorter is the better."""
+        if self.problem.jobs:
+            lead_ins = completed(self.problem, [walk[: lap.start + 1] for walk in walks], ways)
+            if lead_ins is None or max(map(len, lead_ins)) > lap.start + 1:
+                return
+        if self.problem.patrol_jobs and not lap.ways:
+            return
         for agent, walk in zip(self.problem.agents, walks, strict=True):
             if agent.max_steps is not None and len(trimmed(walk)) - 1 > agent.max_steps:
                 return
@@ -193,6 +192,7 @@ class Run:
         best = self.lap and self.walks and (self.lap.idleness, len(self.walks[0]))
         if not best or (lap.idleness, len(walks[0])) < best:
             self.findings.walks, self.findings.lap, self.findings.plan_by = list(walks), lap, by
+            self.findings.followed = ways
             self._tell()
 
     def adopt(self, other: "Run") -> None:
@@ -202,9 +202,9 @@ class Run:
             return
         self.findings.routes_by = theirs.routes_by or self.findings.routes_by
         if theirs.lap is None:
-            self.offer(theirs.walks, theirs.plan_by)
+            self.offer(theirs.walks, theirs.plan_by, theirs.followed)
         else:
-            self.offer_lap(theirs.walks, theirs.lap, theirs.plan_by)
+            self.offer_lap(theirs.walks, theirs.lap, theirs.plan_by, theirs.followed)
 
     def raise_bound(self, bound: int, by: str) -> None:
         if bound > self.bound:

@@ -50,7 +50,7 @@ def time_laps(
     lasts = [first + size for first, size in zip(firsts, sizes, strict=True)]
     laps = [path.part(*ends) for path, *ends in zip(paths, firsts, lasts, strict=True)]
     lines, origins = timelines(mission, paths), [0] * len(paths)
-    lead_ins = [path.part(0, first) for path, first in zip(paths, firsts, strict=True)]
+    lead_ins = [path.part(0, first, opens=True) for path, first in zip(paths, firsts, strict=True)]
     drive(mission, lines, lead_ins, _between(waits, origins, firsts))
     for line, lap in zip(lines, laps, strict=True):
         if lap.moves:

@@ -19,7 +19,9 @@ from pf_planner.trajectory.precedence import Move, latest_waits
 MOST_WORK = 400_000  # moves and pairs, timed in all the trials together
 GRACE_SECONDS = 0.2  # past the time limit; the order found by then stays
 WORTHWHILE = 0.05  # seconds; a smaller gain is within the error of these estimates
-Seconds: TypeAlias = Sequence[Sequence[float]]
+# At a point of a path: the seconds there, the earliest time to leave, and those of the next move.
+Pace: TypeAlias = tuple[float, float, float]
+Paces: TypeAlias = Sequence[Sequence[Pace]]  # for each robot
 
 
 @dataclass(frozen=True)
@@ -30,29 +32,23 @@ class _Schedule:
 
 
 def reorder(
-    pairs: Ints,
-    moves: Sequence[Move],
-    turns: Seconds,
-    drives: Seconds,
-    deadline: Deadline,
-    kept: Ints | None = None,
+    pairs: Ints, moves: Sequence[Move], paces: Paces, deadline: Deadline, kept: Ints | None = None
 ) -> tuple[Ints, list[Move]]:
-    """The pairs with some turned round, and an order of the moves in which none waits for a later.
+    """The pairs with some turned round, and an order in which no move waits for a later.
 
-    `turns[robot][move]` and `drives[robot][move]` are the seconds before and for that move. Those
-    of the pairs that are in `kept` stay as they are.
+    Those of the pairs that are in `kept` stay as they are.
     """
     trials = MOST_WORK // (len(moves) + len(pairs) + 1)
     if not len(pairs) or trials < 3:
         return pairs, list(moves)
-    stretch, turnable = _stretches(pairs, np.array([len(own) - 1 for own in turns]))
+    stretch, turnable = _stretches(pairs, np.array([len(own) - 1 for own in paces]))
     firm = set() if kept is None else set(map(tuple, kept.tolist()))
     turnable[stretch[[tuple(pair) in firm for pair in pairs.tolist()]] if firm else []] = False
     stretch_of = {
         frozenset({(a, i), (b, j)}): z
         for (a, i, b, j), z in zip(pairs.tolist(), stretch.tolist(), strict=True)
     }
-    best, tried = _schedule(pairs, turns, drives), set(np.flatnonzero(~turnable).tolist())
+    best, tried = _schedule(pairs, paces), set(np.flatnonzero(~turnable).tolist())
     assert best is not None
     while trials and not deadline.passed(GRACE_SECONDS):
         stretches = (stretch_of[frozenset(both)] for _, *both in sorted(best.delays, reverse=True))
@@ -60,7 +56,7 @@ def reorder(
             break
         tried.add(chosen)
         turned = np.where((stretch == chosen)[:, None], pairs[:, [2, 3, 0, 1]], pairs)
-        trial, trials = _schedule(turned, turns, drives), trials - 1
+        trial, trials = _schedule(turned, paces), trials - 1
         if trial is not None and trial.ends < (best.ends[0], best.ends[1] - WORTHWHILE):
             best, pairs = trial, turned
     return pairs, best.order
@@ -83,16 +79,17 @@ def _stretches(pairs: Ints, counts: Ints) -> tuple[Ints, Bools]:
     return stretch, np.bincount(stretch[fixed], minlength=count) == 0
 
 
-def _schedule(pairs: Ints, turns: Seconds, drives: Seconds) -> _Schedule | None:
+def _schedule(pairs: Ints, paces: Paces) -> _Schedule | None:
     """None if the waits form a cycle."""
     waits, over = latest_waits(pairs), dict[Move, float]()
-    made, clock, delays = [0] * len(turns), [0.0] * len(turns), []
-    ready, blocked = list(range(len(turns))), dict[Move, list[int]]()
+    made, clock, delays = [0] * len(paces), [0.0] * len(paces), []
+    ready, blocked = list(range(len(paces))), dict[Move, list[int]]()
     while ready:
         robot = ready.pop()
-        while made[robot] < len(turns[robot]) - 1:
+        while made[robot] < len(paces[robot]) - 1:
             move = robot, made[robot] + 1
-            now = clock[robot] + turns[robot][move[1]]
+            standing, earliest, driving = paces[robot][made[robot]]
+            now = max(clock[robot] + standing, earliest)
             if move in waits:
                 awaited = max(waits[move].items(), key=lambda other: over.get(other, np.inf))
                 if awaited not in over:
@@ -101,8 +98,9 @@ def _schedule(pairs: Ints, turns: Seconds, drives: Seconds) -> _Schedule | None:
                 if over[awaited] > now:
                     delays.append((over[awaited] - now, move, awaited))
                     now = over[awaited]
-            clock[robot] = over[move] = now + drives[robot][move[1]]
+            clock[robot] = over[move] = now + driving
             made[robot] += 1
             ready += blocked.pop(move, ())
+    clock = [max(time + own[-1][0], own[-1][1]) for time, own in zip(clock, paces, strict=True)]
     ends = round(max(clock), 3), sum(clock)
     return None if blocked else _Schedule(list(over), ends, delays)

@@ -1,7 +1,7 @@
 """A robot's way across the floor before it has stamps. Points are complex numbers, in metres."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from pf_planner.model.arrays import Floats, Ints
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Drive, Mission
+from pf_planner.model.stays import Stay
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,8 @@ class Path:
     # Only on a graph with levels: each move's two vertices, and the seconds that a lift takes.
     edges: Ints | None = None
     ride_seconds: Floats | None = None
+    # In order, each with the number of its point.
+    stays: tuple[tuple[int, Stay], ...] = field(default=(), kw_only=True)
 
     @classmethod
     def through(cls, points: Floats) -> "Path":
@@ -61,9 +64,16 @@ class Path:
     @classmethod
     def joined(cls, parts: Sequence["Path"]) -> "Path":
         """Each part starts where the one before ends."""
+        firsts = np.cumsum([0, *(part.moves for part in parts)]).tolist()
+        stays = (
+            (first + k, s)
+            for part, first in zip(parts, firsts, strict=False)
+            for k, s in part.stays
+        )
         return cls(
             np.concatenate([parts[0].points[:1], *(part.points[1:] for part in parts)]),
             *map(np.concatenate, zip(*(part._of_moves for part in parts), strict=True)),
+            stays=tuple(stays),
         )
 
     @property
@@ -76,9 +86,18 @@ class Path:
         xy = as_xy(self.points)
         return np.stack([xy[:-1], xy[1:]], axis=1)
 
-    def part(self, first: int, last: int) -> "Path":
-        """From one point to a later one."""
-        return Path(self.points[first : last + 1], *(each[first:last] for each in self._of_moves))
+    @cached_property
+    def stays_at(self) -> dict[int, list[Stay]]:
+        found: dict[int, list[Stay]] = {}
+        for index, stay in self.stays:
+            found.setdefault(index, []).append(stay)
+        return found
+
+    def part(self, first: int, last: int, *, opens: bool = False) -> "Path":
+        """From one point to a later one. Only if it `opens` has it the stays at the first."""
+        stays = tuple((k - first, stay) for k, stay in self.stays if first - opens < k <= last)
+        arrays = (each[first:last] for each in self._of_moves)
+        return Path(self.points[first : last + 1], *arrays, stays=stays)
 
     def split(self, longest: Floats | float) -> "Path":
         """With each move divided evenly, so that no piece is above `longest` metres."""
@@ -90,7 +109,8 @@ class Path:
     def cut(self, source: Ints, shares: Floats) -> "Path":
         """Piece k is part of move `source[k]`, from 0, and ends at that share of it."""
         ends = self.points[source + 1] - np.diff(self.points)[source] * (1 - shares)
-        return Path(np.r_[self.points[:1], ends], *(each[source] for each in self._of_moves))
+        path = Path(np.r_[self.points[:1], ends], *(each[source] for each in self._of_moves))
+        return replace(path, stays=tuple((int(source.searchsorted(k)), s) for k, s in self.stays))
 
     def later(self, delay: float) -> "Path":
         return replace(self, begins=self.begins + delay)
@@ -99,6 +119,11 @@ class Path:
     def _of_moves(self) -> list[Floats]:
         arrays = self.begins, self.speed_limits, self.edges, self.ride_seconds
         return [each for each in arrays if each is not None]
+
+
+def halts(stays: Sequence[Stay]) -> bool:
+    """Whether a robot comes to rest for the stays at one point. A waypoint names only one."""
+    return len(stays) > 1 or any(stay.binds for stay in stays)
 
 
 def as_points(xy: Floats) -> Floats:

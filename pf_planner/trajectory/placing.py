@@ -14,6 +14,7 @@ from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.profile import Profile, turn_seconds
 from pf_planner.trajectory.reservations import NEVER, Booking, Meetings, Table, earliest_entries
+from pf_planner.trajectory.stays import at_anchors, facing, seconds_at_points, stretches
 from pf_planner.trajectory.trips import Router, Trip
 
 GRACE_SECONDS = 0.2  # past the time limit; the steps' own paths are driven if that is not enough
@@ -53,17 +54,20 @@ class Option:
 
     path: Path
     seconds: Floats  # in each cell but the last, with no waits
-    last_turn: float
+    last_turn: float  # with the stays at its end
+    earliest: Floats  # when each cell may be left, as stays have it; for the last, when it is done
     penalty: float = 0.0  # seconds that it must gain, as it is nearer the walls than the direct one
 
-    @property
+    @cached_property
     def done(self) -> float:
-        return float(self.seconds.sum()) + self.last_turn
+        left = np.r_[np.cumsum(self.seconds[::-1])[::-1], 0] + self.last_turn
+        return float(max(left[0], (self.earliest + np.r_[left[1:], 0]).max()))
 
     def slot(self, entries: Floats, cramped: bool) -> Slot:
         arrival = float(entries[-1])
         path = replace(self.path, begins=entries[1:-1])
-        return Slot(path, arrival, arrival + self.last_turn, cramped, self.penalty)
+        done = max(arrival + self.last_turn, float(self.earliest[-1]))
+        return Slot(path, arrival, done, cramped, self.penalty)
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ class Placer:
         self._room = mission.preferred_clearance - ROOM_SHORTFALL
         self._may_dodge = [not self._disjoint and r.max_steps != 0 for r in mission.robots]
         self._direct: dict[int, Option] = {}
+        self._stretches: dict[tuple[Trip, int], Path] = {}  # as laid with nothing to avoid
         self._styles: dict[int, int] = {}  # of the robots whose styles have been compared
         self.shunned = [Discs.none()] * len(trips)  # what each robot goes round from the outset
         self.crowded = False  # if so, no time is spent on room, and no direct path is tried
@@ -180,7 +185,7 @@ class Placer:
             tried.append((*trip.anchors, end))
         refuge = self._router.refuge(trip, first, avoid)
         if refuge and refuge.point not in (first.point, *(anchor.point for anchor in rest[:1])):
-            tried.append((first, refuge, *(rest or [first])))
+            tried.append((first, refuge, *(rest or [replace(first, stays=())])))
         for anchors in tried:
             option = self._option(replace(trip, anchors=anchors), self.shunned[robot], 0)
             if slot := self._slot(option, self._meetings(table, robot, option), latest):
@@ -220,7 +225,8 @@ class Placer:
 
     def _entries(self, option: Option, met: Meetings, latest: float) -> Floats | int:
         self._router.work += CELL_WORK * len(option.seconds) + len(met.cell) // 4
-        return earliest_entries(option.seconds, met, latest - option.last_turn + 1e-6)
+        arrive_by = latest - option.last_turn + 1e-6
+        return earliest_entries(option.seconds, met, arrive_by, option.earliest[:-1])
 
     def _table(self, robot: int, slots: Mapping[int, Slot]) -> Table:
         bookings = {}
@@ -241,14 +247,32 @@ class Placer:
         return table
 
     def _option(self, trip: Trip, avoid: Discs, style: int) -> Option:
-        path = self._router.path(trip, avoid, style)
+        path = self._path(trip, avoid, style)
         profile = Profile.of(path, trip.drive, trip.yaw, curves=True)
-        _, turning, driving = profile.alone(trip.yaw)
-        yaw = profile.yaws[-1] if path.moves else trip.yaw
+        standing, driving, earliest = seconds_at_points(profile, trip.yaw)
+        yaw = facing(trip.anchors[-1].stays, profile.yaws[-1] if path.moves else trip.yaw)
         last_turn = (
             0.0 if trip.final_yaw is None else turn_seconds(trip.drive, trip.final_yaw - yaw)
         )
-        return Option(path, np.r_[0, driving] + np.r_[turning, 0], last_turn)
+        seconds = np.r_[0, driving] + np.r_[standing[:-1], 0]
+        earliest = np.r_[earliest[:-1], 0, earliest[-1] + last_turn]
+        return Option(path, seconds, float(standing[-1]) + last_turn, earliest)
+
+    def _path(self, trip: Trip, avoid: Discs, style: int) -> Path:
+        """From each place of rest to the next, so a detour is laid only where it is needed."""
+        if len(parts := list(stretches(trip))) == 1:
+            return at_anchors(self._router.path(parts[0], avoid, style), trip.anchors)
+        paths, yaw, apart = [], trip.yaw, trip.drive.radius + self._margin + self._room
+        for part in parts:
+            # The part before may have been another, but no robot need set off just as it arrived.
+            if (path := self._stretches.get(key := (part, style))) is None:
+                path = self._router.path(replace(part, yaw=yaw), Discs.none(), style)
+                self._stretches[key] = path
+            if len(avoid) and avoid.distances(path.points, apart).min() < apart:
+                path = self._router.path(replace(part, yaw=yaw), avoid, style)
+            paths.append(at_anchors(path, part.anchors))
+            yaw = facing(part.anchors[-1].stays, float(np.angle(np.diff(path.points[-2:])[0])))
+        return Path.joined(paths)
 
     def _detour(self, robot: int, avoid: Discs) -> Option:
         trip = self._trips[robot]

@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive
-from pf_planner.trajectory.path import Path, bends
+from pf_planner.trajectory.path import Path, bends, halts
 
 STRAIGHT = 1e-3  # radians; a bend no larger is rounding error, and needs no turn
 SHARPEST_BEND = 0.299  # radians; plans promise that none above 0.3 is taken at speed
@@ -36,6 +36,9 @@ class Profile:
         rides = np.zeros(len(moves)) if path.ride_seconds is None else path.ride_seconds
         top_speeds = np.minimum(path.speed_limits, drive.max_speed)
         yaws = np.full(len(moves), yaw) if drive.holonomic else np.angle(moves)
+        for index, stay in path.stays if drive.holonomic else ():
+            if stay.yaw is not None:
+                yaws[index:] = stay.yaw
         for move in np.flatnonzero(moves == 0).tolist():
             yaws[move] = yaws[move - 1] if move else yaw
         caps = np.zeros(len(path.points))
@@ -44,6 +47,10 @@ class Profile:
             at_speed = angles <= (SHARPEST_BEND if curves else STRAIGHT)
             driven = (moves != 0) & (rides == 0)
             at_speed &= driven[:-1] & driven[1:]
+            stands = [
+                k for k, stays in path.stays_at.items() if halts(stays) and 0 < k < len(moves)
+            ]
+            at_speed[np.array(stands, int) - 1] = False
             if not drive.holonomic:
                 turns = np.r_[0, angles * at_speed, 0]
                 per_move = np.maximum((turns[:-1] + turns[1:]) / 2, 1e-12)

@@ -13,7 +13,7 @@ from pf_planner.model.mission import Mission
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
 from pf_planner.model.traffic import overfills
-from pf_planner.trajectory.trips import Steps, Trip, trips_of
+from pf_planner.trajectory.trips import Calls, Steps, Trip, trips_of
 
 MUCH_QUICKER, WORTH_SAYING = 0.7, 2.0  # the share of the time, and the seconds saved
 WORTH_TAKING = 0.97  # share of the time; turns are not counted, so a smaller gain may be none
@@ -53,7 +53,14 @@ def with_quicker_walks(mission: Mission, problem: Problem, steps: Steps) -> Step
         planned, quickest, walk = ways[robot]
         if quickest < WORTH_TAKING * planned and (fitted := _fitted(problem, walks, robot, walk)):
             walks[robot] = fitted
-    return replace(steps, walks=walks)
+    stays = [_on(*each) for each in zip(steps.stays, steps.walks, walks, strict=False)]
+    return replace(steps, walks=walks, stays=stays)
+
+
+def _on(calls: Calls, old: Sequence[int], new: Sequence[int]) -> Calls:
+    """The same calls on another walk. Where a plan keeps its steps, they take none."""
+    step = 0
+    return [(step := new.index(old[was], step), stay) for was, stay in calls]
 
 
 def _quickest_ways(

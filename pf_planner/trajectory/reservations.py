@@ -185,13 +185,17 @@ class Table:
         return least
 
 
-def earliest_entries(seconds: Floats, met: Meetings, latest: float) -> Floats | int:
+def earliest_entries(
+    seconds: Floats, met: Meetings, latest: float, earliest: Floats | None = None
+) -> Floats | int:
     """When to enter each cell so as to reach the last soonest, or else a robot that prevents it.
 
     `seconds` is the least time in each cell but the last, which must be reached by `latest`.
+    None of those is left before its `earliest`.
     """
     stays, safe = [*seconds.tolist(), NEVER / 2], _safe_intervals(met)
     deadlines = (latest - np.r_[np.cumsum(seconds[::-1])[::-1], 0] + 1e-9).tolist()
+    soonest = (0 * seconds if earliest is None else earliest).tolist()
     always = [(-NEVER, NEVER)]
     # A state is (time of entry, when the cell must be left, the state before).
     layers = [[(0.0, high, 0) for low, high in safe.get(0, always)[:1] if low <= 0 <= high]]
@@ -199,7 +203,7 @@ def earliest_entries(seconds: Floats, met: Meetings, latest: float) -> Floats | 
         states = []
         for low, high in safe.get(cell, always):
             for number, (entered, leave_by, _) in enumerate(layers[-1]):
-                entry = max(entered + stays[cell - 1], low)
+                entry = max(entered + stays[cell - 1], low, soonest[cell - 1])
                 if entry <= min(leave_by, high - stays[cell], deadlines[cell]):
                     states.append((entry, high, number))
                     break

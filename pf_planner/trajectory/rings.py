@@ -22,7 +22,15 @@ from pf_planner.trajectory.path import Path, as_points
 from pf_planner.trajectory.precedence import barriers, fleet_pairs
 from pf_planner.trajectory.priorities import Scheduler
 from pf_planner.trajectory.profile import SHARPEST_BEND, Profile
-from pf_planner.trajectory.trips import Anchor, Router, Steps, Trip, anchors_at, stop_steps
+from pf_planner.trajectory.trips import (
+    Anchor,
+    Router,
+    Steps,
+    Trip,
+    anchors_at,
+    anchors_on,
+    calls_of,
+)
 from pf_planner.trajectory.waypoints import Trajectory
 
 SHIFTS = (0.0, 0.5, 0.25, 0.75, 0.125, 0.625)  # of a phase: where on their rings posts are tried
@@ -46,8 +54,8 @@ class Patrol:
         self._router, self._deadline, (self._start, phase) = router, deadline, steps.lap
         self._phases = (len(steps.walks[0]) - 1 - self._start) // phase
         walks = [walk[self._start : self._start + phase + 1] for walk in steps.walks]
-        made = stop_steps(walks, steps.itineraries, problem.watched)
-        self._stops = [[walk[s] for s in own] for walk, own in zip(walks, made, strict=True)]
+        made = calls_of(walks, steps.itineraries, problem.watched)
+        self._stops = [[walk[s] for s, _ in own] for walk, own in zip(walks, made, strict=True)]
         robot_at = {walk[0]: robot for robot, walk in enumerate(walks)}
         self._next = [robot_at[walk[-1]] for walk in walks]
         self._territories: list[Floats] = []
@@ -161,10 +169,10 @@ class Patrol:
 
     def _lead_in(self, phase: Scheduler, trips: Sequence[Trip], budget: float) -> Scheduler | None:
         walks = [walk[: self._start + 1] for walk in self._steps.walks]
-        made = stop_steps(walks, (), [(place,) for place in self._problem.visit])
+        made = calls_of(walks, (), [(place,) for place in self._problem.visit], self._steps.stays)
         lead_ins = []
         for number, (robot, walk) in enumerate(zip(self._mission.robots, walks, strict=True)):
-            anchors = anchors_at(self._problem, [walk[0], *(walk[step] for step in made[number])])
+            anchors = anchors_on(self._problem, walk, [(0, None), *made[number]])
             if (post := trips[number].anchors[0]).point != anchors[-1].point:
                 anchors = (*anchors, replace(post, swept=False))
             drive, yaw = self._mission.drives[number], yaw_of(robot.start) or 0.0

@@ -1,6 +1,7 @@
 """Trajectories that keep to the order of the steps: straightened, ordered, then timed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.model.problem import Problem
 from pf_planner.trajectory.laps import groups_in_step, time_laps, unrolled
 from pf_planner.trajectory.obstacles import Floor
-from pf_planner.trajectory.passing_order import reorder
+from pf_planner.trajectory.passing_order import Pace, reorder
 from pf_planner.trajectory.path import Path, as_points
 from pf_planner.trajectory.precedence import (
     barriers,
@@ -21,7 +22,8 @@ from pf_planner.trajectory.precedence import (
 )
 from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.smoothing import Room, reroute, reroute_alone, straighten
-from pf_planner.trajectory.trips import Steps
+from pf_planner.trajectory.stays import at_anchors, at_steps, seconds_at_points
+from pf_planner.trajectory.trips import Steps, anchors_on
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 from pf_planner.trajectory.zones import capacity_pairs, with_speed_limits
 
@@ -38,15 +40,21 @@ def along_steps(
     else:
         places = np.asarray(problem.graph.xy)[vertices]
         if not mission.rules:  # which speak of vertices
-            places = _smoothed(mission, problem, vertices, lap, floor, deadline)
+            places = _smoothed(mission, problem, vertices, steps, floor, deadline)
         paths = [Path.through(points) for points in as_points(places)]
+    if steps.stays and len(paths) == 1 and lap is None:  # its moves may be more than its steps
+        calls = [(0, None), *steps.stays[0], (-1, None)]
+        anchors = anchors_on(replace(problem, sweeps=()), steps.walks[0], calls)
+        paths = [at_anchors(paths[0], anchors)]
+    elif steps.stays:
+        paths = [at_steps(path, own) for path, own in zip(paths, steps.stays, strict=True)]
     paths = [with_speed_limits(mission, *each) for each in zip(paths, mission.drives, strict=True)]
     if lap is not None:
         start, phase = lap
         period = length - 1 - start
         firsts = [int(np.searchsorted(path.begins, start, side="right")) for path in paths]
         paths = unrolled(
-            [path.part(0, first) for path, first in zip(paths, firsts, strict=True)],
+            [path.part(0, first, opens=True) for path, first in zip(paths, firsts, strict=True)],
             [path.part(first, path.moves) for path, first in zip(paths, firsts, strict=True)],
             period,
         )
@@ -56,9 +64,8 @@ def along_steps(
         return time_laps(mission, paths, firsts, np.vstack(pairs))
     near, order = _pairs(mission, paths), moves_of(paths)
     if not mission.rules:
-        near, order = reorder(
-            near, order, *_seconds_alone(mission, paths), deadline, capacity_pairs(mission, paths)
-        )
+        kept = capacity_pairs(mission, paths)
+        near, order = reorder(near, order, _seconds_alone(mission, paths), deadline, kept)
     return time_paths(mission, paths, without_implied(latest_waits(near), order, len(paths)))
 
 
@@ -66,13 +73,14 @@ def _smoothed(
     mission: Mission,
     problem: Problem,
     vertices: Ints,
-    lap: tuple[int, int] | None,
+    steps: Steps,
     floor: Floor,
     deadline: Deadline,
 ) -> Floats:
     radii = np.array([drive.radius for drive in mission.drives])
     room = Room(floor, radii, mission.roadmap.safety_margin, mission.constraints.disjoint_paths)
-    pinned = np.isin(vertices, problem.stops)
+    lap, calls = steps.lap, zip(steps.walks, steps.stays, strict=False)
+    pinned = np.isin(vertices, [*problem.stops, *(walk[k] for walk, own in calls for k, _ in own)])
     if lap is not None:
         pinned |= vertices == vertices[:, lap[0], None]
     places = straighten(np.asarray(problem.graph.xy)[vertices], list(pinned), room, deadline)
@@ -91,14 +99,13 @@ def _pairs(mission: Mission, paths: Sequence[Path]) -> Ints:
     return fleet_pairs(mission, paths, roomy=False)
 
 
-def _seconds_alone(
-    mission: Mission, paths: Sequence[Path]
-) -> tuple[list[list[float]], list[list[float]]]:
-    """`[robot][move]`: the seconds to turn before a move, and to make it."""
-    turning, driving = [], []
+def _seconds_alone(mission: Mission, paths: Sequence[Path]) -> list[list[Pace]]:
+    fleet = []
     for robot, drive, path in zip(mission.robots, mission.drives, paths, strict=True):
         yaw = yaw_of(robot.start) or 0.0
-        _, turns, moves = Profile.of(path, drive, yaw, mission.timed).alone(yaw)
-        turning.append([0.0, *turns.tolist()])
-        driving.append([0.0, *moves.tolist()])
-    return turning, driving
+        standing, driving, earliest = seconds_at_points(
+            Profile.of(path, drive, yaw, mission.timed), yaw
+        )
+        paces = zip(standing.tolist(), earliest.tolist(), [*driving.tolist(), 0.0], strict=True)
+        fleet.append(list(paces))
+    return fleet

@@ -6,12 +6,15 @@ whose waits are not yet over. So these stamps are the ones that robots keep by h
 
 import heapq
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from pf_planner.model.mission import Drive
 from pf_planner.model.plan import settling_seconds
+from pf_planner.model.stays import Stay
+from pf_planner.trajectory.path import halts
 from pf_planner.trajectory.precedence import Move, Waits
 from pf_planner.trajectory.profile import (
     STRAIGHT,
@@ -42,6 +45,19 @@ def spot_turn(profile: Profile, yaw: float, move: int) -> float:
     """The seconds for which a robot at rest with this yaw turns before a move."""
     angle = math.remainder(profile.yaws[move - 1] - yaw, math.tau)
     return whole_ticks(turn_seconds(profile.drive, angle)) if abs(angle) > STRAIGHT else 0.0
+
+
+def stand(
+    drive: Drive, stays: Sequence[Stay], time: float, yaw: float
+) -> Iterator[tuple[float, float, Stay | None]]:
+    """When each turn, wait and stay ends, for a robot at rest; with its yaw, and the stay."""
+    for stay in stays:
+        if stay.yaw is not None and abs(math.remainder(stay.yaw - yaw, math.tau)) > 1e-9:
+            time += max(whole_ticks(turn_seconds(drive, stay.yaw - yaw)), 1 / TICKS)
+            yield time, (yaw := stay.yaw), None
+        if whole_ticks(stay.not_before) > time + 0.5 / TICKS:
+            yield (time := whole_ticks(stay.not_before)), yaw, None
+        yield (time := time + max(whole_ticks(stay.dwell), 1 / TICKS)), yaw, stay
 
 
 def drive_fleet(
@@ -126,9 +142,10 @@ class _Robot:
             return False
         if not times.speeds[-1]:
             yaw = self._profile.yaws[made - 1] if made else self._first_yaw
-            now = whole_ticks(
-                max(now, times.arrivals[-1] + spot_turn(self._profile, yaw, made + 1))
-            )
+            ready, stays = times.arrivals[-1], self._profile.path.stays_at.get(made, ())
+            if stays and (halts(stays) or not made):
+                *_, (ready, yaw, _) = stand(self._profile.drive, stays, ready, yaw)
+            now = whole_ticks(max(now, ready + spot_turn(self._profile, yaw, made + 1)))
         times.departures.append(now)
         self._rest = now, times.speeds[-1], self._lengths[made]
         return self._expect()

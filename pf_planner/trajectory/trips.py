@@ -1,9 +1,9 @@
 """What each robot has to do under `objective: time`, read from the solver's walks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Protocol
+from dataclasses import dataclass, replace
+from itertools import pairwise, zip_longest
+from typing import Protocol, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive, Mission, yaw_of
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Stay
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
 
@@ -18,6 +19,7 @@ from pf_planner.trajectory.path import Path, as_points
 # is then missed is about 0.3% of a small room.
 CUT_SHARE, CUT_METRES = 0.06, 0.02
 LAST_STRETCH = 0.04  # metres; the length of the moves into a refuge
+Calls: TypeAlias = Sequence[tuple[int, Stay | None]]  # each stop's first step, and its stay
 
 
 class NoWay(Exception):
@@ -32,6 +34,8 @@ class Steps:
     itineraries: Sequence[Sequence[int]] = ()  # the stops given to each robot, in order
     lap: tuple[int, int] | None = None  # a patrol's first step of the lap, and steps in a phase
     least_seconds: float = 0.0  # a lower bound under `objective: time`
+    stays: Sequence[Calls] = ()  # all calls of each robot that has a stay; a patrol's lead-in's
+    lap_stays: Sequence[Calls] = ()
 
 
 @dataclass(frozen=True)
@@ -43,6 +47,7 @@ class Anchor:
     exact: bool = True  # if not, it is part of a sweep, and a corner there may be rounded
     waits: bool = False  # whether the robot goes there only to stand out of the way
     swept: bool = False  # whether the straight way to it from the anchor before is to be driven
+    stays: tuple[Stay, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -103,29 +108,30 @@ def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
     """The trips of a mission that ends."""
     needs = [(stop,) for stop in problem.stops] + list(problem.sights)
     trips = []
-    for number, made in enumerate(stop_steps(steps.walks, steps.itineraries, needs)):
+    for number, made in enumerate(calls_of(steps.walks, steps.itineraries, needs, steps.stays)):
         robot, walk = mission.robots[number], steps.walks[number]
         free = robot.goal is None and walk[-1] not in problem.targets and not needs_steps(mission)
-        vertices = [walk[0], *(walk[step] for step in made)]
-        anchors = anchors_at(problem, vertices if free else [*vertices, walk[-1]])
+        anchors = anchors_on(problem, walk, [(0, None), *made, *([] if free else [(-1, None)])])
         yaw, drive = yaw_of(robot.start) or 0.0, mission.drives[number]
         trips.append(Trip(number, drive, anchors, yaw, yaw_of(robot.goal), ends_anywhere=free))
     return trips
 
 
-def stop_steps(
+def calls_of(
     walks: Sequence[Sequence[int]],
     itineraries: Sequence[Sequence[int]],
     needs: Sequence[Sequence[int]],
-) -> list[list[int]]:
+    stays: Sequence[Calls] = (),
+) -> list[Calls]:
     """For each walk, the steps at which it makes a stop.
 
     One vertex of each of `needs` is among them: where the itineraries say, or else the first.
     """
-    steps: list[set[int]] = [set() for _ in walks]
+    given = stays or [() for _ in walks]
+    steps = [{step for step, _ in own} for own in given]
     for own, walk, stops in zip(steps, walks, itineraries, strict=False):
         step = 0
-        for stop in stops:
+        for stop in () if own else stops:
             if stop in walk[step:]:
                 own.add(step := walk.index(stop, step))
     made = {walk[step] for own, walk in zip(steps, walks, strict=True) for step in own}
@@ -138,18 +144,29 @@ def stop_steps(
             step, robot = min(visits)
             steps[robot].add(step)
             made.add(walks[robot][step])
-    return [sorted(own) for own in steps]
+    return [
+        sorted([*calls, *((step, None) for step in own - dict(calls).keys())], key=lambda c: c[0])
+        for own, calls in zip(steps, given, strict=True)
+    ]
 
 
-def anchors_at(problem: Problem, vertices: Sequence[int]) -> tuple[Anchor, ...]:
+def anchors_on(problem: Problem, walk: Sequence[int], calls: Calls) -> tuple[Anchor, ...]:
+    return anchors_at(problem, [walk[step] for step, _ in calls], [stay for _, stay in calls])
+
+
+def anchors_at(
+    problem: Problem, vertices: Sequence[int], stays: Sequence[Stay | None] = ()
+) -> tuple[Anchor, ...]:
     points = as_points(np.asarray(problem.graph.xy)[list(vertices)]).tolist()
     places = {*problem.visit, *problem.targets, *(problem.patrol or ())}
     viewpoints = set(problem.viewpoints) - places
     links = {frozenset(link) for sweep in problem.sweeps for link in pairwise(sweep)}
-    anchors = [Anchor(points[0], vertices[0], vertices[0] not in viewpoints)]
-    for point, link in zip(points[1:], pairwise(vertices), strict=True):
+    anchors: list[Anchor] = []
+    for point, link, stay in zip_longest(points, pairwise([-1, *vertices]), stays):
         if link[0] != link[1]:
             anchors.append(
                 Anchor(point, link[1], link[1] not in viewpoints, swept=frozenset(link) in links)
             )
+        if stay is not None:
+            anchors[-1] = replace(anchors[-1], exact=True, stays=(*anchors[-1].stays, stay))
     return tuple(anchors)

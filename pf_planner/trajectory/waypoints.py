@@ -9,10 +9,11 @@ import numpy as np
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Drive, Mission, Robot, yaw_of
 from pf_planner.model.plan import Wait, Waypoint
-from pf_planner.trajectory.path import Path
+from pf_planner.model.stays import Stay
+from pf_planner.trajectory.path import Path, halts
 from pf_planner.trajectory.precedence import Waits
 from pf_planner.trajectory.profile import Profile, turn_seconds
-from pf_planner.trajectory.timing import TICKS, Times, drive_fleet, spot_turn, whole_ticks
+from pf_planner.trajectory.timing import TICKS, Times, drive_fleet, spot_turn, stand, whole_ticks
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,11 @@ class Timeline:
     def follow(self, profile: Profile, times: Times) -> None:
         """Add a drive whose times count from the last waypoint."""
         began, yaws, points = self.points[-1].t, profile.yaws.tolist(), profile.path.points.tolist()
+        stays = profile.path.stays_at
+        self.make(stays.get(0, ()))
         for move, departure in enumerate(times.departures, 1):
             if not times.speeds[move - 1]:
-                if spot_turn(profile, yaws[move - 2] if move > 1 else self.points[-1].yaw, move):
+                if spot_turn(profile, self.points[-1].yaw, move):
                     self.turn_to(yaws[move - 1])
                 self.wait_until(began + departure)
             yaw, speed, point = yaws[move - 1], times.speeds[move], points[move]
@@ -66,6 +69,28 @@ class Timeline:
             if self._levels and profile.path.edges is not None:
                 level = self._levels.name_at(profile.path.edges[move - 1, 1])
             self.points.append(Waypoint(time, point.real, point.imag, yaw, v=speed, level=level))
+            if halts(own := stays.get(move, ())):
+                self.make(own)
+            elif own:
+                self._name(own[0])
+
+    def make(self, stays: Sequence[Stay]) -> None:
+        """Each stay ends with a waypoint of its own, which says what binds the robot."""
+        for time, yaw, stay in stand(self.drive, stays, self.points[-1].t, self.points[-1].yaw):
+            self._stand(time, yaw)
+            if stay is not None:
+                self._name(stay)
+
+    def _name(self, stay: Stay) -> None:
+        self.points[-1] = replace(
+            self.points[-1],
+            dwell=(stay.dwell or None) if stay.charge_to is None else None,
+            not_before=stay.not_before or None,
+            action=stay.action,
+            charge_to=stay.charge_to,
+            stop=stay.stop,
+            task=stay.task,
+        )
 
     def add_waits(self, move: int, waits: Sequence[Wait]) -> None:
         point = self.points[index := self.waypoint_of[move]]

@@ -17,6 +17,7 @@ from pf_planner.validation.patrols import (
     unrolled,
 )
 from pf_planner.validation.steps import check_steps
+from pf_planner.validation.stops import check_stops
 from pf_planner.validation.trajectories import check_seconds, check_trajectories
 from pf_planner.validation.violation import Violation
 from pf_planner.validation.zones import check_zones_driven, check_zones_in_steps
@@ -54,4 +55,4 @@ def check_plan(
         if not found:
             ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
             found = list(islice(ordering, MOST_REPORTED))
-    return found
+    return found or list(islice(check_stops(mission, plan, robots), MOST_REPORTED))

@@ -1,5 +1,6 @@
 """The rules about steps."""
 
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, pairwise
 
@@ -21,6 +22,7 @@ Walk = list[Place]
 def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> Iterator[Violation]:
     walks: list[Walk] = []
     known: dict[Place, Place] = {}
+    dwells = _dwells(mission)
     for robot in robots:
         walk: Walk = []
         for step, place in enumerate(robot.steps):
@@ -36,13 +38,14 @@ def check_steps(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
         if not walk:
             yield Violation("start", "it has no steps", robot.name, 0)
             return
-        while len(walk) > 1 and walk[-1] == walk[-2]:
+        stays = walk[-1] in dwells and mission.patrol is None  # which counts in its cost
+        while len(walk) > 1 and walk[-1] == walk[-2] and not stays:
             walk.pop()
         walks.append(walk)
     joined = _edge_test(mission)
     blocked = {canonical(mission, place) for place in mission.blocked}
     for wanted, walk in zip(mission.robots, walks, strict=True):
-        yield from _check_walk(mission, wanted, walk, joined, blocked)
+        yield from _check_walk(mission, wanted, walk, joined, blocked, dwells)
     yield from _check_meetings(mission, walks)
     yield from check_lifts(mission, walks)
     if mission.physical:
@@ -57,6 +60,18 @@ def canonical(mission: Mission, place: Place) -> Place:
         return mission.map.ids[mission.map.vertex_at(place)]
     x, y = point_of(place)
     return round(x, 6), round(y, 6)
+
+
+def _dwells(mission: Mission) -> Counter[Place]:
+    """The places at which stops or releases take steps, with the steps of their dwell."""
+    dwells = Counter[Place]()
+    if not mission.physical:
+        late = [task.stops[0] for task in mission.tasks if task.release]
+        for stop in late:
+            dwells[canonical(mission, stop.at)] = 0
+        for stop in (stop for _, stop in mission.every_stop() if stop.dwell):
+            dwells[canonical(mission, stop.at)] += int(stop.dwell)
+    return dwells
 
 
 def _edge_test(mission: Mission) -> Callable[[Place, Place], bool]:
@@ -85,6 +100,7 @@ def _check_walk(
     walk: Walk,
     joined: Callable[[Place, Place], bool],
     blocked: set[Place],
+    dwells: Counter[Place],
 ) -> Iterator[Violation]:
     name, cost = robot.name, len(walk) - 1
     for rule, wanted, step in (("start", robot.start, 0), ("goal", robot.goal, cost)):
@@ -96,10 +112,11 @@ def _check_walk(
     if robot.max_steps is not None and cost > robot.max_steps:
         yield Violation("max_steps", f"moves after step {robot.max_steps}", name, cost)
     goes_home = robot.goal is not None and canonical(mission, robot.goal) == walk[0]
-    left: set[Place] = set()
+    left, waited = set[Place](), Counter[Place]()
     for step, (here, there) in enumerate(pairwise(walk), 1):
         if here == there:
-            if mission.constraints.no_waiting:
+            waited[here] += 1
+            if mission.constraints.no_waiting and waited[here] > dwells[here]:
                 yield Violation("no_waiting", f"waits at {describe_place(here)}", name, step)
             continue
         if not joined(here, there):
@@ -107,7 +124,7 @@ def _check_walk(
             yield Violation("movement", detail, name, step)
         if there in blocked:
             yield Violation("blocked", f"enters {describe_place(there)}", name, step)
-        home = goes_home and step == cost and there == walk[0]
+        home = goes_home and there == walk[0] and len(set(walk[step:])) == 1
         if mission.constraints.no_cycles and there in left and not home:
             yield Violation("no_cycles", f"re-enters {describe_place(there)}", name, step)
         left.add(here)

@@ -22,7 +22,11 @@ def who_waits(first, second, seconds):
     pairs, moves = near_pairs(paths, np.full(2, 0.2), 0.05), moves_of(paths)
     drives = [[each] * len(path.points) for each, path in zip(seconds, paths, strict=True)]
     turns = [[0] * len(own) for own in drives]
-    turned, order = reorder(pairs, moves, turns, drives, Deadline(60))
+    paces = [
+        [*((turn, 0.0, drive) for turn, drive in zip(t[1:], d[1:], strict=True)), (0.0, 0.0, 0.0)]
+        for t, d in zip(turns, drives, strict=True)
+    ]
+    turned, order = reorder(pairs, moves, paces, Deadline(60))
     assert sorted(order) == sorted(moves)
     assert len(turned) == len(pairs)
     for robot, step, other, its in turned.tolist():

@@ -7,8 +7,10 @@ encodings/pruning.lp), which gives a bound for the unpruned problem and names wh
 import math
 from collections.abc import Sequence
 
+from pf_planner.model.problem import Problem
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.explain import explain_timed
+from pf_planner.solver.asp.jobs import last_steps, ways_of
 from pf_planner.solver.asp.session import Answer, atoms
 from pf_planner.solver.asp.windows import GUIDED_SLACK, Cap, Reach, Window, caps, window
 from pf_planner.solver.routing.itineraries import direct_itineraries
@@ -39,6 +41,8 @@ class Exact:
         Raises Infeasible. A later call carries on from there.
         """
         run = self._run
+        if run.walks is not None and not _weighs_priorities(run.problem):
+            return
         if not run.proving:  # where there is no plan, windows would widen until time ran out
             most_states = min(most_states, STATES_PER_EFFORT * run.effort)
             most_slack = min(most_slack, UNPROVING_SLACK)
@@ -140,7 +144,8 @@ class Exact:
 
     def _offer(self, model: str) -> None:
         if not atoms(model, "relaxed"):
-            self._run.offer(list(walks_of(model).values()), "clingo")
+            ways = ways_of(self._run.problem, model)
+            self._run.offer(list(walks_of(model).values()), "clingo", ways)
 
     def _cores(self, strict: list[str], core: list[str]) -> set[int]:
         """The robots in as many separate cores as there are, so that one round widens them all."""
@@ -162,7 +167,8 @@ class Exact:
             return False
         relaxed = {int(r) for (r,) in atoms(answer.model, "relaxed")}
         if optimise:
-            costs = [len(walk) - 1 for walk in walks_of(answer.model).values()]
+            done = last_steps(run.problem, answer.model)
+            costs = [max(len(w) - 1, done.get(r, 0)) for r, w in walks_of(answer.model).items()]
             least = run.score(costs + [escapes[r] for r in relaxed])
             # The caps leave out plans no better than the best, so the bound stops there.
             run.raise_bound(least if run.value is None else min(least, run.value), "clingo")
@@ -196,6 +202,12 @@ class Exact:
             self._run.findings.widenings += len(robots)
             for robot in robots:
                 self._reaches[robot].widen(gently=self._run.adds_costs)
+
+
+def _weighs_priorities(problem: Problem) -> bool:
+    """Whether tasks.lp says all that priorities ask. It orders only each robot's own tasks."""
+    alone = len(problem.agents) == 1 and len({job.release for job in problem.jobs}) == 1
+    return alone or not problem.has_priorities
 
 
 def walks_of(model: str) -> dict[int, Walk]:

@@ -16,7 +16,8 @@ CORE_CONFLICTS = 50_000  # a few seconds; past this the message names everything
 
 def task_assumptions(problem: Problem) -> list[str]:
     places = [f"visit({v})" for v in problem.visit] + [f"target({v})" for v in problem.targets]
-    return [*places, f"holders({problem.holders})"]
+    jobs = [f"job({j})" for j in range(len(problem.jobs))]
+    return [*places, *jobs, f"holders({problem.holders})"]
 
 
 def numbers(core: Iterable[str], name: str) -> list[int]:
@@ -39,6 +40,9 @@ def blame(problem: Problem, robots: Sequence[int], keys: Iterable[str], core: Se
     elif places := numbers(core, "visit") + numbers(core, "target"):
         tasks.append(f"visit {listing(map(problem.describe, dict.fromkeys(places)))}")
         ways_out.append("leave a place out")
+    if jobs := numbers(core, "job"):
+        tasks.append(f"do {listing(problem.jobs[job].name for job in jobs)}")
+        ways_out.append("leave a stop or task out")
     if problem.watched:
         tasks.append("cover the area" if problem.patrol is None else "keep up the patrol")
         ways_out.append("make the area smaller" if problem.patrol is None else "leave a point out")

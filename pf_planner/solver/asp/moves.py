@@ -1,11 +1,12 @@
 """Makes itineraries of any length free of collisions with clingo, on many small problems."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.repair import OPTIONS
 from pf_planner.solver.asp.session import atoms
+from pf_planner.solver.calls import spans_of
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.mapf.legs import Homing, aim_for
 from pf_planner.solver.mapf.timeline import Timeline
@@ -22,10 +23,13 @@ def plan_moves(run: Run, itineraries: Sequence[Itinerary]) -> None:
     """
     if (walks := _shortest_walks(run, itineraries)) is None or not _may_offer(run, walks):
         return
+    problem, pairs = run.problem, list(zip(walks, itineraries, strict=True))
+    if any(way.stays and spans_of(problem, w, way.stops, way.stays) is None for w, way in pairs):
+        return
     stops, anywhere = [way.stops for way in itineraries], [way.end is None for way in itineraries]
-    timeline = Timeline(run.problem, walks, stops, anywhere)
+    timeline = Timeline(problem, walks, stops, anywhere, stays=[way.stays for way in itineraries])
     if Scheduler(run).settle(timeline):
-        run.offer(timeline.walks, "clingo")
+        run.offer(timeline.walks, "clingo", itineraries)
 
 
 def _may_offer(run: Run, walks: Sequence[Walk]) -> bool:
@@ -34,7 +38,8 @@ def _may_offer(run: Run, walks: Sequence[Walk]) -> bool:
     if constraints.disjoint_paths and len(walks) > 1:
         return False
     for agent, walk in zip(run.problem.agents, walks, strict=True):
-        route = walk[:-1] if agent.goal == agent.start else walk
+        route = [vertex for vertex, _ in groupby(walk)]
+        route = route[:-1] if agent.goal == agent.start else route
         if constraints.no_cycles and len(set(route)) < len(route):
             return False
     return True
@@ -66,6 +71,10 @@ def _shortest_walks(run: Run, itineraries: Sequence[Itinerary]) -> list[Walk] | 
                     for v in ours:
                         if v != there and metric.joins(v, then := walk[step + 1]):
                             hops += [(robot, here, v, step), (robot, v, then, step + 1)]
+            if index < len(way.stays):
+                due, steps = run.problem.steps_of(way.stays[index])
+                early = 0 if run.problem.constraints.no_waiting else max(due + 1 - len(walk), 0)
+                walk += [call] * (early + steps)
         walks.append(walk)
     parts = [
         program.encoding("legs"),

@@ -11,6 +11,7 @@ import numpy as np
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Conflicts, Problem
 from pf_planner.model.resources import share_directory
+from pf_planner.solver.asp.jobs import job_facts
 from pf_planner.solver.asp.windows import Window
 from pf_planner.solver.run import Run
 
@@ -97,7 +98,7 @@ def timed_program(
     if problem.constraints.max_total_steps is not None:
         parts.append(f"budget({problem.constraints.max_total_steps}).\n")
     hurried = problem.timeless and problem.patrol is None and not (chosen or detours)
-    if problem.constraints.disjoint_paths and hurried:
+    if problem.constraints.disjoint_paths and hurried and not problem.jobs:
         # Robots that never meet gain nothing by waiting, and clingo need not try it.
         parts.append("enforce(no_waiting).\n")
         names.append("no_waiting")
@@ -109,6 +110,12 @@ def timed_program(
             names.append("cover")
     else:
         names.append("patrol")
+    if problem.jobs and placed:
+        parts += [
+            facts("job", [(j,) for j in range(len(problem.jobs))], chosen),
+            job_facts(problem),
+        ]
+        names += ["stops", "tasks"] if any(job.is_task for job in problem.jobs) else ["stops"]
     if problem.conflicts is not None:
         parts.append(clash_facts(run, problem.conflicts, windows))
         names.append("discs")

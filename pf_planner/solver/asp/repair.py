@@ -4,6 +4,7 @@ from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from heapq import heapify, heappop, heappush
+from itertools import chain, repeat
 
 import numpy as np
 
@@ -194,29 +195,47 @@ class Repair:
                 found.append(np.column_stack(conflicts.between(ours, links, theirs, moves)))
         return list(np.unique(np.vstack(found), axis=0).tolist())
 
+    def _marks(self, robot: int, first: int, last: int) -> list[tuple[int, int, bool, int]]:
+        """Stops and steps of dwell: when, where, whether it is dwell, and the earliest step."""
+        timeline, marks = self._timeline, []
+        stays = chain(timeline.stays[robot], repeat(None))
+        for (begin, end), stop, stay in zip(
+            timeline.spans(robot), timeline.stops[robot], stays, strict=False
+        ):
+            marks.append((begin, stop, False, timeline.problem.steps_of(stay)[0]))
+            marks += [
+                (t, stop, True, 0) for t in range(max(begin, first) + 1, min(end, last + 1) + 1)
+            ]
+        return marks
+
     def _old_walk(self, robot: int, window: Window, first: int, last: int, delay: int) -> str:
         """Facts on where a robot comes from, what it does on the way, and where it goes on."""
         run, timeline = self._run, self._timeline
         old, cost = timeline.stretch(robot, first, last), len(timeline.walks[robot]) - 1
-        steps = timeline.stop_steps(robot)
+        marks = self._marks(robot, first, last)
+        steps = [step for step, *_ in marks]
         done, due = bisect_right(steps, first), bisect_right(steps, last)
         exits = [
             (robot, late, old[-1 - late], bisect_right(steps, last - late) - done)
             for late in range(delay + 1)
         ]
-        if self._may_stay_aside(robot, last):
+        if self._may_stay_aside(robot, last) and due == len(marks):
             exits += [(robot, 0, v, due - done) for v in np.unique(window.rows[:, 0]).tolist()]
         critical = not run.adds_costs and cost + delay > timeline.makespan
-        stops = enumerate(timeline.stops[robot][done:due], 1)
+        stops = list(enumerate(marks[done : due + 1], 1))
         parts = [
             f"free({robot}). on({robot},{old[0]},{first}).",
             f"body({robot},{run.problem.agents[robot].body}).",
             f"weight({robot},{CRITICAL_WEIGHT if critical else 1}).",
-            program.facts("stop", [(robot, *stop) for stop in stops]),
+            program.facts("stop", [(robot, k, mark[1]) for k, mark in stops]),
+            program.facts("tied", [(robot, k) for k, mark in stops if mark[2]]),
+            program.facts("due", [(robot, k, mark[3]) for k, mark in stops if mark[3]]),
             program.facts("exit", exits),
             program.facts("goes_on", [(robot, d) for d in range(delay + 1) if last - d < cost]),
             program.facts("was", [(robot, v, step) for step, v in enumerate(old, first)]),
         ]
+        if run.problem.constraints.no_waiting:  # a dwell under way goes on; others are its own
+            parts.append(program.facts("dwells", [(robot, t) for t, _, tied, _ in marks if tied]))
         if cost <= last:
             parts.append(f"arrives({robot}).")
         if cost < first and run.problem.constraints.no_waiting:  # it may not set off again

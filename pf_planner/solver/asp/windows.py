@@ -54,6 +54,9 @@ def caps(run: Run, best: int | None) -> list[Cap]:
     rooms = [0] * len(least)
     if timeless and (rules.no_cycles or rules.disjoint_paths):
         rooms = [int((run.distances.through(agent) < FAR).sum()) for agent in problem.agents]
+    waits = [problem.steps_of(stay) for job in problem.jobs for stay in job.stays]
+    standing = max((first for first, _ in waits), default=0) + sum(steps for _, steps in waits)
+    legs = len(problem.places) + len(problem.sights) + len(waits) + 1
     result = []
     for agent, own, room in zip(problem.agents, least, rooms, strict=True):
         limits = [Cap(FAR)]
@@ -64,11 +67,9 @@ def caps(run: Run, best: int | None) -> list[Cap]:
         if best is not None:
             limits.append(Cap(own + best - 1 - total if run.adds_costs else best - 1))
         if timeless and rules.no_cycles:
-            limits.append(Cap(sum(rooms), "no_cycles"))
+            limits.append(Cap(sum(rooms) + standing, "no_cycles"))
         if timeless and rules.disjoint_paths:
-            limits.append(
-                Cap(room * (len(problem.stops) + len(problem.sights) + 1), "disjoint_paths")
-            )
+            limits.append(Cap(room * legs + standing, "disjoint_paths"))
         result.append(min(limits, key=lambda cap: cap.steps))
     return result
 

@@ -43,7 +43,7 @@ class DisjointPaths:
             ):
                 return
             if (walks := self.negotiate(ROUNDS)) is not None:
-                run.offer(walks, "search")
+                run.offer(walks, "search", self._ways)
             if run.finished:
                 return
 
@@ -79,12 +79,13 @@ class DisjointPaths:
     def _route(self, robot: int, weights: Floats) -> Walk:
         """The cheapest walk through a robot's calls, or nothing."""
         self._run.deadline.check()
-        agent, calls = self._agents[robot], self._ways[robot].calls
+        agent, way = self._agents[robot], self._ways[robot]
+        calls = way.calls
         forward = self._run.distances.of(agent).forward
         weights = np.where(self._closed[robot], CLOSED, weights)
         walk, passed = [agent.start], {agent.start}
         for index, stop in enumerate(calls):
-            if stop in passed and index < len(self._ways[robot].stops):
+            if stop in passed and index < len(way.stops) and not way.stays:
                 continue
             priced = weights
             if self._run.problem.constraints.no_cycles:

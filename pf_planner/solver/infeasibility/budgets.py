@@ -26,7 +26,9 @@ def _plan_without_budget(run: Run) -> Run:
     with suppress(OutOfTime, SolverFailed):  # the plan so far still counts
         free.good_plan()
     if free.walks is not None:
-        run.findings.advice = _advice(problem, [len(trimmed(walk)) - 1 for walk in free.walks])
+        run.findings.advice = _advice(
+            problem, [len(trimmed(walk) if free.lap else walk) - 1 for walk in free.walks]
+        )
     if run.engine == "auto":
         run.adopt(free)
     if run.walks is not None:

@@ -83,7 +83,8 @@ class _JointSearch:
     def __init__(
         self, run: Run, group: Sequence[int], rules: Constraints, with_tasks: bool
     ) -> None:
-        self._run, self._rules = run, rules
+        dwells = any(run.problem.steps_of(s)[1] for job in run.problem.jobs for s in job.stays)
+        self._run, self._rules = run, replace(rules, no_waiting=rules.no_waiting and not dwells)
         self._agents = [run.problem.agents[r] for r in group]
         self._stops = {v: 1 << bit for bit, v in enumerate(run.problem.stops if with_tasks else ())}
         self._holders = run.problem.holders if with_tasks else 0

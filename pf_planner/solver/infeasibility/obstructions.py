@@ -7,6 +7,7 @@ import numpy as np
 from pf_planner.model.errors import listing
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.routing.jobs import refute_jobs
 from pf_planner.solver.run import Infeasible, Run, Strategy
 
 
@@ -35,6 +36,7 @@ def refute_obvious(run: Run) -> None:
             f"cannot arrive in fewer than {sum(costs)} steps in all, but max_total_steps is "
             f"{budget}; raise max_total_steps."
         )
+    refute_jobs(run)
     if problem.stops:
         _check_stops(run)
     if problem.holders:

@@ -6,8 +6,8 @@ from pf_planner.model.problem import Problem
 from pf_planner.solver.infeasibility.deadlocks import refute_deadlocks
 from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
 from pf_planner.solver.mapf import circles
-from pf_planner.solver.routing.allocator import Allocator
 from pf_planner.solver.routing.itineraries import direct_itineraries
+from pf_planner.solver.routing.jobs import allocator_for
 from pf_planner.solver.run import Infeasible, NoPlan, Run, Strategy
 
 
@@ -35,7 +35,7 @@ def _prunes_for_good(run: Run) -> bool:
 def _solve_pruned(run: Run) -> Run | None:
     """Plans of the pruned problem count for the whole one; its bounds and proofs do not."""
     if run.problem.stops:
-        allocator = Allocator(run)
+        allocator = allocator_for(run)
         allocator.first()
         while allocator.refine():
             pass

@@ -7,7 +7,7 @@ import numpy as np
 
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
-from pf_planner.solver.run import Walk, trimmed
+from pf_planner.solver.calls import Span, Stays, Walk, spans_of, trimmed
 
 SCANNED_PAIRS = 50_000  # of robots, times steps, looked at in one go; enough to hide numpy's calls
 SCANNED_STEPS = 200  # at most, as the next collision is seldom further off
@@ -29,11 +29,13 @@ class Timeline:
         stops: Sequence[Sequence[int]],
         ends_anywhere: Sequence[bool],
         fixed_steps: int = 0,
+        stays: Sequence[Stays] = (),
     ) -> None:
         """Moves up to `fixed_steps` may not be changed, and the stops come after them."""
         self.problem, self.robots = problem, range(len(walks))
         self.walks = [trimmed(walk) for walk in walks]
         self.stops = [list(own) for own in stops]
+        self.stays = [list(own) for own in stays] or [[] for _ in stops]  # as an itinerary's
         self.ends_anywhere, self.fixed_steps = ends_anywhere, fixed_steps
         self.clear_steps = fixed_steps  # no robots collide up to this step
 
@@ -53,11 +55,13 @@ class Timeline:
 
     def stop_steps(self, robot: int) -> list[int]:
         """The step at which a robot makes each of its stops."""
-        steps, step = [], self.fixed_steps
-        walk = self.stretch(robot, 0, max(len(self.walks[robot]) - 1, step))
-        for stop in self.stops[robot]:
-            steps.append(step := walk.index(stop, step))
-        return steps
+        return [begin for begin, _ in self.spans(robot)]
+
+    def spans(self, robot: int) -> list[Span]:
+        calls = self.stops[robot], self.stays[robot]
+        spans = spans_of(self.problem, self.walks[robot], *calls, self.fixed_steps)
+        assert spans is not None, "a change left out a stop"
+        return spans
 
     def splice(self, robot: int, first: int, last: int, part: Walk) -> None:
         """Put `part`, of any length, in the place of a stretch. Later moves shift in time."""

@@ -7,6 +7,7 @@ little, so that a blocked robot reconsiders its last few dozen steps and not its
 import heapq
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate
 from itertools import count as counter
 from random import Random
@@ -62,7 +63,7 @@ class Tours:
             tried.add((linger, aside, *order))
             walks = self._in_order(ways, order, linger, aside)
             if len(walks) == len(ways):
-                run.offer([walks[robot] for robot in range(len(ways))], "search")
+                run.offer([walks[robot] for robot in range(len(ways))], "search", ways)
                 worst = max(order[fixed:] or order, key=lambda r: len(walks[r]))
             else:
                 dear = steps > DEAR_STEPS or self._problem.capacities  # or robots may queue
@@ -88,7 +89,7 @@ class Tours:
         for rank, robot in enumerate(order):
             agent, way = agents[robot], ways[robot]
             others = [(agents[r].body, agents[r].start) for r in order[rank + 1 :]]
-            stops = [stop for stop in way.stops if stop not in passed]
+            stops = [stop for stop in way.stops if way.stays or stop not in passed]
             around = placed.with_waiting(others, linger)
             coming = SparseTable(self._problem, self._points)
             for later in order[rank + 1 :] if way.end is None else ():
@@ -98,7 +99,9 @@ class Tours:
                     since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
                     stretch = self._last_stretch(agents[later], ways[later], since)
                     coming.add(agents[later].body, stretch[:1] + stretch, stays=False)
-            if (walk := self._walk(agent, stops, way.end, around, coming)) is None:
+            if (
+                walk := self._walk(agent, replace(way, stops=tuple(stops)), around, coming)
+            ) is None:
                 break
             walks[robot] = walk
             placed.add(agent.body, walk)
@@ -121,41 +124,53 @@ class Tours:
     def _walk(
         self,
         agent: Agent,
-        stops: list[int],
-        end: int | None,
+        way: Itinerary,
         placed: SparseTable,
         coming: SparseTable,
     ) -> Walk | None:
-        metric, body, count = self._run.distances.of(agent), agent.body, len(stops)
-        calls = stops if end is None else [*stops, end]
+        metric, body, count = self._run.distances.of(agent), agent.body, len(way.stops)
+        calls, end = way.calls, way.end
         tables = [self._homing[metric, call] for call in calls]
         legs = [table[u] for table, u in zip(tables, [agent.start, *calls], strict=False)]
-        after = [*accumulate(legs[:0:-1], initial=0)][::-1]  # the distance left after each call
+        waits = [self._problem.steps_of(stay) for stay in way.stays or [None] * count] + [
+            (0, 0)
+        ] * 2
+        after, slack, lead = _ahead(legs, waits)
+        onto, length = [*legs, 0], sum(legs) + sum(steps for _, steps in waits)
         free_from: dict[int, int] = Memo(
             lambda vertex: FAR if coming.free_from(body, vertex) else placed.free_from(body, vertex)
         )
         earliest = 0 if end is None else free_from[end]
         limit = min(FAR if agent.max_steps is None else agent.max_steps, FAR - 1)
-        if max(earliest, sum(legs)) > limit:
+        if max(earliest, length) > limit:
             return None
         aim, onward = aim_for(self._problem, metric, calls, legs), metric.onward
         if self._problem.conflicts is None:  # points are not straightened, and chance spreads them
             aim = self._by_chance
-        may_wait, settled = not self._problem.constraints.no_waiting, placed.last_step + 1
-        first = int(stops[:1] == [agent.start])
+        may_wait, settled = (
+            not self._problem.constraints.no_waiting,
+            max(placed.last_step, *(due for due, _ in waits)) + 1,
+        )
+        # A stop that takes no time is made on coming to it; any other, as a move of its own.
+        passes = [k < count and waits[k] == (0, 0) for k in range(count + 1)]
         # A node is (next call, vertex, step, parent). It is tested only when it comes up. Where the
         # call is one step away, the node comes up `again` for its other moves, if that one fails.
         queue: list[tuple[float, int, float, int, bool, _Node]]
-        queue = [(0.0, 0, 0.0, 0, False, (first, agent.start, 0, None))]
+        queue = [(0.0, 0, 0.0, 0, False, (0, agent.start, 0, None))]
         closed: set[tuple[int, int, int]] = set()
-        most, pushed = STATES_PER_STEP * max(sum(legs), earliest) + SPARE_STATES, counter(1)
+        most, pushed = STATES_PER_STEP * max(length + slack[0], earliest) + SPARE_STATES, counter(1)
 
-        haste = HASTE if earliest > sum(legs) else 0.0
+        haste = HASTE if earliest > length + slack[0] else 0.0
 
-        def push(node: _Node, step: int, left: int, tie: float, again: bool = False) -> None:
+        def push(
+            node: _Node, step: int, index: int, near: int, tie: float, again: bool = False
+        ) -> None:
+            """For a robot that is `near` steps from that call."""
+            due, left, idle = waits[index][0], near + after[index], slack[index + 1]
             if step + left <= limit:
-                price = max(step + left, earliest) + (WEIGHT - 1) * left
-                price += haste * max(earliest - step, 0)
+                price = max(max(step + near, due) + after[index] + idle, earliest)
+                price += (WEIGHT - 1) * left + haste * max(earliest - step, 0)
+                price += HASTE * (max(due - step, 0) + lead[index + 1])
                 heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))
 
         while queue and len(closed) < most:
@@ -163,7 +178,7 @@ class Tours:
             index, here, step, parent = node
             if not again:
                 state = index, here, step if step < settled else settled
-                if state in closed or (parent and not placed.allows(body, parent[1], here, step)):
+                if state in closed or (parent and not self._allows(placed, body, parent, node)):
                     continue
                 closed.add(state)
                 self._work += 1
@@ -171,21 +186,54 @@ class Tours:
                     self._run.deadline.check()
                 if index == count and end in (None, here) and free_from[here] <= step:
                     return _traced(node)
-                if index < count and calls[index] in onward[here]:
-                    push((index + 1, calls[index], step + 1, node), step + 1, after[index], 0.0)
-                    push(node, step + 1, after[index] + 1, -2.0, again=True)
+                if index < count and here == calls[index] and step >= waits[index][0]:
+                    over = step + waits[index][1]
+                    push((index + 1, here, over, node), over, index + 1, onto[index + 1], -3.0)
+                    if passes[index]:
+                        continue
+                elif passes[index] and calls[index] in onward[here]:
+                    child = index + 1, calls[index], step + 1, node
+                    push(child, step + 1, index + 1, onto[index + 1], 0.0)
+                    push(node, step + 1, index, 1, -2.0, again=True)
                     continue
             step += 1
             for there in (here, *onward[here]) if may_wait else onward[here]:
-                left = tables[index][there] + after[index] if index < len(calls) else 0
-                child = index + (index < count and there == calls[index]), there, step, node
-                push(child, step, left, aim(index, there) if there != here else -1.0)
+                tie = aim(index, there) if there != here else -1.0
+                if passes[index] and there == calls[index]:
+                    push((index + 1, there, step, node), step, index + 1, onto[index + 1], tie)
+                else:
+                    near = tables[index][there] if index < len(calls) else 0
+                    push((index, there, step, node), step, index, near, tie)
         return None
+
+    @staticmethod
+    def _allows(placed: SparseTable, body: int, parent: _Node, node: _Node) -> bool:
+        """A node comes a step after its parent, or at the end of a stay."""
+        if node[2] == parent[2] + 1:
+            return placed.allows(body, parent[1], node[1], node[2])
+        steps = range(parent[2] + 1, min(node[2], max(placed.last_step, parent[2]) + 1) + 1)
+        return all(placed.allows(body, node[1], node[1], step) for step in steps)
+
+
+def _ahead(legs: Sequence[int], waits: Sequence[tuple[int, int]]) -> tuple[list[int], ...]:
+    """For each call of a robot that nothing delays, three sums of what is yet to come.
+
+    They are the steps of driving and dwell after it begins; and from it on, the steps of waiting
+    for releases, and those from leaving a call until the next may begin.
+    """
+    clock, busy, early, lead = 0, [], [], []
+    for leg, (due, steps) in zip([*legs, 0, 0], waits, strict=False):
+        busy.append(leg + steps)
+        early.append(max(due - clock - leg, 0))
+        lead.append(max(due - clock, 0))
+        clock += busy[-1] + early[-1]
+    left, *others = ([*accumulate(each[::-1], initial=0)][::-1] for each in (busy, early, lead))
+    return [total - leg for total, leg in zip(left, [*legs, 0, 0], strict=False)], *others
 
 
 def _traced(node: _Node | None) -> Walk:
-    walk = []
+    walk: Walk = []
     while node is not None:
-        walk.append(node[1])
+        walk += [node[1]] * (node[2] - node[3][2] if node[3] else 1)
         node = node[3]
     return trimmed(walk[::-1])

@@ -77,6 +77,7 @@ def _bare(problem: Problem, agents: Sequence[Agent]) -> Problem:
         sweeps=(),
         sights=(),
         patrol=None,
+        patrol_jobs=(),
         objective="makespan",
         timed=False,
         constraints=replace(problem.constraints, disjoint_paths=False),
@@ -97,7 +98,7 @@ def _phase(run: Run, layout: Layout, shift: float) -> _Phase | None:
     if any(_crowd(problem, one, other) for one, other in combinations(agents, 2)):
         return None
     if posts:
-        inner = run.part(replace(_bare(problem, agents), visit=()), PHASE_SHARE)
+        inner = run.part(replace(_bare(problem, agents), visit=(), jobs=()), PHASE_SHARE)
         move_along(inner, [post.way for post in posts])
         if inner.walks is None:
             return None
@@ -161,13 +162,15 @@ def _lead_in(run: Run, phase: _Phase, value: int) -> None:
         for row, column in zip(*assignment(costs.astype(float) ** 2), strict=True):
             post_of[members[row]] = own[column]
             agents[members[row]] = replace(agents[members[row]], goal=places[column])
-    if (walks := run.part(_bare(run.problem, agents), LEAD_IN_SHARE).good_plan()) is not None:
+    lead_in = run.part(_bare(run.problem, agents), 1 if run.problem.jobs else LEAD_IN_SHARE)
+    if (walks := lead_in.good_plan()) is not None:
         length = max(map(len, walks))
         whole = [
             walk + walk[-1:] * (length - len(walk)) + phase.lap(post_of[robot])[1:]
             for robot, walk in enumerate(walks)
         ]
         by = "search" if run.engine == "auto" else "clingo"
-        run.offer_lap(whole, Lap(length - 1, value, len(phase.walks[0]) - 1), by)
+        lap = Lap(length - 1, value, len(phase.walks[0]) - 1)
+        run.offer_lap(whole, lap, by, lead_in.findings.followed)
         mixed = run.engine == "auto" and run.problem.timed
         run.findings.routes_by = "search and clingo" if mixed else by

@@ -1,5 +1,6 @@
 """Gives the run its itineraries: first quickly, then as well as its effort allows."""
 
+from collections.abc import Sequence
 from random import Random
 
 from pf_planner.solver.distances import FAR
@@ -27,7 +28,7 @@ from pf_planner.solver.routing.stops import (
     rows_of,
 )
 from pf_planner.solver.routing.tour import shortened
-from pf_planner.solver.run import Itinerary, Run
+from pf_planner.solver.run import Run
 
 ROUNDS = 4  # of cooling, each from the last one's routes; more and shorter ones end worse
 STALE_ROUNDS = 2  # in a row without gain, after which another seldom gains
@@ -51,6 +52,7 @@ class Allocator:
         problem = run.problem
         self._run, self._rng = run, Random(problem.seed)
         self._value: int | None = None  # of the run's itineraries
+        self._routes: Routes | None = None  # behind them
         self._search: Annealer | Repairer | None = None
         vertices, candidates = open_stops(problem)
         self._rows: list[Row] = [(vertex,) for vertex in vertices]
@@ -59,20 +61,25 @@ class Allocator:
             self._rows = rows_of(run, vertices, candidates)
         # Rows leave some routes out, and seconds are estimates, so neither proves anything.
         self._exact = len(self._rows) == len(vertices) and not problem.timed
+        # Nor do tasks beside other stops, which a robot may make between those of a task.
+        if any(len(job.vertices) > 1 for job in problem.jobs):
+            self._exact &= not vertices and all(job.is_task for job in problem.jobs)
         self._bound(*counting_bounds(run, vertices))
         self._stops: Stops | None = None
-        if run.engine == "asp" or fits_a_table(run, ends_of(self._rows)):
-            self._stops = Stops(run, self._rows, candidates)
+        if run.engine == "asp" or problem.jobs or fits_a_table(run, ends_of(self._rows)):
+            self._stops = Stops(run, self._rows, candidates, problem.jobs)
             self._best = Incumbent(self._stops, run.adds_costs)
             if self._exact:
                 self._bound(*quick_bounds(self._stops, run.deadline))
-        self._rounds_left = 1 if self._exact and len(self._rows) <= MOST_SUBSET_STOPS else ROUNDS
+        few = len(self._rows) + len(problem.jobs) <= MOST_SUBSET_STOPS
+        self._rounds_left = 1 if self._exact and few else ROUNDS
         self._stale = 0
 
     def first(self) -> None:
         run, stops, haste = self._run, self._stops, min(self._run.effort, 1)
         if stops is None:
-            self._publish(greedy_itineraries(run, self._rows), None, "search")
+            run.findings.itineraries = greedy_itineraries(run, self._rows)
+            run.findings.routes_by = "search"
         elif run.engine == "auto":
             self._search = Annealer(run, stops, self._best, self._rng)
             start = cut_grand_tour(run, stops, self._rng) if stops.distinct >= MANY_STOPS else None
@@ -176,10 +183,10 @@ class Allocator:
         best = self._best
         if best.routes is None or best.rank[0] > (FAR if self._value is None else self._value):
             return
-        ways = stops.itineraries(best.routes)
         budgets = [FAR if agent.max_steps is None else agent.max_steps for agent in stops.agents]
+        ways = stops.itineraries(best.routes) if stops.tick and min(budgets) < FAR else []
         if not (over := [r for r, way in enumerate(ways) if way.length > budgets[r]]):
-            self._publish(ways, best.value, by)
+            self._publish(best.routes, best.value, by)
             return
         for robot in over:  # the table is in ticks, so its limits are learned from the steps
             ticks = stops.length(robot, best.routes[robot])
@@ -189,14 +196,17 @@ class Allocator:
             self._search.improve(RETRY_ROUNDS, 0)
             self._adopt(stops, by, retries - 1)
 
-    def _publish(self, ways: list[Itinerary], value: int | None, by: str) -> None:
-        found = self._run.findings
+    def _publish(
+        self, routes: Routes, value: int | None, by: str, held: Sequence[int] | None = None
+    ) -> None:
+        found, self._routes = self._run.findings, routes
+        assert self._stops is not None
         if value != self._value or not found.routes_by:
             found.routes_by = by if found.routes_by in (None, by) else "search and clingo"
-        found.itineraries, self._value = ways, value
+        found.itineraries, self._value = self._stops.itineraries(routes, held), value
 
     def _ask_clingo(self, stops: Stops) -> None:
         run, conflicts = self._run, int(CONFLICTS_PER_EFFORT * self._run.effort) + 1
         if self._exact and (found := exact_routes(run, stops, self._value, conflicts)):
             run.findings.routes_by = None  # these routes owe nothing to earlier ones
-            self._publish(stops.itineraries(found.routes, found.held), found.value, "clingo")
+            self._publish(found.routes, found.value, "clingo", found.held)

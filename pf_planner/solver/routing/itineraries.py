@@ -1,9 +1,10 @@
 """Itineraries that need no allocation: straight to the goal, or as a plan already goes."""
 
 from collections.abc import Sequence
-from itertools import groupby, pairwise
+from itertools import accumulate, groupby, pairwise
 
 from pf_planner.model.problem import Problem
+from pf_planner.solver.calls import spans_of, with_stays
 from pf_planner.solver.run import Itinerary, Run, Walk
 
 
@@ -45,11 +46,16 @@ def itineraries_driven(run: Run) -> list[Itinerary]:
     if run.lap is not None:
         laps = [walk[run.lap.start :] for walk in walks]
         return [_working_part(problem, lap, lap[0], None) for lap in laps]
-    if _are_followed(problem, run.itineraries, walks):
-        return run.itineraries
+    ways, ends = run.findings.followed, _ends(problem, walks)
+    if _are_followed(problem, ways or run.itineraries, walks) and all(
+        w.legs for w in ways if w.stops
+    ):
+        return list(ways or run.itineraries)
     done: set[object] = set()
-    pairs = zip(walks, _ends(problem, walks), strict=True)
-    return [_working_part(problem, walk, end, done) for walk, end in pairs]
+    return [
+        _working_part(problem, walk, ends[robot], done, ways[robot] if ways else None)
+        for robot, walk in enumerate(walks)
+    ]
 
 
 def _ends(problem: Problem, walks: Sequence[Walk]) -> list[int | None]:
@@ -72,9 +78,16 @@ def _are_followed(problem: Problem, ways: Sequence[Itinerary], walks: Sequence[W
 
 
 def _working_part(
-    problem: Problem, walk: Walk, end: int | None, done: set[object] | None
+    problem: Problem,
+    walk: Walk,
+    end: int | None,
+    done: set[object] | None,
+    way: Itinerary | None = None,
 ) -> Itinerary:
-    """The vertices at which a walk does work that is not yet `done`; with None, any work."""
+    """The vertices at which a walk does work that is not yet `done`; with None, any work.
+
+    The stays of `way` are among them.
+    """
     serves: dict[
         object, list[object]
     ] = {}  # for a vertex or a move, the pieces of work that it does
@@ -101,7 +114,15 @@ def _working_part(
         if works(move):
             marks.update((step, step + 1))
     last = len(route) - 1
-    steps = sorted(step for step in marks if step and (end is None or step < last))
-    calls = steps if end is None else [*steps, last]
+    made = []
+    if way is not None and way.stays:
+        moves = list(accumulate((u != v for u, v in pairwise(walk)), initial=0))
+        spans = zip(spans_of(problem, walk, way.stops, way.stays) or (), way.stays, strict=True)
+        made = [(moves[min(begin, len(walk) - 1)], stay) for (begin, _), stay in spans if stay]
+        marks -= {step for step, _ in made}
+    passed = [(step, None) for step in marks if step and (end is None or step < last)]
+    stops = sorted([*made, *passed], key=lambda stop: stop[0])
+    calls = [step for step, _ in stops] + ([] if end is None else [last])
     legs = tuple(after - before for before, after in pairwise([0, *calls]))
-    return Itinerary(tuple(route[step] for step in steps), end, legs)
+    plain = Itinerary(tuple(route[step] for step, _ in stops), end, legs)
+    return with_stays(problem, plain, [stay for _, stay in stops if made])

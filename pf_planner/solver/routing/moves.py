@@ -26,6 +26,8 @@ def move_along(run: Run, ways: Sequence[Itinerary], share: float = 1.0) -> None:
         plan_moves(run, ways)
     elif not problem.constraints.no_cycles:
         Tours(run).work(ways, share)
+    if run.walks is None and run.engine == "auto" and problem.jobs:
+        plan_moves(run, ways)
 
 
 def _in_corridors(run: Run, ways: Sequence[Itinerary]) -> None:
@@ -37,8 +39,8 @@ def _in_corridors(run: Run, ways: Sequence[Itinerary]) -> None:
     problem, walks = run.problem, list[Walk]()
     corridors = Growth(run, windows.walks).widened().edges
     for agent, usable, way in zip(problem.agents, corridors, ways, strict=True):
-        alone = run.on(replace(problem, agents=(replace(agent, usable=usable),)))
+        alone = run.on(replace(problem, agents=(replace(agent, usable=usable),), jobs=()))
         plan_moves(alone, [way])
         walks += alone.walks or ()
     if len(walks) == len(ways):
-        run.offer(walks, "clingo")
+        run.offer(walks, "clingo", ways)

@@ -1,8 +1,8 @@
 """What travel costs a robot in seconds: estimates for sharing out the work, and a true bound."""
 
 import math
-from collections.abc import Sequence
-from itertools import chain
+from collections.abc import Mapping, Sequence
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -11,6 +11,7 @@ from scipy.sparse.csgraph import dijkstra, minimum_spanning_tree
 from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.stays import Job
 from pf_planner.solver.distances import Metric
 from pf_planner.solver.run import Run
 
@@ -54,15 +55,28 @@ class Travel:
     """
 
     def __init__(
-        self, run: Run, rows: Sequence[Sequence[int]], sources: list[int], ends: list[int]
+        self,
+        run: Run,
+        rows: Sequence[Sequence[int]],
+        sources: list[int],
+        ends: list[int],
+        jobs: Mapping[int, Job],
     ) -> None:
-        self._run, self._rows, self._sources, self._ends = run, rows, sources, ends
+        """`jobs` says which rows are jobs, whose vertices may lie far apart."""
+        self._run, self._rows, self._jobs, self._size = run, rows, jobs, len(ends)
+        self._legs = [(row, *leg) for row in jobs for leg in pairwise(rows[row])]
+        self._sources = sources + [start for _, start, _ in self._legs]
+        self._ends = ends + [end for _, _, end in self._legs]
         graph, agents = run.problem.graph, run.problem.agents
         self._points = points = np.asarray(graph.xy) @ np.array([1, 1j])
         self._links = [np.diff(points[list(row)]) for row in rows]
         yaws = [0 if agent.yaw is None else np.exp(1j * agent.yaw) for agent in agents]
         leaving = np.array([*(links[-1:].sum() for links in self._links), *yaws])[:, None]
         entering = np.array([*(links[:1].sum() for links in self._links), *(0 for _ in agents)])
+        for row, job in jobs.items():
+            for headings, stay in ((entering, job.stays[0]), (leaving, job.stays[-1])):
+                if stay and stay.yaw is not None:
+                    headings[row] = np.exp(1j * stay.yaw)
         legs = points[ends] - points[sources][:, None]
         legs = np.where(np.abs(legs) < SAME_PLACE, leaving, legs)
         self._turns = _angles(leaving, legs), _angles(legs, entering)
@@ -71,9 +85,11 @@ class Travel:
     def seconds(self, agent: Agent) -> tuple[Floats, Floats]:
         """The table, infinite where there is no way, and each column's part for its own row."""
         drive, count = drive_of(agent), len(self._rows)
-        along = np.zeros(len(self._ends))
+        along, size, straight = np.zeros(self._size), self._size, self._straight(agent)
         along[:count] = self._along(drive)
-        table = self._straight(agent) + along
+        for (row, *_), seconds in zip(self._legs, straight.diagonal()[size:], strict=True):
+            along[row] += seconds
+        table = straight[:size, :size] + along
         for angles in self._turns:
             table += turn_seconds(drive, angles)
         table[count:, :count] += drive.max_speed / drive.max_acceleration  # to start and to stop
@@ -81,13 +97,17 @@ class Travel:
 
     def _along(self, drive: Drive) -> list[float]:
         usual = float(turn_seconds(drive, USUAL_TURN))
-        return [
-            np.abs(links).sum() / drive.max_speed
-            + turn_seconds(drive, _angles(links[:-1], links[1:])).sum()
-            if len(links)
-            else usual
-            for links in self._links
-        ]
+        seconds = []
+        for row, links in enumerate(self._links):
+            turns = (
+                turn_seconds(drive, _angles(links[:-1], links[1:])).sum() if len(links) else usual
+            )
+            if job := self._jobs.get(row):
+                halts = sum(stay.binds for stay in job.stays if stay)
+                seconds.append(turns + job.dwell + halts * drive.max_speed / drive.max_acceleration)
+            else:
+                seconds.append(turns + np.abs(links).sum() / drive.max_speed)
+        return seconds
 
     def _straight(self, agent: Agent) -> Floats:
         """The seconds that each leg takes at top speed."""
@@ -133,6 +153,8 @@ def least_seconds(problem: Problem) -> float:
     movers = [agent for agent in problem.agents if agent.max_steps != 0]
     parked = {agent.start for agent in problem.agents if agent.max_steps == 0}
     wanted = problem.visit + problem.targets if problem.patrol is None else problem.patrol
+    if problem.patrol is None:
+        wanted += tuple(vertex for job in problem.jobs for vertex in job.vertices)
     places = points[[v for v in dict.fromkeys(wanted) if v not in parked]]
     if not movers:
         return 0.0
@@ -149,8 +171,24 @@ def least_seconds(problem: Problem) -> float:
             direct.append(abs(points[agent.goal] - start) / speed)
             metres += np.abs(places - points[agent.goal])
         through.append(metres / speed)
-    joined = _tree(places[:MOST_TREE_POINTS], starts).sum() / speeds.sum()
-    return float(max(chain(direct, np.min(through, axis=0), [joined])))
+    joined = _tree(places[:MOST_TREE_POINTS], starts).sum()
+    if not parked:  # a robot that stands could have driven meanwhile
+        tasks = [job for job in problem.jobs if job.is_task]
+        joined = max(joined, sum(np.abs(np.diff(points[list(j.vertices)])).sum() for j in tasks))
+        joined += sum(job.dwell for job in problem.jobs) * speeds.min()
+    direct += [_job_seconds(problem, job, points) for job in problem.jobs]
+    return float(max(chain(direct, np.min(through, axis=0), [joined / speeds.sum()])))
+
+
+def _job_seconds(problem: Problem, job: Job, points: Floats) -> float:
+    """Until a robot could have done that job alone, and be at its goal."""
+    times, first, last = [], *points[[job.vertices[0], job.vertices[-1]]]
+    metres = np.abs(np.diff(points[list(job.vertices)])).sum()
+    for agent in (agent for agent in problem.agents if job.allows(agent.name)):
+        speed, home = drive_of(agent).max_speed, last if agent.goal is None else points[agent.goal]
+        begins = max(abs(first - points[agent.start]) / speed, job.release)
+        times.append(begins + job.dwell + (metres + abs(home - last)) / speed)
+    return float(min(times))
 
 
 def _tree(places: Floats, roots: Floats) -> Floats:

@@ -12,8 +12,10 @@ import numpy as np
 
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.stays import Job, Stay
+from pf_planner.solver.calls import with_stays
 from pf_planner.solver.distances import FAR, Metric
-from pf_planner.solver.mapf.legs import shortest_walk
+from pf_planner.solver.mapf.legs import Homing
 from pf_planner.solver.routing.seconds import USUAL_TURN, Travel, drive_of, turn_seconds
 from pf_planner.solver.run import Itinerary, Run
 
@@ -39,7 +41,8 @@ def open_stops(problem: Problem) -> tuple[list[int], set[int]]:
     # A start is visited already, and matters only if a robot may have to end there.
     candidates = set(problem.targets) - goals if problem.holders else set()
     done = goals | ({agent.start for agent in problem.agents} - candidates)
-    return [vertex for vertex in problem.stops if vertex not in done], candidates
+    done |= {vertex for job in problem.jobs for vertex in job.vertices} - candidates
+    return [vertex for vertex in problem.places if vertex not in done], candidates
 
 
 def rows_of(run: Run, vertices: Sequence[int], alone: set[int]) -> list[Row]:
@@ -92,7 +95,11 @@ def ends_of(rows: Sequence[Row]) -> int:
 
 def _kind(run: Run, agent: Agent) -> object:
     """Robots of one kind pay the same for every hop."""
-    return run.distances.of(agent), agent.drive if run.problem.timed else None
+    return (
+        run.distances.of(agent),
+        agent.drive if run.problem.timed else None,
+        tuple(job.allows(agent.name) for job in run.problem.jobs),
+    )
 
 
 class Stops:
@@ -100,12 +107,16 @@ class Stops:
 
     A row of several vertices is two stops, one for each direction, of which one is enough. They
     are each other's `twin`, and a hop to one includes the cost `along` it. Costs are steps, or on
-    a timed problem ticks of `tick` seconds.
+    a timed problem ticks of `tick` seconds. A job is one stop, with its stays in its cost `along`.
     """
 
-    def __init__(self, run: Run, rows: Sequence[Row], candidates: set[int]) -> None:
+    def __init__(
+        self, run: Run, rows: Sequence[Row], candidates: set[int], jobs: Sequence[Job] = ()
+    ) -> None:
         problem, agents = run.problem, run.problem.agents
         long = [stop for stop, row in enumerate(rows) if len(row) > 1]
+        self.jobs = dict(enumerate(jobs, len(rows)))
+        rows = [*rows, *(job.vertices for job in jobs)]
         self.rows = [*rows, *(rows[stop][::-1] for stop in long)]
         self.count, self.distinct = len(self.rows), len(rows)
         self.twin = [*range(len(rows)), *long]
@@ -120,6 +131,8 @@ class Stops:
         self.may_hold = [vertex in candidates for vertex in self.vertices]
         holdable = set(problem.holdable if problem.holders else ())
         self.holdable = [vertex in holdable for vertex in self.vertices] + [False] * len(agents)
+        for stop in self.jobs:
+            self.may_hold[stop] = self.holdable[stop] = False
         self.tick = 0.0
         self._run, self._near = run, dict[int, list[int]]()
         self._bends: list[list[int]] = []  # for each robot and degree, the cost over the usual
@@ -131,26 +144,41 @@ class Stops:
         measure = self._in_ticks if problem.timed else self._in_steps
         tables = dict(zip(kinds, measure(list(kinds.values()), sources, ends), strict=True))
         for kind, (table, _) in tables.items():
-            metric = run.distances.of(kinds[kind])
-            table[:, [s for s, row in enumerate(self.rows) if not can_follow(metric, row)]] = FAR
+            table[:, [s for s in range(self.count) if not self._is_open(s, kinds[kind])]] = FAR
             table[:, self.count + np.flatnonzero(self.free)] = 0
         self.hops: list[Ints] = [tables[_kind(run, agent)][0] for agent in agents]
         self.along: list[Ints] = [tables[_kind(run, agent)][1] for agent in agents]
         self.shortest: Ints = np.min([table for table, _ in tables.values()], axis=0)
         self.least_along: Ints = np.min([along for _, along in tables.values()], axis=0)
 
+    def _is_open(self, stop: int, agent: Agent) -> bool:
+        if stop in self.jobs:
+            return self.jobs[stop].allows(agent.name)
+        return can_follow(self._run.distances.of(agent), self.rows[stop])
+
+    def in_units(self, time: float) -> float:
+        """A stay's time in the units of the costs."""
+        return time / self.tick if self.tick else math.ceil(time / self._run.problem.step_time)
+
     def _in_steps(
         self, kinds: Sequence[Agent], sources: list[int], ends: list[int]
     ) -> list[tuple[Ints, Ints]]:
-        run, along = self._run, np.zeros(len(ends), np.int32)
-        along[: self.count] = [len(row) - 1 for row in self.rows]
-        metrics = map(run.distances.of, kinds)
-        return [(metric.matrix(sources, ends, run.deadline) + along, along) for metric in metrics]
+        run, found = self._run, []
+        for metric in map(run.distances.of, kinds):
+            along = np.zeros(len(ends), np.int32)
+            along[: self.count] = [len(row) - 1 for row in self.rows]
+            for stop, job in self.jobs.items():
+                run.deadline.check()
+                steps = sum(Homing(metric, v)[u] for u, v in pairwise(job.vertices))
+                along[stop] = min(steps + sum(run.problem.steps_of(s)[1] for s in job.stays), FAR)
+            table = metric.matrix(sources, ends, run.deadline) + along
+            found.append((np.minimum(table, FAR, out=table), along))
+        return found
 
     def _in_ticks(
         self, kinds: Sequence[Agent], sources: list[int], ends: list[int]
     ) -> list[tuple[Ints, Ints]]:
-        travel = Travel(self._run, self.rows, sources, ends)
+        travel = Travel(self._run, self.rows, sources, ends, self.jobs)
         tables = [travel.seconds(agent) for agent in kinds]
         dearest = max(table[np.isfinite(table)].max(initial=1) for table, _ in tables)
         self.tick = float(dearest / TICKS)
@@ -232,7 +260,7 @@ class Stops:
         total, before = 0, places[agent.start]
         for stop, following in zip(route, onward, strict=True):
             here = places[rows[stop][-1]]
-            if len(rows[stop]) == 1:
+            if len(rows[stop]) == 1 and stop not in self.jobs:
                 turn = (places[following] - here) * (here - before).conjugate()
                 total += bends[int(abs(math.degrees(cmath.phase(turn)))) if turn else 0]
             before = here
@@ -243,22 +271,32 @@ class Stops:
         result = []
         for robot, (agent, route) in enumerate(zip(self.agents, routes, strict=True)):
             calls, legs, node = [agent.start], list[int](), self.count + robot
+            stays: dict[int, Stay | None] = {}  # by the number of the call
             for stop in route:
-                first, *rest = self.rows[stop]
-                if first != calls[-1] or not legs:
+                (first, *rest), job = self.rows[stop], self.jobs.get(stop)
+                if first != calls[-1] or not legs or job or node in self.jobs:
                     legs.append(self._steps(robot, node, stop, calls[-1], first))
                     calls.append(first)
-                calls, legs, node = calls + rest, legs + [1 for _ in rest], stop
+                if job:
+                    stays.update(enumerate(job.stays, len(calls) - 1))
+                legs += [
+                    self._between(robot, *leg) if job else 1 for leg in pairwise(self.rows[stop])
+                ]
+                calls, node = calls + rest, stop
             end = agent.goal
             if end is not None:
                 legs.append(self._steps(robot, node, self.count + robot, calls[-1], end))
             elif route and (self.holdable[route[-1]] if held is None else route[-1] in held):
                 end = calls.pop()
-            result.append(Itinerary(tuple(calls[1:]), end, tuple(legs)))
+            way = Itinerary(tuple(calls[1:]), end, tuple(legs))
+            own = [stays.get(call) for call in range(1, len(calls)) if stays]
+            result.append(with_stays(self._run.problem, way, own))
         return result
 
     def _steps(self, robot: int, node: int, following: int, start: int, end: int) -> int:
         if not self.tick:
             return int(self.hops[robot][node, following] - self.along[robot][following])
-        walk = shortest_walk(self._run.distances.of(self.agents[robot]), start, end)
-        return FAR if walk is None else len(walk) - 1
+        return self._between(robot, start, end)
+
+    def _between(self, robot: int, start: int, end: int) -> int:
+        return Homing(self._run.distances.of(self.agents[robot]), end)[start]

@@ -12,6 +12,7 @@ from pf_planner.solver.mapf.planner import Search
 from pf_planner.solver.mapf.pruning import unpruned
 from pf_planner.solver.mapf.strategies import alternate, patience_for, solve_by_clingo
 from pf_planner.solver.routing.allocator import Allocator
+from pf_planner.solver.routing.jobs import allocator_for
 from pf_planner.solver.routing.moves import move_along
 from pf_planner.solver.run import Run, Strategy
 
@@ -32,7 +33,8 @@ TERRITORY_CONFLICTS = 2000  # for each unit of effort; about a tenth of it
 
 def provable(run: Run) -> bool:
     """Whether clingo has a chance to better a plan with stops, or to prove that none does."""
-    problem, stops = run.problem, len(run.problem.stops)
+    problem, stops = run.problem, len(run.problem.places)
+    stops += sum(len(job.vertices) for job in problem.jobs)
     if not run.proving or problem.timed or problem.sweeps_in_order or stops > PROVABLE_STOPS:
         return False
     near = run.value is None or run.value - run.bound <= PROVABLE_GAP
@@ -40,7 +42,7 @@ def provable(run: Run) -> bool:
 
 
 def first_routes(run: Run) -> Allocator:
-    allocator = Allocator(run)
+    allocator = allocator_for(run)
     allocator.first()
     return allocator
 
@@ -94,7 +96,7 @@ def _settle(run: Run, search: Search | None) -> None:
 
 def _has_tours(run: Run) -> bool:
     stops = len(run.problem.stops)
-    return run.searching and stops > (FEW_STOPS if run.proving else 0)
+    return run.searching and stops > (FEW_STOPS if run.proving and not run.problem.jobs else 0)
 
 
 def _tours_by_search(run: Run) -> None:
@@ -109,7 +111,7 @@ def _tours_by_search(run: Run) -> None:
         return
     longest = max((way.length for way in run.itineraries), default=math.inf)
     search = None
-    if longest * run.problem.graph.size <= MOST_TABLE_BITS:
+    if longest * run.problem.graph.size <= MOST_TABLE_BITS and not run.problem.jobs:
         search = Search(run, run.itineraries)
         search.work(patience_for(run))
     _settle(run, search)

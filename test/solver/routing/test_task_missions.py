@@ -81,7 +81,7 @@ def test_plain_clingo_and_engine_asp_find_the_same_optimum(task, value):
 
 
 HEAD, *FRAGMENTS = re.findall(
-    r"```yaml\n(.*?)```", (ROOT / "docs" / "tasks.md").read_text("utf-8"), re.DOTALL
+    r"```yaml\n(.*?)```", (ROOT / "docs" / "routing.md").read_text("utf-8"), re.DOTALL
 )
 
 
