@@ -15,6 +15,7 @@ from benchmarks import (
     floors,
     geometry,
     growth,
+    localisation,
     paper,
     patrols,
     peers,
@@ -52,6 +53,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "seconds": seconds.run,
     "driving": driving.run,
     "driving_curves": driving.curved,
+    "localisation": localisation.run,
 }
 
 

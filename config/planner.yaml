@@ -31,6 +31,7 @@
 
     # The roadmap.
     safety_margin: 0.05    # m, between discs and from walls
+    localisation_error: 0.0  # m; the most that a pose is off. It raises the margin to suit.
     cell_size: 0.0         # m between vertices; 0 takes it from the robots' size
     allow_unknown: false   # whether robots may enter unmapped space
     map_kind: auto         # map, costmap, or auto to tell them apart by their values

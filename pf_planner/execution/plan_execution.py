@@ -96,7 +96,8 @@ class Execution:
         _require_drivable(plan)
         self.plan, self._settings, self._began = plan, settings, began
         margin = RoadmapOptions.safety_margin if plan.safety_margin is None else plan.safety_margin
-        precision, self._margin = Precision.of_margin(margin, settings.coarse), margin
+        self._margin, error = margin, plan.localisation_error or 0.0
+        precision = Precision.of_margin(margin, settings.coarse, error)
         self.fleet = {r.name: PathProgress(RobotPath(r), precision) for r in plan.robots}
         self.robots = {
             name: DrivenRobot(progress, Stays(settings.action_timeout))
@@ -146,6 +147,7 @@ class Execution:
         for name, robot in self.robots.items():
             if fixed := self._settings.path_tolerance:
                 robot.progress.tolerances = [fixed] * len(robot.progress.tolerances)
+                robot.progress.largest_jump = 0.0
             else:
                 found = tolerances(self._robot_gaps[name], gaps.get(name), self._margin)
                 robot.progress.tolerances = found
@@ -197,7 +199,8 @@ class Execution:
 
     def _locate(self, robot: DrivenRobot, pose: Pose | None, now: float) -> None:
         progress, path = robot.progress, robot.progress.path
-        robot.pose = pose = pose and robot.filter.update(pose, now, path.drive.max_speed)
+        limits = path.drive.max_speed, progress.precision.error
+        robot.pose = pose = pose and robot.filter.update(pose, now, *limits)
         if pose is None or pose.age > self._settings.pose_timeout:
             if not progress.done and pose is None:
                 robot.stand(Fault.NO_POSE, "it has no pose")

@@ -73,13 +73,13 @@ class PoseFilter:
     def in_doubt(self) -> bool:
         return self._doubted is not None
 
-    def update(self, pose: Pose, now: float, max_speed: float) -> Pose:
-        """The latest pose that can be believed, with its age."""
+    def update(self, pose: Pose, now: float, max_speed: float, error: float = 0.0) -> Pose:
+        """The latest pose that can be believed, with its age. Each may be off by `error`."""
         measured = now - pose.age
 
         def follows(earlier: tuple[Pose, float]) -> bool:
             seconds = min(abs(measured - earlier[1]), LONGEST_INTERVAL)
-            reach = POSE_NOISE + SPEED_ALLOWANCE * max_speed * seconds
+            reach = POSE_NOISE + 2 * error + SPEED_ALLOWANCE * max_speed * seconds
             return abs(pose.point - earlier[0].point) <= reach
 
         if self._trusted is not None and not follows(self._trusted):

@@ -52,7 +52,8 @@ class Predictor:
         since, before = self._seen[0]
         due = _motion(before, self._driven(before, since - self._latency, measured - self._latency))
         if due > NOTICEABLE or self.held_up:
-            self.held_up = _motion(before, pose) <= OBEYED * due
+            # Not the net motion, which a correction backwards would cancel.
+            self.held_up = all(_motion(before, each) <= OBEYED * due for _, each in self._seen)
         return pose if self.held_up else self._driven(pose, measured - self._latency, self._clock)
 
     def fastest(self, acceleration: float) -> float:

@@ -9,6 +9,9 @@ from dataclasses import dataclass
 
 from pf_planner.execution.path import RobotPath, gap_to, share_along
 from pf_planner.execution.poses import Pose, angle_between
+from pf_planner.model.mission import margin_for
+
+RETURN_METRES = 1.5  # of driving, within which a robot is back on its path after a correction
 
 
 @dataclass(frozen=True)
@@ -18,12 +21,13 @@ class Precision:
     short: float  # how far short of a waypoint counts as there
     beside: float  # how far from a waypoint at which it stops
     yaw: float
+    error: float = 0.0  # the most that a pose is off
 
     @classmethod
-    def of_margin(cls, margin: float, coarse: bool = False) -> "Precision":
+    def of_margin(cls, margin: float, coarse: bool = False, error: float = 0.0) -> "Precision":
         """`coarse` is for another's controller, which stops once it is merely near its goal."""
-        short, yaw = (margin / 2, 0.26) if coarse else (min(margin / 5, 0.01), 0.02)
-        return cls(max(short, 0.003), max(margin, 0.02), yaw)
+        short, yaw = (margin / 2 - error, 0.26) if coarse else (min(margin / 5, 0.01), 0.02)
+        return cls(max(short, 0.003), max(margin, 0.02), yaw, error)
 
 
 class PathProgress:
@@ -31,6 +35,8 @@ class PathProgress:
         self.path, self.precision = path, precision
         # By index: how far the robot may be from its path, from that waypoint to the next.
         self.tolerances: Sequence[float] = [precision.beside] * (path.last + 1)
+        # A correction moves the pose and not the robot, which gets some way in which to return.
+        self.largest_jump, self._last_inside = margin_for(precision.error), 0.0
         self.reached = self.released = 0
         self.ridden = 0  # the last waypoint that a lift has had the time to bring it to
         self.metres = 0.0  # along the path, where it was last found
@@ -60,10 +66,15 @@ class PathProgress:
     def tolerance(self, number: int) -> float:
         return self.tolerances[self.path.index(number)]
 
+    def leeway(self, number: int) -> float:
+        """The tolerance, or more while a robot may be returning from a jump of its pose."""
+        returning = self.metres < self._last_inside + RETURN_METRES
+        return max(self.tolerance(number), self.largest_jump if returning else 0.0)
+
     def acceptance(self, number: int) -> float:
         """How near a robot must come to the end of a move, for that to count as reached."""
         later = max(self.path.next_move(number)[0], number + 1)
-        nearest = min(self.tolerance(each) for each in range(number, later))
+        nearest = min(self.leeway(each) for each in range(number, later))
         return min(nearest, self.precision.beside) if self.path.stops_at(number) else nearest
 
     def deviation(self, point: complex) -> float:
@@ -71,7 +82,7 @@ class PathProgress:
         return gap_to(point, *self._move(self.reached))
 
     def on_path(self, point: complex) -> bool:
-        return self.deviation(point) <= self.tolerance(self.reached)
+        return self.deviation(point) <= self.leeway(self.reached)
 
     def take(self, reached: int, done: bool) -> None:
         """Progress that another has seen. It may be old, so it takes none away."""
@@ -79,6 +90,7 @@ class PathProgress:
             reached = min(reached, self.path.last)
         if reached > self.reached:
             self.reached, self.metres = reached, self.path.metres(reached)
+            self._last_inside = self.metres
             if self.next_stay is not None and self.next_stay <= reached:
                 self.skip_stay(reached)
         self.released, self.done = max(self.released, reached), self.done or done
@@ -102,6 +114,8 @@ class PathProgress:
             self.reached, self.at_stay = before, False
             return False
         self.metres = metres
+        if self.largest_jump and self.deviation(point) <= self.tolerance(self.reached):
+            self._last_inside = metres
         path, stay = self.path, self.next_stay
         if stay is not None and (self.at_stay or stay == self.reached):
             # Only a waypoint that is no move's end says which way to face.
@@ -115,7 +129,7 @@ class PathProgress:
     def find(self, point: complex, numbers: Iterable[int]) -> int | None:
         """The first of these waypoints that has the point on the move after it."""
         moves = ((n, self.path.point(n), self.path.point(n + 1)) for n in numbers)
-        return next((n for n, a, b in moves if gap_to(point, a, b) <= self.tolerance(n)), None)
+        return next((n for n, a, b in moves if gap_to(point, a, b) <= self.leeway(n)), None)
 
     def rewind(self, number: int, point: complex) -> None:
         self.reached, self.metres, self.done = number, self._along(number, point), False
@@ -142,7 +156,7 @@ class PathProgress:
             if self.path.metres(number) > farthest:
                 return
             later = gap_to(point, *self._move(number))
-            if later < gap / 2 and later <= self.tolerance(number):
+            if later < gap / 2 and later <= self.leeway(number):
                 self.reached = number
                 self._pass_waypoints(point)
                 return

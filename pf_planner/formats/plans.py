@@ -36,7 +36,7 @@ def parse_plan(document: str) -> Plan:
         "lower_bound": _steps_or_seconds,
         **dict.fromkeys(("status", "message", "objective", "id", "frame"), text),
         **dict.fromkeys(("mission_id", "joins"), text),
-        **dict.fromkeys(("safety_margin", "start_time"), number),
+        **dict.fromkeys(("safety_margin", "localisation_error", "start_time"), number),
         **dict.fromkeys(("lap_start", "idleness"), integer),
         **dict.fromkeys(("coverage", "in_reach", "duration", "idleness_seconds"), number),
         "robots": list_of(_robot),

@@ -309,6 +309,7 @@ _PLAN = _record(
     idleness_seconds=_amount("The same in seconds."),
     service_time=_number("The mean of the tasks' finish less release."),
     safety_margin=_amount("Metres."),
+    localisation_error=_amount("Metres, if the mission gave one. Executors allow for it."),
     id=_of("string", "Given by the planner node."),
     mission_id=_of("string"),
     joins=_of("string", "The id of the running plan that this one carries on from."),

@@ -124,6 +124,7 @@ class Plan:
     idleness_seconds: float | None = field(default=None, repr=False)
     # Seconds until the last robot is done, or a patrol's last stamp; only if physical.
     duration: float | None = field(default=None, repr=False)
+    localisation_error: float | None = field(default=None, repr=False)  # the margin allows for it
     in_reach: float | None = field(default=None, repr=False)  # of the area, what can be seen
     tasks: tuple[TaskPlan, ...] = field(default=(), repr=False)
     mission_id: str | None = field(default=None, repr=False)
@@ -149,7 +150,7 @@ class Plan:
         always = ("status", "message", "objective", "makespan", "sum_of_costs", "lower_bound")
         work = ("coverage", "in_reach", "lap_start", "idleness", "idleness_seconds", "service_time")
         live = ("id", "mission_id", "joins", "frame", "start_time")
-        optional = ("duration", *work, "safety_margin", *live)
+        optional = ("duration", *work, "safety_margin", "localisation_error", *live)
         return {
             "version": PLAN_VERSION,
             **{key: getattr(self, key) for key in always},

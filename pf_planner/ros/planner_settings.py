@@ -31,6 +31,9 @@ PARAMETERS = {
     "safety_margin": Spec(
         RoadmapOptions.safety_margin, "Gap kept around each disc, in m.", (0, 100)
     ),
+    "localisation_error": Spec(
+        0.0, "The most that a pose is off, in m; it raises the margin to suit.", (0, 10)
+    ),
     "cell_size": Spec(
         0.0, "Spacing of the roadmap, in m; 0 takes it from the robots' size.", (0, 1000)
     ),
@@ -50,7 +53,13 @@ PARAMETERS = {
 def mission_defaults(value: Parameters) -> dict[str, Any]:
     """With no `objective` set, a mission's own keys may imply one."""
     limits = {key: value[key] for key in ("max_speed", "max_turn_rate", "holonomic")}
-    names = ("safety_margin", "allow_unknown", "map_kind", "keepout_threshold")
+    names = (
+        "safety_margin",
+        "localisation_error",
+        "allow_unknown",
+        "map_kind",
+        "keepout_threshold",
+    )
     roadmap = {key: value[key] for key in names}
     return {
         "robot_defaults": {"radius": value["robot_radius"], **limits},

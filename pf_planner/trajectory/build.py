@@ -68,6 +68,7 @@ def with_trajectories(
         robots=robots,
         duration=_duration(found),
         safety_margin=mission.roadmap.safety_margin,
+        localisation_error=mission.roadmap.localisation_error or None,
         idleness_seconds=idleness_seconds(mission, problem, found) if steps.lap else None,
     )
     if not mission.timed:

@@ -93,7 +93,11 @@ def test_driving_into_a_robot_is_a_contact_where_the_discs_meet(gazebo, command,
     assert bridge.server.states["a"].x == pytest.approx(3 - radius - other, abs=0.01)
 
 
-def test_a_robot_that_starts_overlapping_a_wall_is_eased_out(gazebo):
+def test_a_robot_that_starts_overlapping_a_wall_is_not_flung_and_drives_out(gazebo, command):
     bridge = gazebo(floor(3, 3, (2, 0, 2.2, 3)), robots=fleet(([1.85, 1, 0], None)))
     bridge.run_for(3)
-    assert bridge.server.states["a"][:3] == pytest.approx((2 - 0.22, 1, 0), abs=0.02)
+    x, y, yaw = bridge.server.states["a"][:3]
+    assert 1.76 < x < 1.86 and (y, yaw) == pytest.approx((1, 0), abs=0.02)
+    command(bridge, "a", -0.2, 0.0)
+    bridge.run_for(2)
+    assert bridge.server.states["a"][:3] == pytest.approx((x - 0.4, 1, 0), abs=0.03)
