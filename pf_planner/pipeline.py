@@ -9,6 +9,10 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from pf_planner import solver
+from pf_planner.coverage.changes import open_floor as open_floor
+from pf_planner.coverage.changes import seen_cells as seen_cells
+from pf_planner.coverage.changes import shut_off as shut_off
+from pf_planner.coverage.floor import area_cells as area_cells
 from pf_planner.coverage.task import build_cover_problem, survey, with_coverage, with_sightings
 from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline, OutOfTime
@@ -33,7 +37,7 @@ from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.records import with_records
-from pf_planner.trajectory.trips import Steps
+from pf_planner.trajectory.trips import Steps, stops_made
 from pf_planner.validation import Violation, check_area, check_plan
 
 log = logging.getLogger("pf_planner")
@@ -258,7 +262,8 @@ def _with_checked_paths(
     result = with_records(mission, problem, result, solved.stays)
     found = check_plan(mission, result, _watched(problem) if solved.lap else ())
     if not found and mission.cover is not None:
-        result = with_coverage(mission, result)
+        made = stops_made(problem, walks, [own.stops for own in solved.itineraries], solved.stays)
+        result = with_coverage(mission, problem, result, made)
         found = list(check_area(mission, result))
     if mission.rules and not found:
         # The plan is an answer of these very rules, so it stands if they cannot be run again.

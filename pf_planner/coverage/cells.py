@@ -9,11 +9,12 @@ from numpy.typing import NDArray
 from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 
+from pf_planner.coverage.closures import corners_of, within_area
 from pf_planner.coverage.reach import reachable
 from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.model.errors import InputError
-from pf_planner.model.geometry import EPSILON, in_polygon
-from pf_planner.model.graph import Graph, local_metres
+from pf_planner.model.geometry import EPSILON, in_polygon, segments
+from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Place, point_of
 from pf_planner.model.problem import Problem
@@ -31,28 +32,30 @@ class Cells:
         world, xy = mission.map, problem.graph.xy
         self._spots = np.argwhere(world.passable)[:, ::-1] if isinstance(world, GridMap) else xy
         self._area = np.ones(problem.graph.size if self._spots is None else len(self._spots), bool)
-        if mission.cover.area and self._spots is not None:
-            corners = np.array(mission.cover.area)
-            if isinstance(world, Graph) and world.lon_lat_centre is not None:
-                corners = local_metres(corners, world.lon_lat_centre)
-            self._area = in_polygon(self._spots, corners)
+        if self._spots is not None:
+            self._area &= spots_in_area(mission, self._spots)
         vertices, spots = self._sight_lines(mission.sensor_radius)
-        keep = reachable(problem)[vertices] & self._area[spots]
+        vantage = reachable(problem)
+        if mission.cover.stay_inside and xy is not None:
+            radius = min((drive.radius for drive in mission.drives), default=0.0)
+            vantage = vantage & within_area(mission, segments(xy, xy), radius)
+        keep = vantage[vertices] & self._area[spots]
         self.sees = csr_matrix(
             (np.ones(keep.sum(), bool), (vertices[keep], spots[keep])),
             shape=(problem.graph.size, len(self._area)),
         )
+        self.done = self._seen_from(self._vertices(mission.cover.swept))  # before a replan
 
     def sights(self) -> tuple[tuple[int, ...], ...]:
-        """For each coverable spot, the vertices that see it."""
-        seen = self.sees.T.tocsr()
+        """For each coverable spot that is not done, the vertices that see it."""
+        seen = self.sees.T.tocsr()[~self.done]
         groups = np.split(seen.indices, seen.indptr[1:-1])
         return tuple(dict.fromkeys(tuple(group.tolist()) for group in groups if len(group)))
 
     def viewpoints(self, given: Iterable[int]) -> list[int]:
         """Few vertices that see all that the given ones do not: greedy set cover."""
         first, spots = self.sees.indptr, self.sees.indices
-        unseen, chosen = ~self._seen_from(list(given)), []
+        unseen, chosen = ~(self.done | self._seen_from(list(given))), []
         queue = [(-count, vertex) for vertex, count in enumerate(np.diff(first).tolist()) if count]
         heapq.heapify(queue)
         while queue:
@@ -67,15 +70,16 @@ class Cells:
 
     def survey(self, places: Iterable[Place]) -> Survey:
         """What robots see from these places."""
+        covered = self.done | self._seen_from(self._vertices(places))
+        return Survey(*map(self._on_map, (self._area, self._seen_from(slice(None)), covered)))
+
+    def _vertices(self, places: Iterable[Place]) -> list[int]:
         world, visited = self._world, set(places)
         if isinstance(world, Graph):
-            vertices = [world.vertex_at(place) for place in visited]
-        else:
-            cells = set(map(point_of, visited))
-            every = range(self._problem.graph.size)
-            vertices = [vertex for vertex in every if self._problem.place(vertex) in cells]
-        flags = self._area, self._seen_from(slice(None)), self._seen_from(vertices)
-        return Survey(*map(self._on_map, flags))
+            return [world.vertex_at(place) for place in visited]
+        cells = set(map(point_of, visited))
+        every = range(self._problem.graph.size if cells else 0)
+        return [vertex for vertex in every if self._problem.place(vertex) in cells]
 
     def sightings(self, walks: Sequence[Sequence[Place]]) -> tuple[Floats, Ints]:
         """On a grid, the step at which each covered cell is first seen, and by whom."""
@@ -114,6 +118,20 @@ class Cells:
         elif isinstance(self._world, Graph) and (levels := self._world.levels) is not None:
             pairs = pairs[levels.level[pairs["i"]] == levels.level[pairs["j"]]]
         return pairs["i"], pairs["j"]
+
+
+def spots_in_area(mission: Mission, spots: Floats) -> Bools:
+    """Which are in the area, and in no hole or zone that bars all."""
+    cover, found = mission.cover, np.ones(len(spots), bool)
+    assert cover is not None
+    if cover.area:
+        found &= in_polygon(spots, corners_of(mission, cover.area))
+    for hole in cover.holes:
+        found &= ~in_polygon(spots, corners_of(mission, hole))
+    for zone in mission.zones:
+        if zone.barred is True and zone.level is None:
+            found &= ~in_polygon(spots, np.array(zone.area))
+    return found
 
 
 def _in_sight(grid: GridMap, starts: Floats, ends: Floats) -> Bools:

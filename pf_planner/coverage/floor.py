@@ -14,11 +14,15 @@ from scipy.spatial import cKDTree
 from pf_planner.coverage.reach import reach_by_robot
 from pf_planner.coverage.sight import MOST_LOOKS, Sight, centres, distance_to, look_up
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import in_polygon, point_distances, segments, subdivide
+from pf_planner.model.cover import DONE, OWED
+from pf_planner.model.fences import as_layer, cells_in, cells_touched, cells_within
+from pf_planner.model.geometry import point_distances, segments, subdivide
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Problem
+from pf_planner.model.site import Zone
 from pf_planner.model.survey import Survey
-from pf_planner.roadmap.build import wall_clearance
+from pf_planner.roadmap.build import wall_clearance, walls_for
+from pf_planner.roadmap.walls import Walls
 
 MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
 MOST_DATINGS = 2000  # slices times robots, so that a large fleet's picture is not slow
@@ -28,9 +32,11 @@ ROUNDING = 1e-5  # metres of extra clearance for sweeps, as their coordinates ar
 
 @dataclass(frozen=True, eq=False)
 class Access:
-    """Where the robots of one size can drive."""
+    """Where robots can work that are of one size, and barred from the same zones."""
 
     clearance: float  # metres that their centres keep from the walls
+    walls: Walls  # with all else that they keep off
+    room: Floats  # each pixel's distance from those
     reach: Bools  # where they fit with the margin to spare
     near: Bools  # that and two pixels around, which holds the curve that they can just follow
     vantage: Floats  # places that see all that those see
@@ -47,18 +53,14 @@ class Floor:
         self._window = ndimage.find_objects((~solid).astype(np.uint8))[0]
         self._corner = np.array([side.start for side in self._window[::-1]])
         self.sight = Sight(solid[self._window], mission.sensor_radius / self.pixel)
-        self.room = self._room()
-        self.area = ~self.sight.opaque
+        self.area = area_cells(mission)[self._window] & ~self.sight.opaque
+        self.walls, self.room = self._room(())
         self.inside: Floats | float = math.inf  # each pixel's distance from the area's edge
-        if mission.cover.area:
-            corners = self.to_pixels(np.array(mission.cover.area))
-            enclosed = in_polygon(centres(np.ones_like(self.area)), corners).reshape(
-                self.area.shape
-            )
-            self.area &= enclosed
+        if mission.cover.area and not mission.cover.stay_inside:
+            enclosed = cells_in(self._grid, [mission.cover.area])[self._window]
             if not enclosed.all():
                 self.inside = ndimage.distance_transform_edt(enclosed) - 0.5
-        self.depth = np.minimum(self.room, self.inside) if mission.cover.area else self.room
+        self.depth = np.minimum(self.room, self.inside) if np.ndim(self.inside) else self.room
         self.starts = self.to_pixels(np.array([point_of(robot.start) for robot in mission.robots]))
         parked = [point_of(robot.start) for robot in mission.robots if robot.max_steps == 0]
         self.parked = self.to_pixels(np.reshape(parked, (-1, 2)))
@@ -68,7 +70,9 @@ class Floor:
         parts, _ = ndimage.label(~self.sight.opaque)
         rest = self.area & ~self.coverable & np.isin(parts, look_up(parts, vantage))
         self.coverable[rest] = self.sight.seer(centres(rest), vantage) >= 0
-        self.swept = self.to_pixels(np.reshape(mission.cover.swept, (-1, 2)))
+        self.swept = self.to_pixels(np.array(mission.cover.swept, float).reshape(-1, 2))
+        state = mission.cover.done_on(self._grid)[self._window]
+        self.done, self.owed = state == DONE, state == OWED
 
     def to_pixels(self, points: Floats) -> Floats:
         return self._grid.to_local(points) / self.pixel - self._corner
@@ -96,12 +100,28 @@ class Floor:
 
     def survey(self, paths: Sequence[Floats]) -> Survey:
         """What these paths, in metres, bring into sight."""
-        covered = np.zeros_like(self.coverable)
+        covered = self.coverable & self.done
         if paths:
             sources = np.vstack([self.along([self.to_pixels(path) for path in paths]), self.swept])
-            seer = self.sight.seer(centres(self.coverable), sources, MOST_LOOKS)
-            covered[self.coverable] = seer >= 0
+            left = self.coverable & ~covered
+            covered[left] = self.sight.seer(centres(left), sources, MOST_LOOKS) >= 0
         return Survey(*map(self._whole, (self.area, self.coverable, covered)))
+
+    def gains(self, lines: Floats, found: Survey) -> Ints:
+        """For each segment, in metres, the pixels missed so far that it is the nearest to see."""
+        missed = centres((found.coverable & ~found.covered)[self._window])
+        pieces, source = subdivide(self.to_pixels(lines), max(self.sight.radius / 4, 1))
+        seer = self.sight.seer(missed, pieces.mean(axis=1), looks=0)
+        return np.bincount(source[seer[seer >= 0]], minlength=len(lines))
+
+    def in_range(self, points: Floats) -> Bools:
+        """Which points, in metres, have some of the area within the sensor's range."""
+        pixels = self.to_pixels(points)
+        found = look_up(self.area, pixels)
+        if not found.all():
+            rim, reach = centres(self.area & ~ndimage.binary_erosion(self.area)), self.sight.radius
+            found[~found] = cKDTree(rim).query(pixels[~found])[0] <= reach
+        return found
 
     def sightings(self, tracks: Sequence[Floats], covered: Bools) -> tuple[Floats, Ints]:
         """About when each covered pixel is first seen, and by whom. A track's rows are t, x, y."""
@@ -132,15 +152,21 @@ class Floor:
         whole[self._window] = part
         return whole
 
-    def _room(self) -> Floats:
-        """Keep-out zones and robots that may not move bar the way, but not the view."""
-        mission, opaque = self._mission, self.sight.opaque
+    def _room(self, zones: Sequence[Zone]) -> tuple[Walls, Floats]:
+        """Masks, holes, barred zones and robots that may not move bar the way, but not the view."""
+        mission, opaque, walls = self._mission, self.sight.opaque, walls_for(self._mission)
+        assert mission.cover is not None
         parked = [robot for robot in mission.robots if robot.max_steps == 0]
-        if not parked and len(mission.obstacles) == 1:
-            return self.sight.room
+        if (zones := [*zones, *_barring_all(mission)]) or mission.cover.stay_inside:
+            closed = cells_touched(self._grid, [zone.area for zone in zones])
+            if mission.cover.stay_inside:  # a gate is for transit only
+                closed |= ~cells_within(self._grid, mission.cover.area)
+            walls = Walls([*walls.layers, as_layer(self._grid, closed)])
+        if not parked and len(walls.layers) == 1:
+            return walls, self.sight.room
         points = self.to_world(centres(~opaque))
         barred = np.zeros(len(points), bool)
-        for mask in mission.obstacles[1:]:
+        for mask in walls.layers[1:]:
             barred |= mask.covers(points)
         # Robots may use up some of their margin at a wall, but none at another robot.
         margin = mission.roadmap.safety_margin
@@ -150,19 +176,20 @@ class Floor:
             barred |= np.hypot(*(points - point_of(robot.start)).T) < robot.drive.radius + extra
         solid = opaque.copy()
         solid[~opaque] = barred
-        return distance_to(solid)
+        return walls, distance_to(solid)
 
     def _access(self, problem: Problem) -> Iterator[Access]:
         mission, xy = self._mission, self.to_pixels(np.asarray(problem.graph.xy))
-        margin, passable = mission.roadmap.safety_margin, self._by_radius(problem.around_parked())
-        unhindered = self._by_radius(problem) if len(self.parked) else passable
-        for radius in sorted(passable, reverse=True):
-            fits, vertices = (
-                self.room >= (radius + margin) / self.pixel - 1e-4,
-                xy[passable[radius]],
-            )
+        margin, passable = mission.roadmap.safety_margin, self._by_kind(problem.around_parked())
+        unhindered = self._by_kind(problem) if len(self.parked) else passable
+        for kind in sorted(passable, key=lambda kind: (-kind[0], -len(kind[1]))):
+            radius, zones = kind
+            walls, room = self._room(zones) if zones else (self.walls, self.room)
+            fits, vertices = room >= (radius + margin) / self.pixel - 1e-4, xy[passable[kind]]
+            if mission.cover and mission.cover.stay_inside:
+                vertices = vertices[look_up(room, vertices) >= radius / self.pixel]
             # A disc may squeeze past a robot that stays put where the roadmap has no way to.
-            cut_off = xy[unhindered[radius] & ~passable[radius] & look_up(fits, xy)]
+            cut_off = xy[unhindered[kind] & ~passable[kind] & look_up(fits, xy)]
             if len(cut_off):
                 nearest = cKDTree(np.vstack([vertices, cut_off])).query(centres(fits))[1]
                 fits[fits.copy()] = nearest < len(vertices)
@@ -170,12 +197,28 @@ class Floor:
             reach = np.isin(parts, look_up(parts, vertices)) & fits
             vantage = np.vstack([centres(reach & ~ndimage.binary_erosion(reach)), vertices])
             near = ndimage.binary_dilation(reach, iterations=2)
-            yield Access(wall_clearance(radius, margin) + ROUNDING, reach, near, vantage)
+            yield Access(
+                wall_clearance(radius, margin) + ROUNDING, walls, room, reach, near, vantage
+            )
 
-    def _by_radius(self, problem: Problem) -> dict[float, Bools]:
-        """The vertices that the moving robots of each size can pass."""
-        passable: dict[float, Bools] = {}
+    def _by_kind(self, problem: Problem) -> dict[tuple[float, tuple[Zone, ...]], Bools]:
+        """The vertices that moving robots can pass, by their radius and the zones that bar them."""
+        passable: dict[tuple[float, tuple[Zone, ...]], Bools] = {}
+        zones = [zone for zone in self._mission.zones if zone not in _barring_all(self._mission)]
         for robot, flags in zip(self._mission.robots, reach_by_robot(problem), strict=True):
             if robot.drive and robot.max_steps != 0:
-                passable[robot.drive.radius] = flags | passable.get(robot.drive.radius, False)
+                kind = robot.drive.radius, tuple(zone for zone in zones if zone.bars(robot.name))
+                passable[kind] = flags | passable.get(kind, False)
         return passable
+
+
+def area_cells(mission: Mission) -> Bools:
+    """The cells of the map in the area, and in no hole or zone that bars all. Walls included."""
+    cover, grid = mission.cover, mission.obstacles[0].grid
+    assert cover is not None
+    cells = ~cells_in(grid, [*cover.holes, *(zone.area for zone in _barring_all(mission))])
+    return cells & cells_in(grid, [cover.area]) if cover.area else cells
+
+
+def _barring_all(mission: Mission) -> list[Zone]:
+    return [zone for zone in mission.zones if zone.barred is True]

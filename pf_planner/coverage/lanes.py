@@ -33,6 +33,7 @@ BARRED = -1e9  # the worth of a stretch where the robot does not fit
 class Swath:
     width: float  # between the middles of two lanes, at most
     turn: float  # the length that could be driven in the time of a turn onto a lane
+    radius: float  # the sensor's range, less the share by which lanes overlap
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ class Lanes:
         """`points` are the region's samples, each of which stands for `area`."""
         cos, sin = math.cos(angle), math.sin(angle)
         self._rotation = np.array([[cos, sin], [-sin, cos]])
-        self._swath, self._area, self._radius = swath, area, floor.sight.radius
+        self._swath, self._area, self._radius = swath, area, swath.radius
         clearance = size.clearance / floor.pixel
         turned = points @ self._rotation.T
         border = np.array([swath.width / 2, swath.width])
@@ -76,14 +77,14 @@ class Lanes:
         # Tables are indexed [column, row]. A lane runs along the lower border of its row.
         grid = np.moveaxis(np.indices((columns, rows)), 0, -1) + np.array([0.5, 0])
         places = self._to_map(grid.reshape(-1, 2) * self._cell)
-        room = interpolate(floor.room, places).reshape(columns, rows)
+        room = interpolate(size.room, places).reshape(columns, rows)
         dip = self._cell[0] ** 2 / (8 * clearance)  # of the room, between two columns
         fits = (room >= clearance + dip) & look_up(size.near, places).reshape(columns, rows)
-        depth = room if floor.depth is floor.room else interpolate(floor.depth, places)
+        depth = room if floor.depth is size.room else interpolate(floor.depth, places)
         self._comfort = 1 + EVENNESS * np.minimum(depth.reshape(room.shape) / self._radius, 1)
         self._cost = np.where(fits, PRICE * swath.width * self._cell[0], -BARRED)
         self._entry = PRICE * swath.width * swath.turn
-        opaque = room if floor.room is floor.sight.room else interpolate(floor.sight.room, places)
+        opaque = room if size.room is floor.sight.room else interpolate(floor.sight.room, places)
         self._tabulate(opaque.reshape(columns, rows) <= max(self._cell[1] / 2, 0.3))
         self._stretches = list(self._stretches_of(self._best_rows()))
         self.merit = sum(stretch.merit for stretch in self._stretches)

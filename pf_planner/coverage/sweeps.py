@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import count
 from typing import Any
 
@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from pf_planner.coverage.directions import Directions
 from pf_planner.coverage.floor import Access, Floor
-from pf_planner.coverage.lanes import PRICE, SHORTEST, Lanes, Swath, best_ranges
+from pf_planner.coverage.lanes import BARRED, PRICE, SHORTEST, Lanes, Swath, best_ranges
 from pf_planner.coverage.sight import look_up
 from pf_planner.coverage.unseen import Unseen
 from pf_planner.coverage.viewpoints import viewpoints
@@ -21,7 +21,6 @@ from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import lengths, segments, subdivide
 from pf_planner.model.mission import Mission
-from pf_planner.roadmap.walls import Walls
 
 NARROW = 1.2  # sensor radius, in steps, below which the way between viewpoints counts too
 WALL_PASS = 1.5  # sensor radius, in clearances, below which lanes' ends miss the foot of a wall
@@ -45,31 +44,72 @@ class Sweeps:
 
     If `in_order`, the way from each point to the next must be driven; otherwise it is enough to
     visit the points. The largest robots are served first, as smaller ones can follow them.
+
+    A replan keeps what is left of the last plan's sweeps, and lays new ones only if those see too
+    little. `lasting` has them all whole, for the next replan: a blocked one may be open by then.
     """
 
-    def __init__(self, mission: Mission, floor: Floor, walls: Walls, step: float) -> None:
-        assert mission.cover is not None
-        self._floor, self._walls = floor, walls
+    def __init__(self, mission: Mission, floor: Floor, step: float) -> None:
+        cover, self._floor = mission.cover, floor
+        assert cover is not None
         self._step, radius = step / floor.pixel, floor.sight.radius
-        self.in_order = mission.timed or radius < NARROW * self._step
+        shaped = cover.angle is not None or cover.overlap > 0
+        self.in_order = mission.timed or shaped or radius < NARROW * self._step
         half = radius if self.in_order else math.sqrt(radius**2 - self._step**2 / 4)
-        self._swath = Swath(2 * half * (1 - OVERLAP), TURN / floor.pixel + 2 * half)
+        width, turn = 2 * half * (1 - max(OVERLAP, cover.overlap)), TURN / floor.pixel + 2 * half
+        self._swath = Swath(width, turn, radius * (1 - cover.overlap))
         if floor.coverable.sum() > MOST_VIEWPOINTS * self._swath.width * self._step:
             raise InputError(
                 f"cover: this needs more than {MOST_VIEWPOINTS:,} viewpoints; "
                 "raise sensor_radius or cover a smaller area"
             )
-        self._unseen = Unseen(floor, mission.cover.share)
-        self._unseen.look(np.vstack([floor.swept, floor.parked]))
         self._directions = Directions(floor.depth)
+        yaw = mission.obstacles[0].grid.origin[2]
+        self._angle = None if cover.angle is None else cover.angle - yaw
         self._rows: list[Floats] = []
+        self._begin(Unseen(floor, cover.share))
+        owes = bool((floor.owed & floor.coverable).any())
+        if cover.sweeps and (self._unseen.wanted > 0 or owes):
+            self._resume(cover.sweeps)
+        kept = len(self._rows)
         if self._unseen.wanted > 0:
-            self._lay(mission, mission.cover.share)
+            self._lay(mission, cover.share)
+        if owes:  # robots come back for it, though the share of the whole could do without
+            self._begin(Unseen(floor, cover.share, floor.owed))
+            if self._unseen.wanted > 0:
+                self._lay(mission, cover.share)
         self.lines = [floor.to_world(row) for row in self._rows]
+        self.lasting = (*cover.sweeps, *self.lines[kept:])
+
+    def _begin(self, unseen: Unseen) -> None:
+        self._unseen = unseen
+        unseen.look(np.vstack([self._floor.swept, self._floor.parked]))
+        self._look(self._rows)
+
+    def _resume(self, sweeps: Sequence[Floats]) -> None:
+        """Keeps the stretches that are open and still worth driving."""
+        floor, radius, width = self._floor, self._floor.sight.radius, self._swath.width
+        rows = [row if len(row) > 1 else row[[0, 0]] for row in sweeps]
+        chains = [segments(row[:-1], row[1:]) for row in rows]
+        metres = np.vstack(chains)
+        pieces, is_open = floor.to_pixels(metres), np.zeros(len(metres), bool)
+        for size in floor.sizes:
+            near = look_up(size.near, pieces[:, 0]) & floor.clear_of_parked(metres, size)
+            is_open |= near & (size.walls.clearance(metres, size.clearance) > size.clearance - 1e-6)
+        gains = np.zeros(len(pieces))
+        if is_open.any():
+            parts, source = subdivide(pieces[is_open], max(radius / 2, 1))
+            gains[is_open] = np.bincount(source, self._unseen.gains(parts.mean(axis=1), radius))
+        worths, kept = np.where(is_open, gains - PRICE * width * lengths(pieces), BARRED), []
+        for sweep, own in zip(sweeps, _split(worths, chains), strict=True):
+            entry = PRICE * width * self._swath.turn if len(sweep) > 1 else 0.0
+            ranges = best_ranges(own, entry)
+            kept += [floor.to_pixels(sweep[first : stop + 1]) for first, stop in ranges]
+        self._keep(kept)
 
     def _lay(self, mission: Mission, share: float) -> None:
         floor, unseen, radius = self._floor, self._unseen, self._floor.sight.radius
-        whole, room = float(floor.coverable.sum()), ROOM / floor.pixel
+        whole, room = unseen.whole, ROOM / floor.pixel
         unseen.want_more(RESERVE * whole)
         # The smallest get closest to the walls, but in territories each has its own walls to do.
         passed = np.zeros_like(floor.coverable)
@@ -79,6 +119,8 @@ class Sweeps:
                 passed |= size.near
         for size in floor.sizes:
             self._add_lanes(size)
+            if self._swath.radius < radius:  # only lanes need to overlap
+                self._look(self._rows)
             if mission.timed and size is floor.sizes[-1]:
                 unseen.want_more(CUT_SHORT * max(unseen.wanted, 0))
             for reach in _halvings(radius, room):
@@ -92,17 +134,20 @@ class Sweeps:
             if unseen.wanted > FAR_SHORT * (1 - max(share, USUAL_SHARE)) * whole:
                 self._add_viewpoints(size, min(radius, room), smallest)
 
-    def _keep(self, rows: list[Floats]) -> None:
+    def _keep(self, rows: list[Floats], radius: float = math.inf) -> None:
+        self._rows += rows
+        self._look(rows, radius)
+
+    def _look(self, rows: list[Floats], radius: float = math.inf) -> None:
         if rows:
-            self._rows += rows
-            self._unseen.look(self._floor.along(rows) if self.in_order else np.vstack(rows))
+            self._unseen.look(self._floor.along(rows) if self.in_order else np.vstack(rows), radius)
 
     def _pieces(self, line: Floats) -> Floats:
         return subdivide(segments(line[:-1], line[1:]), self._step)[0]
 
     def _add_wall_passes(self, size: Access, passed: Bools, timed: bool) -> None:
         """The stretches that are worth driving: on a replan, most may have been driven."""
-        passes = wall_passes(self._floor, self._walls, size, corners_are_free=timed)
+        passes = wall_passes(self._floor, size, corners_are_free=timed)
         lines = [self._pieces(line) for line in passes]
         if not lines:
             return
@@ -115,7 +160,8 @@ class Sweeps:
                 _row(line[first:stop])
                 for line, own in zip(lines, worths, strict=True)
                 for first, stop in best_ranges(own, PRICE * width * self._swath.turn)
-            ]
+            ],
+            self._swath.radius,
         )
 
     def _add_lanes(self, size: Access) -> None:
@@ -139,14 +185,16 @@ class Sweeps:
         swath, area = self._swath, self._unseen.sample_area
         if math.hypot(*np.ptp(points, axis=0)) < SHORTEST * swath.width:
             return []
-        layouts = (
-            Lanes(self._floor, size, swath, points, area, angle + turn)
-            for angle in self._directions.around(points)
-            for turn in (0, math.pi / 2)
-        )
+        if self._angle is not None:
+            angles = [self._angle]
+        else:
+            angles = [
+                a + turn for a in self._directions.around(points) for turn in (0, math.pi / 2)
+            ]
+        layouts = (Lanes(self._floor, size, swath, points, area, angle) for angle in angles)
         lanes = max(layouts, key=lambda layout: layout.merit).lanes()
         longest = max((lane.length for lane in lanes), default=0)
-        least = min(LONG * longest, ALWAYS_LONG * swath.turn)
+        least = min(LONG * longest, ALWAYS_LONG * swath.turn) if self._angle is None else 0
         chains, wanted = [], self._unseen.wanted
         for lane in sorted(lanes, key=lambda lane: -lane.merit):
             if wanted > 0 and lane.length > least:
@@ -159,10 +207,13 @@ class Sweeps:
         if not lanes:
             return
         # Lanes are laid by interpolated room, so they are checked against the exact walls.
-        room = self._walls.clearance(self._floor.to_world(np.vstack(lanes)), size.clearance)
+        room = size.walls.clearance(self._floor.to_world(np.vstack(lanes)), size.clearance)
         clear = _split(room >= size.clearance, lanes)
         before = self._unseen.left.copy(), self._rows.copy()
-        self._keep([row for pair in zip(lanes, clear, strict=True) for row in _runs(*pair)])
+        whole = [row for pair in zip(lanes, clear, strict=True) for row in _runs(*pair)]
+        self._keep(whole, self._swath.radius)
+        if self._angle is not None:  # the next room has the same lanes
+            return
         rows, shortened = [], False
         for lane, fits, alone in zip(lanes, clear, self._between_unseen(lanes), strict=True):
             span = math.ceil(self._swath.width / lengths(lane)[0])
@@ -173,7 +224,7 @@ class Sweeps:
             ]
         if rows and shortened:
             self._unseen.left, self._rows = before
-            self._keep(rows)
+            self._keep(rows, self._swath.radius)
 
     def _between_unseen(self, lanes: list[Floats]) -> list[Bools]:
         """For each segment, whether the floor a lane's width to both sides is still unseen."""
@@ -189,7 +240,7 @@ class Sweeps:
     def _add_viewpoints(self, size: Access, reach: float, least_gain: float) -> None:
         if self._unseen.wanted > 0:
             floor, driven = self._floor, np.vstack([self._floor.starts, *self._rows])
-            places = viewpoints(floor, self._walls, size, self._unseen, driven, reach, least_gain)
+            places = viewpoints(floor, size, self._unseen, driven, reach, least_gain)
             self._keep(list(places[:, None]))
 
 

@@ -3,24 +3,28 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from pf_planner.coverage.cells import Cells
+from pf_planner.coverage.closures import with_closures, within_area
 from pf_planner.coverage.floor import Floor
 from pf_planner.coverage.reach import reach_by_robot, reachable
 from pf_planner.coverage.sweeps import Sweeps
+from pf_planner.coverage.tool import Work, work_paths
+from pf_planner.model.arrays import Bools
+from pf_planner.model.cover import OWED, TO_DO
 from pf_planner.model.errors import InputError, listing
+from pf_planner.model.geometry import midpoints
 from pf_planner.model.graph import Graph
-from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.grids import GridMap, OccupancyMap
 from pf_planner.model.mission import Mission, Place, describe_place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Problem
 from pf_planner.model.survey import MOSTLY, Survey
-from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.problem import build_problem
 
 SMALLEST_NAMED = 0.25  # square metres out of reach; a message does not name less
@@ -31,14 +35,23 @@ NOTABLY_SHORT = 0.005  # of the share asked for; a message mentions a greater sh
 
 @dataclass(frozen=True)
 class _Area:
+    mission: Mission
     problem: Problem  # without the area
     ground: Floor | Cells
+
+    @cached_property
+    def sweeps(self) -> Sweeps:
+        assert isinstance(self.ground, Floor)
+        return Sweeps(self.mission, self.ground, self.problem.cell)
 
 
 @lru_cache(maxsize=1)
 def _area(mission: Mission) -> _Area:
     problem = build_problem(mission)
-    return _Area(problem, (Floor if mission.obstacles else Cells)(mission, problem))
+    if mission.obstacles:
+        return _Area(mission, problem, Floor(mission, problem))
+    problem = with_closures(mission, problem)
+    return _Area(mission, problem, Cells(mission, problem))
 
 
 def build_cover_problem(mission: Mission) -> Problem:
@@ -46,9 +59,9 @@ def build_cover_problem(mission: Mission) -> Problem:
     if not survey(mission, ()).area.any():
         raise InputError("cover: area holds no free place of the map")
     if isinstance(ground, Floor):
-        return _with_sweeps(mission, ground)
+        return _with_sweeps(mission)
     if not mission.sensor_radius:
-        every = np.flatnonzero(np.diff(ground.sees.indptr)).tolist()
+        every = np.flatnonzero(ground.sees @ (~ground.done).astype(int)).tolist()
         return replace(problem, sweeps=tuple((vertex,) for vertex in every))
     given = problem.patrol
     if given is None:
@@ -64,20 +77,62 @@ def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None 
     if isinstance(ground, Cells):
         visits = (_visits(mission, robot, lap_start) for robot in robots)
         return ground.survey(place for places in visits for place in places)
+    if any(point.tool for robot in robots for point in robot.trajectory):
+        return ground.survey([path for robot in robots for path in work_paths(robot)])
     paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
     return ground.survey([np.array(path) for path in paths if path])
 
 
-def with_coverage(mission: Mission, plan: Plan) -> Plan:
-    """Adds what the plan sees of the area to its figures, and what it cannot to its message."""
-    found = survey(mission, plan.robots, plan.lap_start)
-    notes = (plan.message, *_shortfalls(mission, found), _out_of_reach(mission, found))
+def with_coverage(
+    mission: Mission, problem: Problem, plan: Plan, made: Sequence[Sequence[int]]
+) -> Plan:
+    """Adds the tools' moves, what they see of the area, and a message on what they cannot.
+
+    `made` has the vertices at which each robot makes a stop, in order.
+    """
+    ground = _area(mission).ground
+    if isinstance(ground, Floor):
+        robots, found = _at_work(mission, ground, Work(mission, problem, plan.robots, made))
+        plan = replace(plan, robots=robots, sweeps=_area(mission).sweeps.lasting)
+    else:
+        if mission.physical:
+            work = Work(mission, problem, plan.robots, made)
+            if mission.cover and mission.cover.stay_inside:
+                for allowed, lines, drive in zip(
+                    work.allowed, work.lines, mission.drives, strict=True
+                ):
+                    allowed &= within_area(mission, lines, drive.radius)
+            plan = replace(plan, robots=tuple(work.marked()))
+        found = survey(mission, plan.robots, plan.lap_start)
+    notes = (plan.message, *_shortfalls(mission, found), *_left_out(mission, found))
     return replace(
         plan,
         coverage=_rounded_down(found.share),
         in_reach=_rounded_down(found.in_reach),
         message=" ".join(filter(None, notes)),
     )
+
+
+def _at_work(mission: Mission, floor: Floor, work: Work) -> tuple[tuple[RobotPlan, ...], Survey]:
+    """If the sweeps as driven fall short of the share, some of the transit is work too."""
+    assert mission.cover is not None
+    for allowed, lines, drive in zip(work.allowed, work.lines, mission.drives, strict=True):
+        allowed &= floor.in_range(midpoints(lines))
+        if mission.cover.stay_inside:
+            allowed &= floor.walls.clearance(lines, drive.radius) >= drive.radius
+    found = survey(mission, robots := tuple(work.marked()))
+    short = (mission.cover.share - found.share) * int(found.coverable.sum())
+    flags = np.concatenate(work.flags)
+    spare = np.flatnonzero(np.concatenate(work.allowed) & ~flags)
+    if short <= 0 or not len(spare):
+        return robots, found
+    gains = floor.gains(np.vstack(work.lines)[spare], found)
+    best = np.argsort(-gains, kind="stable")[: np.count_nonzero(gains >= floor.sight.radius / 2)]
+    if not len(best := best[: np.searchsorted(np.cumsum(gains[best]), short) + 1]):
+        return robots, found
+    flags[spare[best]] = True
+    work.flags = np.split(flags, np.cumsum([len(own) for own in work.flags])[:-1])
+    return (robots := tuple(work.marked())), survey(mission, robots)
 
 
 def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:
@@ -131,12 +186,24 @@ def _shortfalls(mission: Mission, found: Survey) -> Iterator[str]:
         yield f"Less than the share of {mission.cover.share:g} is covered; the rest lies {where}."
 
 
-def _out_of_reach(mission: Mission, found: Survey) -> str:
-    """A sentence on the parts of the area that no robot can see; empty if there are none."""
+def _left_out(mission: Mission, found: Survey) -> Iterator[str]:
+    """Sentences on the parts of the area that no robot can see."""
     world, lost = mission.map, found.area & ~found.coverable
     if isinstance(world, Graph):
-        names = [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost).tolist()]
-        return f"No robot can reach {listing(names)}." if names else ""
+        if names := [describe_place(world.ids[vertex]) for vertex in np.flatnonzero(lost).tolist()]:
+            yield f"No robot can reach {listing(names)}."
+        return
+    if isinstance(world, OccupancyMap) and mission.cover and mission.cover.done:
+        state = mission.cover.done_on(world)
+        lost &= state == TO_DO
+        if blocked := _size_and_place(world, (state == OWED) & ~found.coverable):
+            yield f"Blocked, and left until it clears: {blocked}."
+    if words := _size_and_place(world, lost):
+        yield f"Out of reach: {words}."
+
+
+def _size_and_place(world: GridMap | OccupancyMap, lost: Bools) -> str:
+    """Words for some cells of the area; none for a few."""
     cell, unit = (world.resolution**2, "m2") if isinstance(world, OccupancyMap) else (1, "cells")
     if (whole := float(lost.sum() * cell)) < SMALLEST_NAMED:
         return ""
@@ -153,11 +220,11 @@ def _out_of_reach(mission: Mission, found: Survey) -> str:
                 spot = np.round(world.to_world((spot + 0.5) * world.resolution), 1)
             names.append(describe_place(tuple(spot.tolist())))
     where = f"around {listing(names)}" if names else "along walls and in corners"
-    return f"Out of reach: {round(whole, 1):g} {unit} of the area, {where}."
+    return f"{round(whole, 1):g} {unit} of the area, {where}"
 
 
-def _with_sweeps(mission: Mission, floor: Floor) -> Problem:
-    sweeps = Sweeps(mission, floor, walls_for(mission), _area(mission).problem.cell)
+def _with_sweeps(mission: Mission) -> Problem:
+    sweeps = _area(mission).sweeps
     problem = build_problem(mission, sweeps.lines)
     within = reachable(problem)
     kept = (tuple(vertex for vertex in sweep if within[vertex]) for sweep in problem.sweeps)

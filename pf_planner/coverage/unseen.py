@@ -18,8 +18,9 @@ ENOUGH_SAMPLES = 40_000  # a larger floor is sampled more thinly, to keep the la
 class Unseen:
     """The coverable floor as a square grid of samples, each unseen until a sweep sees it."""
 
-    def __init__(self, floor: Floor, share: float) -> None:
-        self._sight = floor.sight
+    def __init__(self, floor: Floor, share: float, part: Bools | None = None) -> None:
+        """With `part`, the share is of that, and the rest of the floor is not wanted."""
+        self._sight, self._depth = floor.sight, floor.depth
         thinning = math.sqrt(floor.coverable.sum() / ENOUGH_SAMPLES)
         self.stride = max(int(min(floor.sight.radius / SAMPLES_PER_RADIUS, thinning + 0.5)), 1)
         self.sample_area = float(self.stride**2)
@@ -34,8 +35,10 @@ class Unseen:
         self._cells = np.argwhere(taken)
         self._number = np.where(taken, np.cumsum(taken).reshape(taken.shape) - 1, -1)
         self.points: Floats = np.column_stack([x[taken], y[taken]]) + 0.5
-        self.left = np.ones(len(self.points), bool)
-        self._spare = (1 - share) * len(self.points)
+        self.left = np.ones(len(self.points), bool) if part is None else look_up(part, self.points)
+        self.whole = float(self.left.sum()) * self.sample_area
+        self._spare = (1 - share) * int(self.left.sum())
+        self.left &= ~look_up(floor.done, self.points)
 
     @property
     def wanted(self) -> float:
@@ -45,14 +48,20 @@ class Unseen:
     def want_more(self, area: float) -> None:
         self._spare = max(self._spare - area / self.sample_area, 0)
 
-    def look(self, sources: Floats) -> None:
+    def look(self, sources: Floats, radius: float = math.inf) -> None:
+        """Open floor beyond `radius` stays unseen, so that the next lane overlaps this one."""
         if len(sources):
             low, high = sources.min(axis=0), sources.max(axis=0)
             rows, reach = np.flatnonzero(self.left), self._sight.radius + 1
             for axis, (least, most) in enumerate(zip(low, high, strict=True)):
                 along = self.points[rows, axis]
                 rows = rows[(along >= least - reach) & (along <= most + reach)]
-            self.left[rows] = self._sight.seer(self.points[rows], sources) < 0
+            points = self.points[rows]
+            seer = self._sight.seer(points, sources)
+            self.left[rows] = seer < 0
+            if radius < self._sight.radius:
+                beyond = np.hypot(*(points - sources[seer]).T) > radius
+                self.left[rows] |= beyond & (look_up(self._depth, points) > self._sight.radius)
 
     def left_at(self, places: Floats) -> Bools:
         """Whether the sample at each place is unseen."""

@@ -10,7 +10,6 @@ from pf_planner.coverage.floor import Access, Floor
 from pf_planner.coverage.sight import centres, look_up, one_in_each_square
 from pf_planner.coverage.unseen import Unseen
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.roadmap.walls import Walls
 
 PLACES_PER_RADIUS = 4  # in the grid of places that are tried; a finer one gains little
 SAMPLES_PER_RADIUS = 8  # finer samples than this are pooled, to bound the number of rays
@@ -21,7 +20,6 @@ ROUNDS = 3  # of moving and dropping viewpoints; more change little
 
 def viewpoints(
     floor: Floor,
-    walls: Walls,
     size: Access,
     unseen: Unseen,
     driven: Floats,
@@ -33,7 +31,7 @@ def viewpoints(
     side = max(radius / SAMPLES_PER_RADIUS, 1)
     _, kept, counts = np.unique(points // side @ (1, 2**24), return_index=True, return_counts=True)
     points, weights = points[kept], counts * unseen.sample_area
-    places = _places(floor, walls, size, points, radius)
+    places = _places(floor, size, points, radius)
     if not len(places):
         return places
     pairs = cKDTree(places).sparse_distance_matrix(cKDTree(points), radius, output_type="ndarray")
@@ -48,7 +46,7 @@ def viewpoints(
     return places[choice.chosen]
 
 
-def _places(floor: Floor, walls: Walls, size: Access, points: Floats, radius: float) -> Floats:
+def _places(floor: Floor, size: Access, points: Floats, radius: float) -> Floats:
     """A grid of places in range of the points, and the nearest that sees each hidden one."""
     every = max(int(radius / PLACES_PER_RADIUS), 1)
     grid = (centres(size.reach[::every, ::every]) - 0.5) * every + 0.5
@@ -57,8 +55,8 @@ def _places(floor: Floor, walls: Walls, size: Access, points: Floats, radius: fl
     nearest = floor.sight.seer(hidden, size.vantage)
     extra = size.vantage[np.unique(nearest[nearest >= 0])]
     places = np.vstack([grid, extra[one_in_each_square(extra, every / 2)]])
-    tight = np.flatnonzero(look_up(floor.room, places) < size.clearance / floor.pixel + 1)
-    room = walls.clearance_at(floor.to_world(places[tight]), size.clearance)
+    tight = np.flatnonzero(look_up(size.room, places) < size.clearance / floor.pixel + 1)
+    room = size.walls.clearance_at(floor.to_world(places[tight]), size.clearance)
     return np.delete(places, tight[room < size.clearance], axis=0)
 
 

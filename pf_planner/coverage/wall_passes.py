@@ -9,7 +9,6 @@ import numpy as np
 from pf_planner.coverage.floor import Access, Floor
 from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.geometry import point_distances
-from pf_planner.roadmap.walls import Walls
 
 SLACK = 0.022  # metres further out than a robot must keep, so that chords can cut the curves
 WELL_WITHIN = 0.1  # pixels inside the range, so that a row is seen between a path's points too
@@ -22,13 +21,13 @@ Span: TypeAlias = tuple[int, int]  # the first and last of the points that one c
 Test: TypeAlias = Callable[[list[Span]], Bools]
 
 
-def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool) -> list[Floats]:
+def wall_passes(floor: Floor, size: Access, corners_are_free: bool) -> list[Floats]:
     """Polylines in pixels, with few corners, from which the sensor just reaches the walls.
 
     Going nearer for one more row of pixels takes more corners, and each corner is a step.
     """
     level = max(size.clearance + SLACK, floor.sight.radius * floor.pixel - SLACK) / floor.pixel
-    room = floor.room
+    room = size.room
     if corners_are_free:
         tightest = max(_last_row_seen(floor, size), (size.clearance + LEAST_SLACK) / floor.pixel)
         facing_a_row = room % 1 == 0.5  # elsewhere the nearest wall is a pixel's corner
@@ -45,7 +44,7 @@ def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool
     def acceptable(spans: list[Span]) -> Bools:
         good = np.array([_follows(world[first : last + 1]) for first, last in spans], bool)
         chords = world[np.array(spans, int).reshape(-1, 2)[good]]
-        off_walls = walls.clearance(chords, size.clearance) >= size.clearance
+        off_walls = size.walls.clearance(chords, size.clearance) >= size.clearance
         good[good] = off_walls & floor.clear_of_parked(chords, size)
         return good
 
@@ -60,7 +59,7 @@ def wall_passes(floor: Floor, walls: Walls, size: Access, corners_are_free: bool
 
 def _last_row_seen(floor: Floor, size: Access) -> float:
     """How far from a straight wall a robot still sees every row of pixels that counts."""
-    nearest = float(floor.room[size.reach].min(initial=math.inf))
+    nearest = float(size.room[size.reach].min(initial=math.inf))
     if nearest == math.inf:
         return nearest
     rows_unseen = max(math.ceil(math.ceil(nearest - 0.5) - floor.sight.radius - 1e-6), 0)

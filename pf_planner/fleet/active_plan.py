@@ -22,7 +22,6 @@ from pf_planner.model.plan import Plan, Waypoint
 from pf_planner.model.work import as_stops
 from pf_planner.pipeline import wall_clearance
 
-TRAIL_SPACING = 0.04  # metres
 LONGEST_STRIDE = 0.5  # metres; poses farther apart say nothing of the way between them
 ROUNDING = 1e-6
 
@@ -30,7 +29,8 @@ ROUNDING = 1e-6
 class ActivePlan:
     def __init__(self, live: LiveMission, plan: Plan) -> None:
         self.job, self.mission, self.plan = live.job, live.mission, plan
-        self._keys, self._latest = live.keys, live.mission  # the mission on the latest map
+        self._keys, self.latest = live.keys, live.mission  # the mission on the latest map
+        self.deferred = live.deferred
         self._near = max(self.mission.roadmap.safety_margin, 0.05)
         precision = Precision(self._near, 4 * self._near, math.pi)
         self.fleet = {
@@ -40,7 +40,6 @@ class ActivePlan:
         }
         self.reports: dict[str, RobotReport] = {}
         self._points: dict[str, complex] = {}
-        self._trail: dict[tuple[int, int], tuple[float, float]] = {}
         lists = ("targets", "visit") if self.fleet else ()
         self._stops = [s for key in lists for s in as_stops(key, self.job.keys.get(key, ()))]
         self._positions = np.reshape([position(self.mission, s.at) for s in self._stops], (-1, 2))
@@ -120,7 +119,7 @@ class ActivePlan:
         self._keys = {**self._keys, **{k: grid for k, grid in maps.items() if grid is not None}}
         ways = {name: way for name in self.fleet if len(way := self._ahead(name)) > 1}
         try:
-            self._latest = build_mission(self._keys)
+            self.latest = build_mission(self._keys)
         except InputError:  # the mission's places are not even on this map
             return list(ways)
         found = []
@@ -128,7 +127,7 @@ class ActivePlan:
             points = np.array([(point.real, point.imag) for point in way])
             need = self.fleet[name].path.drive.radius + self.mission.roadmap.safety_margin / 4
             lines = segments(points[:-1], points[1:])
-            room = wall_clearance(self._latest)(lines, need)
+            room = wall_clearance(self.latest)(lines, need)
             if (tight := room < need - ROUNDING).any():
                 had = wall_clearance(self.mission)(lines[tight], need)
                 if (room[tight] < had - ROUNDING).any():
@@ -139,18 +138,15 @@ class ActivePlan:
         """On the latest map. A graph does not say where its walls are."""
         if not (self.fleet and self.mission.obstacles):
             return {}
-        return gaps_to_walls(self.plan, wall_clearance(self._latest))
+        return gaps_to_walls(self.plan, wall_clearance(self.latest))
 
     def remaining(self) -> Job:
-        """The job less the places visited, the area covered and the budgets spent."""
+        """The job less the places visited and the budgets spent."""
         keys, mission = dict(self.job.keys), self.mission
         left = [stop for stop, done in zip(self._stops, self._visited, strict=True) if not done]
         for key in keys.keys() & {"targets", "visit"} if self.fleet else ():
             keys[key] = tuple(stop for stop in left if stop.key == key)
         if mission.patrol is None:
-            if mission.cover is not None:
-                swept = (*mission.cover.swept, *self._trail.values())
-                keys["cover"] = replace(mission.cover, swept=swept)
             self._spend(keys)
         return replace(self.job, keys=keys)
 
@@ -179,10 +175,6 @@ class ActivePlan:
         if len(self._positions):
             line = np.array([[(start.real, start.imag), (end.real, end.imag)]])
             self._visited |= self._plain & (point_distances(self._positions, line) <= self._near)
-        if self.mission.cover is not None and self.mission.patrol is None:
-            for point in np.linspace(start, end, 2 + int(abs(end - start) / TRAIL_SPACING)):
-                x, y = float(point.real), float(point.imag)
-                self._trail[round(2 * x / TRAIL_SPACING), round(2 * y / TRAIL_SPACING)] = x, y
 
     def _ahead(self, robot: str) -> list[complex]:
         progress = self.fleet[robot]

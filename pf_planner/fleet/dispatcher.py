@@ -11,6 +11,8 @@ from typing import Any
 from pf_planner.fleet import concerns as c
 from pf_planner.fleet import events as e
 from pf_planner.fleet.active_plan import ActivePlan
+from pf_planner.fleet.clearing import Clearing
+from pf_planner.fleet.covered import Covered
 from pf_planner.fleet.inbox import Inbox
 from pf_planner.fleet.missions import LiveMission, live_mission, maps_for
 from pf_planner.fleet.requests import Kind, Request, require_robot_name
@@ -48,7 +50,8 @@ class Dispatcher:
 
         With `halts`, the fleet stops for every replan.
         """
-        self.concerns, self._halts = tuple(concerns), halts
+        self.covered, self.clearing = Covered(), Clearing()
+        self.concerns, self._halts = (*concerns, self.covered, self.clearing), halts
         self._wishes: list[c.Replan] = []
         self._granted = 0  # how many of them the solve under way is for
         self.state = State.IDLE
@@ -89,7 +92,7 @@ class Dispatcher:
 
     def resume(self, job: Job) -> None:
         """Take up the job that a planner before this one left."""
-        self._site = job.site
+        self._site, job = job.site, replace(job, planned_on="")
         self._attempts.append(_Attempt(job, cause="The planner has restarted."))
 
     @property
@@ -105,7 +108,7 @@ class Dispatcher:
         else:
             awaited = []
         source = self._solving.mission.source if self._solving else ""
-        stuck = bool(self.active and self.active.job.stuck)
+        stuck = bool(self.active and (self.active.job.stuck or self.clearing.deferred.names))
         return describe(self.state, awaited, source, self._last, stuck, self.world, self.robots)
 
     def _next_state(self) -> State:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from pf_planner.fleet.close_starts import eased_apart
+from pf_planner.fleet.deferred import Deferred, without_blocked
 from pf_planner.fleet.edge_starts import joined_to_edges
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.world import Keys, World
@@ -24,6 +25,7 @@ class LiveMission:
     job: Job  # as it is to be planned again, from other poses
     keys: Keys  # that the mission was built from
     notes: tuple[str, ...] = ()  # sentences for the plan's message
+    deferred: Deferred = field(default_factory=Deferred)
 
 
 def maps_for(job: Job, world: World) -> Keys:
@@ -45,12 +47,16 @@ def live_mission(job: Job, world: World, fleet: Sequence[str]) -> LiveMission:
         for entry in (*keys["robots"], *left_out)
     ]
     notes: list[str] = []
+    grids = (keys[key] for key in ("map", "keepout") if isinstance(keys[key], OccupancyMap))
+    maps = " ".join(grid.fingerprint for grid in grids)
+    lenient = job.planned_on not in (None, maps)
     try:
-        mission = _checked(keys, job.source, live)
+        mission, deferred = _checked(keys, job.source, live, lenient)
     except InputError:
         optional = [name for name in live if job.whole_fleet or name not in named]
         keys, notes = _without_lost_robots(keys, optional)
-        mission = _checked(keys, job.source, live)
+        mission, deferred = _checked(keys, job.source, live, lenient)
+    notes += deferred.notes
     docks = {
         robot.name: robot.start
         for robot in mission.robots
@@ -60,12 +66,13 @@ def live_mission(job: Job, world: World, fleet: Sequence[str]) -> LiveMission:
         job,
         keys={**job.keys, "robots": _entries_again(job, mission, fleet)},
         site=replace(job.site, docks={**job.site.docks, **docks}),
+        planned_on=maps if job.planned_on is None else job.planned_on,
     )
     if stuck := job.stuck & {robot.name for robot in mission.robots}:
         with within(job.source):
             mission, note = _with_stuck(mission, stuck)
         notes.insert(0, note)
-    return LiveMission(mission, again, keys, (*notes, *overruled))
+    return LiveMission(mission, again, keys, (*notes, *overruled), deferred)
 
 
 def position(mission: Mission, place: Place) -> tuple[float, float]:
@@ -80,11 +87,14 @@ def _whereabouts(robot: str, job: Job, world: World) -> Keys:
     return {"start": world.poses[robot][:3], "dock": job.site.docks.get(robot)}
 
 
-def _checked(keys: Keys, source: str, live: Collection[str]) -> Mission:
+def _checked(
+    keys: Keys, source: str, live: Collection[str], lenient: bool
+) -> tuple[Mission, Deferred]:
     with within(source):
         mission = joined_to_edges(eased_apart(build_mission(keys, source, live)), live)
+    mission, deferred = without_blocked(mission) if lenient else (mission, Deferred())
     validate(mission)
-    return mission
+    return mission, deferred
 
 
 def _entries_again(job: Job, mission: Mission, fleet: Sequence[str]) -> list[Keys]:
@@ -108,7 +118,11 @@ def _without_lost_robots(keys: Keys, optional: Collection[str]) -> tuple[Keys, l
             kept.append(entry)
             continue
         try:
-            alone = {**setting, "blocked": keys.get("blocked", ()), "robots": [entry]}
+            alone = {
+                **setting,
+                "blocked": keys.get("blocked", ()),
+                "robots": [{**entry, "goal": None}],
+            }
             validate(build_mission(alone))
             kept.append(entry)
         except InputError as error:

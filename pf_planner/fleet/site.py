@@ -46,6 +46,8 @@ class Job:
     site: Site
     whole_fleet: bool = False  # it named no robots, so any that can may do its work
     stuck: frozenset[str] = frozenset()  # robots that are obstacles this time
+    # Once it is under way, the maps that it began on. On any others, work that is blocked can wait.
+    planned_on: str | None = None
 
     @property
     def goals(self) -> Keys:

@@ -12,6 +12,7 @@ import numpy as np
 from pf_planner.model.arrays import Ints
 from pf_planner.model.cover import Cover as Cover
 from pf_planner.model.errors import InputError, require_range, suggestion, within
+from pf_planner.model.fences import fences
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import (
     FREE,
@@ -290,7 +291,19 @@ class Mission:
         layers = [ObstacleLayer(self.map, solid, solid_outside=True)]
         if self.keepout is not None:
             layers.append(ObstacleLayer(self.keepout, self.keepout.occupied, solid_outside=False))
+        if self.cover is not None and (self.cover.holes or self.cover.stay_inside):
+            room = max(drive.radius for drive in self.drives) + self.roadmap.safety_margin
+            layers.append(fences(self.cover, layers, room, *self.whereabouts()))
         return tuple(layers)
+
+    def whereabouts(self) -> tuple[list[Place], list[Place]]:
+        """The places where robots have stood, and the others that they may have to go to."""
+        stood = [r.dock for r in self.robots if r.dock is not None]
+        stood += [robot.start for robot in self.robots]
+        wanted = [place for label, place in self.places() if not label.startswith("blocked")]
+        wanted += [charger.at for charger in self.chargers]
+        known = set(stood)
+        return stood, [place for place in wanted if place not in known]
 
     @cached_property
     def blind_spots(self) -> tuple[Ints, Ints]:
@@ -399,9 +412,14 @@ class Mission:
         world = self.map
         if self.cover is None:
             return
+        lanes = self.cover.angle is not None or self.cover.overlap
+        if lanes and not isinstance(world, OccupancyMap):
+            raise InputError("angle and overlap need an occupancy map, as only that gets lanes")
         if isinstance(world, Graph) and world.xy is None:
             if self.cover.area or self.sensor_radius:
                 raise InputError("area and sensor_radius need a graph with coordinates")
+            if self.cover.holes:
+                raise InputError("holes need a graph with coordinates")
         elif isinstance(world, OccupancyMap) and self.sensor_radius < world.resolution / 2:
             raise InputError(
                 f"sensor_radius must be at least half a cell of the map, "

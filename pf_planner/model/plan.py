@@ -3,6 +3,7 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any, TypeAlias
 
+from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive, Mission, Place
 from pf_planner.model.site import Battery
 
@@ -129,6 +130,8 @@ class Plan:
     tasks: tuple[TaskPlan, ...] = field(default=(), repr=False)
     mission_id: str | None = field(default=None, repr=False)
     joins: str | None = field(default=None, repr=False)  # the id of the running plan, if it does
+    # A cover's rows of points, for a replan to keep. They are not in the file.
+    sweeps: tuple[Floats, ...] = field(default=(), repr=False, compare=False)
 
     @property
     def solved(self) -> bool:

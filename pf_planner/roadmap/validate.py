@@ -5,6 +5,7 @@ from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.errors import InputError, listing, within
+from pf_planner.model.fences import cells_touched
 from pf_planner.model.geometry import EPSILON, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
@@ -87,6 +88,9 @@ def _what_covers(mission: Mission, point: Floats) -> str:
     row, column, _ = floor.grid.locate(point)
     if floor.grid.occupied[row, column]:
         return "inside an obstacle (a wall or other occupied cell)"
+    for number, hole in enumerate(mission.cover.holes if mission.cover else ()):
+        if cells_touched(floor.grid, [hole])[row, column]:
+            return f"in cover: holes[{number}]"
     if any(mask.covers(point) for mask in masks):
         return "in a keep-out zone"
     if floor.grid.unknown[row, column] and not mission.roadmap.allow_unknown:

@@ -117,6 +117,18 @@ def trips_of(mission: Mission, problem: Problem, steps: Steps) -> list[Trip]:
     return trips
 
 
+def stops_made(
+    problem: Problem,
+    walks: Sequence[Sequence[int]],
+    itineraries: Sequence[Sequence[int]],
+    stays: Sequence[Calls],
+) -> list[list[int]]:
+    """For each walk, its start, the vertices at which it makes a stop, and its end."""
+    needs = [(stop,) for stop in problem.stops] + list(problem.sights)
+    calls = zip(walks, calls_of(walks, itineraries, needs, stays), strict=True)
+    return [[walk[step] for step in sorted({0, *dict(own), len(walk) - 1})] for walk, own in calls]
+
+
 def calls_of(
     walks: Sequence[Sequence[int]],
     itineraries: Sequence[Sequence[int]],

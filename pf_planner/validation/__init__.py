@@ -9,6 +9,7 @@ from itertools import islice
 from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.validation.areas import check_area
+from pf_planner.validation.fences import check_fences
 from pf_planner.validation.ordering import check_ordering
 from pf_planner.validation.patrols import (
     check_idleness_seconds,
@@ -45,6 +46,9 @@ def check_plan(
         found = found or list(islice(check_zones_in_steps(mission, robots), MOST_REPORTED))
         if patrols:
             found = found or list(islice(check_lap(mission, plan, robots, watched), MOST_REPORTED))
+    if not found or (mission.obstacles and all(robot.trajectory for robot in robots)):
+        # To the rule on steps a hole is a wall, so this one says better what is wrong.
+        found = list(islice(check_fences(mission, robots), MOST_REPORTED)) or found
     if mission.physical:
         found = found or list(islice(check_trajectories(mission, robots), MOST_REPORTED))
         found = found or list(islice(check_zones_driven(mission, robots), MOST_REPORTED))

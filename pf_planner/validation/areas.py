@@ -6,21 +6,23 @@ gaps shut, and if that does not match the plan's figure, again with them open.
 """
 
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import groupby
 
 import numpy as np
 from scipy import ndimage
 from scipy.sparse import csr_matrix
-from scipy.sparse.csgraph import breadth_first_order
+from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.graph import Graph, local_metres
+from pf_planner.model.cover import DONE
+from pf_planner.model.graph import Graph
 from pf_planner.model.grids import GridMap
 from pf_planner.model.mission import Mission, Robot, point_of
-from pf_planner.model.plan import Plan
+from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.validation.discs import TOLERANCE, point_gap
-from pf_planner.validation.sight import GRAZE, discs_fit, glimpsed, seen_exactly, seen_from_nearest
+from pf_planner.validation.polygons import corners_of, enclosed, leaving, touching
+from pf_planner.validation.sight import discs_fit, glimpsed, seen_exactly, seen_from_nearest
 from pf_planner.validation.violation import Violation
 
 MOST_SAMPLES = 20_000  # pixels; the standard error of a share of 0.9 is then 0.002
@@ -44,6 +46,7 @@ def check_area(mission: Mission, plan: Plan) -> Iterator[Violation]:
         if not (found := list(_judge(mission, plan, floor, PIXEL_TOLERANCE, GLIMPSES))):
             break
     yield from found
+    yield from floor.idle_tools(plan)
 
 
 def _judge(
@@ -91,16 +94,45 @@ class _Floor:
             world = self._grid.to_world((points + self._corner) * self._grid.resolution)
             self._barred[~self._opaque] |= mask.covers(world)
         if mission.cover.area:
-            points = points[_enclosed(points, self._pixels(mission.cover.area))]
+            points = points[enclosed(points, self._pixels(mission.cover.area))]
+        if mission.cover.stay_inside:  # no work is done in a gate, or beyond it
+            outside = np.ones_like(self._barred)
+            outside[_cells(points, outside)] = False
+            self._barred |= outside
+        for hole in (*mission.cover.holes, *(z.area for z in mission.zones if z.barred is True)):
+            points = points[~enclosed(points, self._pixels(hole))]
+        self._area = points
         if len(points) > MOST_SAMPLES:
             points = points[np.random.default_rng(0).choice(len(points), MOST_SAMPLES, False)]
         self._points, self._driven = points, {}
         working = [self._pixels(mission.cover.swept)]
+        has_tools = any(point.tool for robot in plan.robots for point in robot.trajectory)
         for robot in plan.robots:
             path = self._pixels([(p.x, p.y) for p in robot.trajectory])
             self._driven[robot.name] = self._along(path)
-            working.append(self._along(path[robot.lap_waypoint :]))
-        self._seen = glimpsed(self._opaque, points, np.vstack(working), self._range, thorough)
+            runs = _work(robot) if has_tools else [slice(robot.lap_waypoint, None)]
+            working += [self._along(path[run]) for run in runs]
+        done = mission.cover.done_on(self._grid)
+        self._seen = done[_cells(points + self._corner, done)] == DONE
+        left = points[~self._seen]
+        self._seen[~self._seen] = glimpsed(
+            self._opaque, left, np.vstack(working), self._range, thorough
+        )
+
+    def idle_tools(self, plan: Plan) -> Iterator[Violation]:
+        """A move that has none of the area in range is transit."""
+        inside = np.zeros_like(self._opaque)
+        inside[_cells(self._area, inside)] = True
+        for robot in plan.robots:
+            path = self._pixels([(p.x, p.y) for p in robot.trajectory])
+            tool = np.array([p.tool for p in robot.trajectory[1:]], bool)
+            moves = np.flatnonzero(tool & np.diff(path, axis=0).any(axis=1))
+            middles = (path[moves] + path[moves + 1]) / 2
+            if (off := ~inside[_cells(middles, inside)]).any():
+                rim = cKDTree(_centres(inside & ~ndimage.binary_erosion(inside)))
+                for move in moves[off][rim.query(middles[off])[0] > self._range + 1][:1].tolist():
+                    why = "is on with none of the area in range"
+                    yield Violation("tool", why, robot.name, waypoint=move + 1)
 
     def share(self, gaps_open: bool) -> float:
         return self._share_within(self._range, gaps_open)
@@ -112,8 +144,10 @@ class _Floor:
     def _share_within(self, radius: float, gaps_open: bool) -> float:
         robots, reach = self._mission.robots, np.zeros_like(self._opaque)
         moving = [robot for robot in robots if robot.max_steps != 0]
-        for size in {_radius(robot) for robot in moving}:
-            reach |= self._reach([r for r in moving if _radius(r) == size], gaps_open)
+        kinds = [(_radius(r), *(z.bars(r.name) for z in self._mission.zones)) for r in moving]
+        for kind in set(kinds):
+            alike = [robot for robot, own in zip(moving, kinds, strict=True) if own == kind]
+            reach |= self._reach(alike, gaps_open)
         rim = _centres(reach & ~ndimage.binary_erosion(reach))
         vantage = np.vstack([rim, self._pixels([point_of(robot.start) for robot in robots])])
         coverable = reach[_cells(self._points, reach)]
@@ -129,8 +163,12 @@ class _Floor:
         """Where robots of one size can drive: the floor they start beside, or were seen on."""
         pixel, radius = self._grid.resolution, _radius(robots[0])
         margin = self._mission.roadmap.safety_margin
-        fits = discs_fit(self._barred, (radius + margin) / pixel - 1e-4)
-        passable = discs_fit(self._barred, radius / pixel - 1) if gaps_open else fits
+        barred = self._barred.copy()
+        for zone in self._mission.zones:
+            if zone.bars(robots[0].name):
+                barred[~barred] = enclosed(_centres(~barred), self._pixels(zone.area))
+        fits = discs_fit(barred, (radius + margin) / pixel - 1e-4)
+        passable = discs_fit(barred, radius / pixel - 1) if gaps_open else fits
         for other in self._mission.robots:
             if other.max_steps == 0:
                 # The roadmap is sure to lead round a parked robot only with a cell to spare.
@@ -168,29 +206,36 @@ class _Cells:
     def __init__(self, mission: Mission, plan: Plan) -> None:
         assert mission.cover is not None
         self._mission, world = mission, mission.map
-        corners, self._opaque = np.array(mission.cover.area), None
+        self._opaque, self._shift = None, 0.0
         if isinstance(world, GridMap):
             self._opaque, self._xy = ~world.passable, _centres(world.passable)
             self._number = np.cumsum(world.passable).reshape(world.passable.shape) - 1
-            self._edges, corners = _grid_edges(world.passable, self._number), corners + 0.5
+            self._edges, self._shift = _grid_edges(world.passable, self._number), 0.5
         else:
             assert isinstance(world, Graph)
             self._edges = world.edges
             self._xy = np.zeros((world.size, 2)) if world.xy is None else world.xy
-            if mission.cover.area and world.lon_lat_centre is not None:
-                corners = local_metres(corners, world.lon_lat_centre)
         levels = world.levels if isinstance(world, Graph) else None
         self._level = np.zeros(len(self._xy), int) if levels is None else levels.level
         everywhere = np.ones(len(self._xy), bool)
-        self._area = _enclosed(self._xy, corners) if mission.cover.area else everywhere
+        self._area = everywhere.copy()
+        if mission.cover.area:
+            self._area &= enclosed(self._xy - self._shift, corners_of(mission, mission.cover.area))
+        shut = [np.array(z.area) for z in mission.zones if z.barred is True and z.level is None]
+        for corners in (*(corners_of(mission, hole) for hole in mission.cover.holes), *shut):
+            self._area &= ~enclosed(self._xy - self._shift, corners)
         self._visited = ~everywhere
+        self._visited[[self._vertex(place) for place in mission.cover.swept]] = True
+        self._passed: dict[str, Bools] = {}
         for robot in plan.robots:
-            self._visited[[self._vertex(place) for place in robot.steps[plan.lap_start :]]] = True
+            passed = self._passed[robot.name] = ~everywhere
+            passed[[self._vertex(place) for place in robot.steps[plan.lap_start :]]] = True
             if not robot.steps:
                 names = (None,) if levels is None else levels.names
                 lap = robot.trajectory[robot.lap_waypoint :]
                 path = cKDTree([(p.x, p.y, names.index(p.level)) for p in lap])
-                self._visited |= path.query(np.c_[self._xy, self._level])[0] <= TOLERANCE
+                passed |= path.query(np.c_[self._xy, self._level])[0] <= TOLERANCE
+            self._visited |= passed
 
     def share(self, gaps_open: bool) -> float:
         seen = self._seen_from(self._visited, self._area)
@@ -218,18 +263,42 @@ class _Cells:
         edges, reach = self._edges[~np.isin(self._edges, shut).any(axis=1)], np.zeros(size, bool)
         points = self._xy @ np.array([1, 1j])
         for robot in mission.robots:
-            own = edges
+            own = edges[self._open_to(robot, edges)]
             for other in parked if mission.physical and not gaps_open else ():
                 apart = _radius(robot) + _radius(other) + mission.roadmap.safety_margin
                 at = points[self._vertex(other.start)]
                 own = own[point_gap(at, points[own[:, 0]], points[own[:, 1]]) >= apart]
             forward = csr_matrix((np.ones(len(own)), tuple(own.T)), shape=(size, size))
+            if mission.cover is not None and mission.cover.stay_inside:
+                # Its start and goal may be outside, so go by the parts of the area that it is in.
+                parts = connected_components(forward, connection="strong")[1]
+                reach |= np.isin(parts, parts[self._passed[robot.name]])
+                continue
             found = breadth_first_order(forward, self._vertex(robot.start))[0]
             if robot.goal is not None:
                 back = breadth_first_order(forward.T, self._vertex(robot.goal))[0]
                 found = np.intersect1d(found, back)
             reach[found] = True
         return reach
+
+    def _open_to(self, robot: Robot, edges: Ints) -> Bools:
+        """Edges in no hole or zone that bars the robot, and under `stay_inside` in the area."""
+        mission, cover, radius = self._mission, self._mission.cover, _radius(robot)
+        assert cover is not None
+        starts, ends = ((self._xy - self._shift) @ np.array([1, 1j]))[edges.T]
+        polygons: list[tuple[Floats, str | None]] = []
+        polygons += [(corners_of(mission, hole), None) for hole in cover.holes]
+        polygons += [(np.array(z.area), z.level) for z in mission.zones if z.bars(robot.name)]
+        found = np.ones(len(edges), bool)
+        for corners, level in polygons:
+            shut = touching(corners, starts, ends, radius)
+            if level is not None and isinstance(mission.map, Graph) and mission.map.levels:
+                shut &= (self._level[edges] == mission.map.levels.names.index(level)).any(axis=1)
+            found &= ~shut
+        if cover.stay_inside:
+            outside = leaving(corners_of(mission, cover.area), starts, ends, radius)
+            found &= ~outside
+        return found
 
     def _vertex(self, place: object) -> int:
         if isinstance(self._mission.map, Graph):
@@ -265,15 +334,12 @@ def _grid_edges(passable: Bools, number: Ints) -> Ints:
     return np.vstack([edges, edges[:, ::-1]])
 
 
-def _enclosed(points: Floats, corners: Floats) -> Bools:
-    """Which points the polygon winds around, or has on its outline."""
-    x, y = points.T
-    winding, on_outline = np.zeros(len(points), int), np.zeros(len(points), bool)
-    for (ax, ay), (bx, by) in pairwise([*corners, corners[0]]):
-        rows = np.flatnonzero((y >= min(ay, by) - GRAZE) & (y <= max(ay, by) + GRAZE))
-        left_of = (bx - ax) * (y[rows] - ay) > (by - ay) * (x[rows] - ax)
-        winding[rows] += (ay <= y[rows]) & (y[rows] < by) & left_of
-        winding[rows] -= (by <= y[rows]) & (y[rows] < ay) & ~left_of
-        gap = point_gap(x[rows] + 1j * y[rows], np.array(ax + 1j * ay), np.array(bx + 1j * by))
-        on_outline[rows] |= gap <= GRAZE
-    return (winding != 0) | on_outline
+def _work(robot: RobotPlan) -> Iterator[slice]:
+    """The robot's first waypoint, or that of its lap, and each run of work moves."""
+    first = robot.lap_waypoint or 0
+    yield slice(first, first + 1)
+    for tool, run in groupby(point.tool for point in robot.trajectory[first + 1 :]):
+        last = first + len(list(run))
+        if tool:
+            yield slice(first, last + 1)
+        first = last

@@ -58,13 +58,13 @@ def test_a_blocked_plan_is_never_resumed_when_a_second_map_covers_the_goal(asked
         fleet.mission(robots=goals(a=(7, 1.1)))
     assert fleet.run(5, lambda: fleet.planner.state is State.SOLVING)
     fleet.map = rooms(SOUTH_DOOR, ON_THE_GOAL)
-    fleet.run(6)
-    assert fleet.planner.state is State.NO_PLAN
-    assert "The fleet stands until ~/replan" in fleet.plans[-1].message
+    fleet.run(14)
+    assert "left until it clears: the goal of a" in fleet.plans[-1].message
     assert_stands(fleet)
     fleet.map = rooms(SOUTH_DOOR)
-    fleet.send(e.Command.REPLAN)
+    fleet.next_plan()
     fleet.finish()
+    assert fleet.place("a")[0] > 6.9
 
 
 def test_a_mission_that_the_solver_finds_invalid_gives_way_to_the_plan_before():
@@ -230,7 +230,7 @@ def test_a_new_obstacle_beside_the_path_narrows_the_tolerance_and_stops_nobody()
 def test_with_both_doors_shut_the_fleet_stands_and_a_cancel_is_no_fault():
     fleet = under_way()
     fleet.map = rooms(SOUTH_DOOR, NORTH_DOOR)
-    fleet.next_plan("infeasible")
+    assert "left until it clears" in fleet.next_plan().message
     assert not fleet.planner.status().ok
     fleet.send(e.Command.CANCEL)
     assert fleet.planner.state is State.IDLE and fleet.planner.status().ok
