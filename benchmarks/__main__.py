@@ -16,6 +16,7 @@ from benchmarks import (
     geometry,
     growth,
     localisation,
+    lifelong,
     paper,
     patrols,
     peers,
@@ -54,6 +55,8 @@ SUITES: dict[str, Callable[[], Report]] = {
     "driving": driving.run,
     "driving_curves": driving.curved,
     "localisation": localisation.run,
+    "lifelong": lifelong.run,
+    "lifelong_asp": partial(lifelong.run, "asp"),
 }
 
 

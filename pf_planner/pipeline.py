@@ -33,6 +33,9 @@ from pf_planner.solver import Listener, Result, SolverFailed, Walk
 from pf_planner.solver.online.assignment import Assignment as Assignment
 from pf_planner.solver.online.assignment import Worker as Worker
 from pf_planner.solver.online.assignment import assign_tasks as assign_tasks
+from pf_planner.solver.online.stepper import Aim as Aim
+from pf_planner.solver.online.stepper import Call as Call
+from pf_planner.solver.online.stepper import Stepper as Stepper
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories

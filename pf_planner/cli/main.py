@@ -102,9 +102,16 @@ def _parser() -> argparse.ArgumentParser:
         help="add the circles, and the roadmap in them, to a .png or .svg",
     )
 
-    simulate = commands.add_parser("simulate", help="drive a plan, and watch for contacts")
+    simulate = commands.add_parser(
+        "simulate", help="run a mission with a simulated fleet, or drive a plan"
+    )
     simulate.add_argument("mission", type=Path)
-    simulate.add_argument("plan", type=Path)
+    simulate.add_argument(
+        "plan", nargs="?", type=Path, help="without one, the fleet plans as it goes"
+    )
+    simulate.add_argument(
+        "-o", "--output", metavar="TRACE", help="write what was driven here; - for stdout"
+    )
     simulate.add_argument(
         "--delay",
         type=float,
@@ -113,6 +120,15 @@ def _parser() -> argparse.ArgumentParser:
         help="hold each robot up at random for this share of the time, such as 0.3",
     )
     simulate.add_argument("--seed", type=int, default=0, metavar="N", help="picks the hold-ups")
+    simulate.add_argument(
+        "--localisation-error",
+        type=float,
+        metavar="M",
+        help="metres by which poses may be wrong; default: the mission's",
+    )
+    simulate.add_argument(
+        "--latency", type=float, default=0.0, metavar="S", help="seconds by which poses are late"
+    )
 
     export = commands.add_parser("export", help="write a mission for plain clingo or for Gazebo")
     export.add_argument("kind", choices=("asp", "gazebo"))

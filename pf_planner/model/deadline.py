@@ -9,6 +9,7 @@ from typing import TypeVar
 
 T = TypeVar("T")
 POLL_SECONDS = 0.05
+PATIENCE, LEAST_PATIENCE = 30, 300.0  # times the time limit, and seconds
 
 
 class OutOfTime(Exception):
@@ -16,11 +17,17 @@ class OutOfTime(Exception):
 
 
 class Deadline:
-    def __init__(self, seconds: float) -> None:
+    def __init__(self, seconds: float, proving: bool = True) -> None:
+        self.proving = proving  # if not, the run ends with its budgets of work and seeks no proof
         self._end = time.monotonic() + seconds
         self._reserved = 0.0
         self.cancelled = False
         self.hit = False  # whether the clock has cut any work short
+
+    @classmethod
+    def by_work(cls, time_limit: float) -> "Deadline":
+        """For a run whose answer must not depend on the machine. The clock only ends a hang."""
+        return cls(max(PATIENCE * time_limit, LEAST_PATIENCE), proving=False)
 
     @property
     def seconds_left(self) -> float:

@@ -99,6 +99,7 @@ def _result(
         findings = Findings(problem, listener)
         distances = Distances(problem.graph)
         run = Run(problem, engine, effort, deadline, clingo, distances, findings, STRATEGIES)
+        run = replace(run, proving=deadline.proving)
         try:
             work(run)
         except (Infeasible, PrunedAway, OutOfTime, SolverFailed) as error:
