@@ -24,6 +24,7 @@ from benchmarks import (
     routing_engines,
     rules,
     seconds,
+    shift,
 )
 from benchmarks.report import Report, markdown, plot
 
@@ -57,6 +58,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "localisation": localisation.run,
     "lifelong": lifelong.run,
     "lifelong_asp": partial(lifelong.run, "asp"),
+    "shift": shift.run,
 }
 
 
@@ -66,12 +68,16 @@ def main() -> None:
         "suites", nargs="*", metavar="SUITE", help=f"of {', '.join(SUITES)}; default all"
     )
     parser.add_argument("--no-baseline", action="store_true", help="skip the paper's slow method")
+    parser.add_argument(
+        "--hours", type=float, default=shift.HOURS, help="simulated, in `shift`; a whole one is 8"
+    )
     parser.add_argument("-o", "--output", type=Path, default=Path("out/benchmarks"))
     options = parser.parse_args()
     if unknown := set(options.suites) - set(SUITES):
         parser.error(f"no suite named {min(unknown)}")
     suites = dict(SUITES)
     suites["paper"] = partial(paper.run, not options.no_baseline)
+    suites["shift"] = partial(shift.run, options.hours)
     options.output.mkdir(parents=True, exist_ok=True)
     reports: dict[str, Report] = {}
     for name in options.suites or SUITES:

@@ -7,12 +7,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from pf_planner.cli.missions import open_mission, open_mission_for
+from pf_planner.fleet.requests import request_from_file
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.plans import plan_json, read_plan
 from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan
 from pf_planner.pipeline import wall_clearance
+from pf_planner.sim.discs import simulate_discs
+from pf_planner.sim.fleet import Conditions
 from pf_planner.sim.localisation import EXACT, Localisation
 from pf_planner.sim.run import LAPS, SimulationRun, simulate_plan
 from pf_planner.sim.simulator import MOST_DELAY
@@ -30,8 +33,10 @@ def _run_fleet(options: Namespace) -> int:
     if options.output and not to_stdout:
         require_writable(Path(options.output))
     mission = open_mission(options.mission)
-    _localisation(options, mission)
-    with within(options.mission):
+    conditions = Conditions(options.delay, options.seed, _localisation(options, mission))
+    if mission.physical:
+        trace = simulate_discs(request_from_file(options.mission), conditions)
+    else:
         trace = simulate_steps(mission, options.delay, options.seed)
     if to_stdout:
         sys.stdout.write(plan_json(trace))

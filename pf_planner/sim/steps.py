@@ -8,11 +8,11 @@ from random import Random
 
 from pf_planner.fleet.ledger import MOST_OPEN
 from pf_planner.fleet.steps import StepFleet
-from pf_planner.model.errors import InputError, listing, require_range
+from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.sim.simulator import MOST_DELAY
-from pf_planner.sim.trace import Outcomes
+from pf_planner.sim.trace import Outcomes, needs_one_plan
 
 MOST_PLACES = 20_000_000  # in a trace: robots times steps
 
@@ -22,9 +22,10 @@ def simulate_steps(mission: Mission, delay: float = 0.0, seed: int = 0) -> Plan:
     require_range("delay", delay, 0, MOST_DELAY)
     latest = max((t.release + sum(s.dwell for s in t.stops) for t in mission.tasks), default=0)
     if latest * len(mission.robots) > MOST_PLACES:
-        raise InputError(f"tasks: a trace of {latest:,.0f} steps is too long to write")
+        with within(mission.source):
+            raise InputError(f"tasks: a trace of {latest:,.0f} steps is too long to write")
     fleet, outcomes, hold_ups = StepFleet(mission), Outcomes(mission), _held(mission, delay, seed)
-    at_once = not mission.tasks or _needs_one_plan(mission)
+    at_once = not mission.tasks or needs_one_plan(mission)
     plan = fleet.follow(mission) if at_once else fleet.share_out()
     coming = deque(() if at_once else sorted(mission.tasks, key=lambda task: task.release))
     history = [fleet.places]
@@ -48,21 +49,6 @@ def simulate_steps(mission: Mission, delay: float = 0.0, seed: int = 0) -> Plan:
     if plan is not None and not plan.solved:
         faults.append(f"The robots cannot all reach their goals. {plan.message}")
     return _trace(mission, fleet, outcomes, history, faults, plan if at_once else None)
-
-
-def _needs_one_plan(mission: Mission) -> bool:
-    """Whether a key binds whole paths, which a fleet can keep only if it knows all of its work."""
-    rules = mission.constraints
-    keys = [key for key in ("disjoint_paths", "no_cycles", "no_waiting") if getattr(rules, key)]
-    keys += ["max_total_steps"] * (rules.max_total_steps is not None)
-    keys += ["max_steps"] * any(robot.max_steps for robot in mission.robots)
-    keys += ["rules"] * bool(mission.rules)
-    if keys and (late := [task.id for task in mission.tasks if task.release]):
-        raise InputError(
-            f"{listing(keys)} can be kept only by a fleet that knows all its tasks from the start, "
-            f"and task {late[0]} has a later release; use `pf_planner plan`, which knows them"
-        )
-    return bool(keys)
 
 
 def _held(mission: Mission, delay: float, seed: int) -> Iterator[set[int]]:

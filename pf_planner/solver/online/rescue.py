@@ -31,7 +31,7 @@ class Rescue:
             return None
         first = {vertex: robot for robot, vertex in enumerate(places)}
         # Robots that may use the same edges are interchangeable.
-        metrics, order, seen = self._traffic.metrics, count(), set()
+        metrics, order, seen = self._traffic.metrics, count(), set[int]()
         queue: list[tuple[float, int, int, Places, Shift]] = [(0, 0, start, first, [])]
         while queue and len(seen) < most_states:
             _, _, here, on, done = heapq.heappop(queue)
