@@ -5,10 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet.concerns import Concern, FleetView, Planned, Replan, Start
+from pf_planner.fleet.concerns import Concern, FleetView, Planned, Replan
 from pf_planner.fleet.deferred import Deferred
 from pf_planner.fleet.missions import live_mission
-from pf_planner.fleet.site import Job
 from pf_planner.model.errors import InputError, listing
 from pf_planner.model.mission import Mission
 
@@ -30,16 +29,12 @@ class Clearing(Concern):
             if active.latest is not seen and fleet.now >= when + EVERY:
                 yield from self._look(fleet, active.latest)
 
-    def contribute(self, job: Job, start: Start, fleet: FleetView) -> Job:
-        """A task that is blocked must not fail a new mission."""
-        return replace(job, planned_on="") if self.deferred.tasks else job
-
     def _look(self, fleet: FleetView, latest: Mission) -> Iterator[Replan]:
         names, job = fleet.robots.names, fleet.remaining
         if job is None or fleet.world.missing(False, names):
             return
         self._looked, before = (latest, fleet.now), self.deferred
-        keys = {**job.keys, "tasks": before.tasks, "map": latest.map, "keepout": latest.keepout}
+        keys = {**job.keys, "tasks": (), "map": latest.map, "keepout": latest.keepout}
         try:
             self.deferred = live_mission(replace(job, keys=keys), fleet.world, names).deferred
         except InputError:

@@ -101,6 +101,9 @@ class FleetView(Protocol):
     @property
     def remaining(self) -> Job | None: ...
 
+    @property
+    def blocked(self) -> tuple[str, ...]: ...
+
 
 class Concern:
     def handle(self, event: Any, fleet: FleetView) -> Iterable[Any]:

@@ -1,36 +1,28 @@
 """What the fleet has covered, going by measured poses, so that a replan does only the rest."""
 
-import io
-import json
 import math
-import zipfile
-import zlib
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy import ndimage
 
 from pf_planner.fleet import events as e
 from pf_planner.fleet.active_plan import ActivePlan
 from pf_planner.fleet.concerns import Concern, FleetView, Planned, Replan, Start
+from pf_planner.fleet.covered_floor import CoveredFloor
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.trails import Trail
-from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.cover import DONE, OWED, TO_DO, Cover, same_cells
-from pf_planner.model.errors import InputError
+from pf_planner.model.arrays import Floats
+from pf_planner.model.cover import Cover
 from pf_planner.model.geometry import point_distances, subdivide
 from pf_planner.model.graph import Graph
-from pf_planner.model.grids import UNKNOWN, OccupancyMap
-from pf_planner.model.mission import Mission, Place, point_of
-from pf_planner.pipeline import area_cells, open_floor, seen_cells
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.model.mission import Mission, Place
 
-FORMAT = 1
 EVERY = 1.0  # seconds between updates of the grid
 PATROL_PATIENCE = 20.0  # seconds between a patrol's looks for floor that has cleared
-PATCH = 0.25  # metres across; narrower floor is a wall's noise, and nobody goes back for it
 AT_VERTEX = 0.2  # metres from a graph's vertex at which a robot has been there
 Move = tuple[complex, complex]
 
@@ -39,7 +31,7 @@ Move = tuple[complex, complex]
 class CoveredChanged:
     """An effect: 100 is done, 0 to do and -1 outside the area."""
 
-    grid: OccupancyMap | None  # a graph has none
+    grid: OccupancyMap
 
 
 class Covered(Concern):
@@ -49,10 +41,12 @@ class Covered(Concern):
         self._begin(None)
 
     def _begin(self, asked: Cover | None) -> None:
-        self._asked, self._sweeps = asked, tuple[Floats, ...]()
-        self._floor: _Floor | None = None
-        self._stored: OccupancyMap | None = None  # until there is a mission to lay it on
-        self._visited: dict[Place, None] = {}  # on a graph
+        """A cover from a state file comes with its progress."""
+        self._asked, self._sweeps = asked, asked.sweeps if asked else ()
+        self._floor: CoveredFloor | None = None
+        self._visited = dict.fromkeys(asked.swept if asked else ())  # on a graph
+        self._progress: Cover | None = None  # until something changes
+        self.blocked = 0.0  # square metres that the active plan had to leave out
         self._active: ActivePlan | None = None
         self._trails: dict[str, Trail] = {}
         self._pending: dict[str, list[Move]] = {}
@@ -67,8 +61,9 @@ class Covered(Concern):
                 self._updated = fleet.now
                 self._take_in(active.latest)
                 if self._changed:
-                    self._changed = False
-                    yield CoveredChanged(self.grid())
+                    self._changed, self._progress = False, None
+                    if (grid := self.grid()) is not None:
+                        yield CoveredChanged(grid)
                 if active is fleet.in_force and self._has_cleared(active, fleet):
                     yield Replan("Floor that was blocked has cleared.")
 
@@ -79,46 +74,30 @@ class Covered(Concern):
             self._take_in(self._active.latest)
             if self._floor is not None:
                 self._floor.survey(self._whereabouts(fleet))
-        cover = replace(self._asked, sweeps=self._sweeps)
+                self.blocked = self._floor.blocked
+        self._progress = None
+        cover = self._so_far(self._asked, job)
         if "patrol" not in job.keys:
-            done = self._floor.state() if self._floor else self._stored
-            cover = replace(
-                cover,
-                done=done,
-                swept=tuple(self._swept(job.keys.get("map", fleet.world.map), start)),
-            )
+            swept = self._swept(job.keys.get("map", fleet.world.map), start)
+            cover = replace(cover, swept=tuple(swept))
         return replace(job, keys={**job.keys, "cover": cover})
+
+    def with_progress(self, job: Job) -> Job:
+        """The job with what is done of its cover, from which another planner can go on."""
+        if self._asked is None or job.keys.get("cover") is not self._asked:
+            return job
+        return replace(job, keys={**job.keys, "cover": self._so_far(self._asked, job)})
 
     def grid(self) -> OccupancyMap | None:
         return self._floor.shown() if self._floor else None
 
-    def dumps(self) -> bytes:
-        """A few kilobytes, for `restore`."""
-        state = self._floor.state() if self._floor else self._stored
-        facts = {"format": FORMAT, "visited": list(self._visited)}
-        arrays: dict[str, Any] = {"points": np.vstack([np.zeros((0, 2)), *self._sweeps])}
-        arrays["sizes"] = np.array([len(sweep) for sweep in self._sweeps], int)
-        if state is not None:
-            facts.update(resolution=state.resolution, origin=state.origin)
-            arrays["cells"] = state.cells
-        np.savez_compressed(file := io.BytesIO(), facts=json.dumps(facts), **arrays)
-        return file.getvalue()
-
-    def restore(self, job: Job, data: bytes) -> None:
-        """Go on with this job's cover from what `dumps` gave. Raises InputError if damaged."""
-        self._begin(job.keys.get("cover"))
-        try:
-            arrays = np.load(io.BytesIO(data))
-            facts = json.loads(str(arrays["facts"]))
-            if facts["format"] != FORMAT:
-                raise ValueError(f"it has format {facts['format']}, not {FORMAT}")
-            self._sweeps = tuple(np.split(arrays["points"], np.cumsum(arrays["sizes"]))[:-1])
-            self._visited = dict.fromkeys(facts["visited"])
-            if "cells" in arrays:
-                x, y, yaw = facts["origin"]
-                self._stored = OccupancyMap(arrays["cells"], facts["resolution"], (x, y, yaw))
-        except (ValueError, KeyError, EOFError, OSError, zipfile.BadZipFile, zlib.error) as error:
-            raise InputError(f"the covered area cannot be read: {error}") from None
+    def _so_far(self, asked: Cover, job: Job) -> Cover:
+        if self._progress is None:
+            self._progress = replace(asked, sweeps=self._sweeps)
+            if "patrol" not in job.keys:
+                done = self._floor.state() if self._floor else asked.done
+                self._progress = replace(self._progress, done=done, swept=tuple(self._visited))
+        return self._progress
 
     def _follow(self, active: ActivePlan) -> None:
         if (asked := active.job.keys.get("cover")) is not self._asked:
@@ -127,12 +106,12 @@ class Covered(Concern):
             return
         self._active, self._sweeps = active, active.plan.sweeps or self._sweeps
         if active.mission.obstacles and self._floor is None:
-            self._floor = _Floor(active.mission, asked, self._stored)
+            self._floor = CoveredFloor(active.mission, asked)
         robots = [robot for robot in active.plan.robots if robot.trajectory]
         tools = bool(active.mission.obstacles) and active.plan.coverage is not None
         tools = tools and any(point.tool for robot in robots for point in robot.trajectory)
         self._trails = {r.name: Trail(r, tools, self._trails.get(r.name)) for r in robots}
-        self._changed, self._updated = True, -math.inf
+        self._changed, self._updated, self._progress = True, -math.inf, None
 
     def _observe(self, active: ActivePlan, fleet: FleetView) -> None:
         for name, trail in self._trails.items():
@@ -182,85 +161,6 @@ class Covered(Concern):
         if not moves or self._active is None:
             return ()
         return map(tuple, _spaced(moves, self._active.mission).tolist())
-
-
-class _Floor:
-    """The state of each cell of an occupancy map, on the latest map."""
-
-    def __init__(self, mission: Mission, cover: Cover, state: OccupancyMap | None) -> None:
-        self._mission, self._cover = replace(mission, cover=cover), cover
-        self._news = False  # the map has changed since the last survey
-        self._lay_on(self._mission, state)
-
-    def _lay_on(self, mission: Mission, state: OccupancyMap | None) -> None:
-        self._first: Mission | None = mission  # until its open floor has been worked out
-        self._grid = mission.obstacles[0].grid
-        self._cells: Ints = replace(self._cover, done=state).done_on(self._grid).copy()
-        self._polygon = area_cells(mission)
-        self._area = self._polygon & (~mission.obstacles[0].solid | (self._cells != TO_DO))
-        self._was_open = np.zeros_like(self._area)  # on any map so far
-        self._tried = np.zeros_like(self._area)  # owed floor that was open at the last survey
-
-    def state(self) -> OccupancyMap:
-        return OccupancyMap(self._cells.copy(), self._grid.resolution, self._grid.origin)
-
-    def shown(self) -> OccupancyMap:
-        cells = np.where(self._area, np.where(self._cells == DONE, DONE, TO_DO), UNKNOWN)
-        return OccupancyMap(cells.astype(np.int8), self._grid.resolution, self._grid.origin)
-
-    def cover(self, points: Floats) -> bool:
-        """Whether that covers anything new."""
-        cells = seen_cells(self._mission, points, self._area & (self._cells != DONE))
-        self._cells[cells] = DONE
-        return bool(len(cells[0]))
-
-    def move_to(self, latest: Mission) -> bool:
-        """Take in a new map; True if the area has grown. Floor that it blocks is owed."""
-        if _maps(latest) == _maps(self._mission):
-            return False
-        self._mission, self._news = replace(latest, cover=self._cover), True
-        floor, size = latest.obstacles[0], int(self._area.sum())
-        if not same_cells(floor.grid, self._grid):
-            self._lay_on(self._mission, self.state())
-            return True
-        self._area |= self._polygon & ~floor.solid
-        if latest.patrol is None:
-            self._owe(self._area & floor.solid)
-        return int(self._area.sum()) > size
-
-    def survey(self, robots: Floats) -> bool:
-        """Note what is shut off. True if owed floor is open that was not at the last survey."""
-        if not self._news or not len(robots):
-            return False
-        if self._first is not None:
-            starts = np.array([point_of(robot.start) for robot in self._first.robots])
-            self._was_open, self._first = open_floor(self._first, starts), None
-        is_open, self._news = open_floor(self._mission, robots), False
-        self._owe(self._area & (is_open != self._was_open))
-        self._was_open |= is_open
-        before, self._tried = self._tried, is_open & (self._cells == OWED)
-        return bool(self._patches(self._tried & ~before).any())
-
-    def _owe(self, cells: Bools) -> None:
-        patrols = self._mission.patrol is not None  # to a patrol, no floor is done for good
-        owed = self._patches(cells if patrols else cells & (self._cells != DONE))
-        self._cells[owed] = OWED
-        self._tried &= ~owed
-
-    def _patches(self, cells: Bools) -> Bools:
-        if not cells.any():
-            return cells
-        side = 2 * round(PATCH / self._grid.resolution / 2) + 1
-        cores = ndimage.minimum_filter(cells, side, mode="constant")
-        return np.asarray(ndimage.maximum_filter(cores, side))
-
-
-def _maps(mission: Mission) -> list[str]:
-    return [
-        grid.fingerprint
-        for grid in (mission.map, mission.keepout)
-        if isinstance(grid, OccupancyMap)
-    ]
 
 
 def _lines(moves: Sequence[Move]) -> Floats:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pf_planner.model.errors import listing
 from pf_planner.model.mission import Mission, Place, Robot, describe_place
 from pf_planner.model.site import Charger
-from pf_planner.model.work import Stop, Task
+from pf_planner.model.work import Stop
 from pf_planner.pipeline import area_cells, shut_off
 
 
@@ -14,12 +14,7 @@ from pf_planner.pipeline import area_cells, shut_off
 class Deferred:
     """Work that stays in the job, but not in this plan."""
 
-    places: tuple[str, ...] = ()  # goals, stops and chargers, as messages name them
-    tasks: tuple[Task, ...] = ()
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        return (*self.places, *(f"task {task.id}" for task in self.tasks))
+    names: tuple[str, ...] = ()  # goals, stops and chargers, as messages name them
 
     @property
     def notes(self) -> list[str]:
@@ -27,7 +22,7 @@ class Deferred:
 
 
 def without_blocked(mission: Mission) -> tuple[Mission, Deferred]:
-    """Only an occupancy map changes under a mission."""
+    """Only an occupancy map changes under a mission. Tasks wait by themselves, in `obstructed`."""
     if not mission.obstacles:
         return mission, Deferred()
     robots = mission.robots
@@ -39,7 +34,6 @@ def without_blocked(mission: Mission) -> tuple[Mission, Deferred]:
     wishes: list[tuple[object, Place, list[Robot]]] = [(r, r.goal, [r]) for r in goals]
     wishes += [(stop, stop.at, able(stop.allows)) for stop in mission.stops]
     wishes += [(charger, charger.at, able(charger.serves)) for charger in mission.chargers]
-    wishes += [(task, stop.at, able(task.allows)) for task in mission.tasks for stop in task.stops]
     shut = shut_off(mission, [wish[1:] for wish in wishes])
     lost = {part for (part, _, own), is_shut in zip(wishes, shut, strict=True) if own and is_shut}
     kept = {
@@ -62,7 +56,6 @@ def without_blocked(mission: Mission) -> tuple[Mission, Deferred]:
         targets=kept["targets"],
         patrol=kept["points"] if mission.patrol is not None and (kept["points"] or cover) else None,
         cover=cover,
-        tasks=tuple(task for task in mission.tasks if task not in lost),
         chargers=tuple(charger for charger in mission.chargers if charger not in lost),
     )
-    return rest, Deferred(tuple(names), tuple(task for task in mission.tasks if task in lost))
+    return rest, Deferred(tuple(names))

@@ -108,7 +108,7 @@ class Dispatcher:
         else:
             awaited = []
         source = self._solving.mission.source if self._solving else ""
-        stuck = bool(self.active and (self.active.job.stuck or self.clearing.deferred.names))
+        stuck = bool(self.active and (self.active.job.stuck or self.blocked))
         return describe(self.state, awaited, source, self._last, stuck, self.world, self.robots)
 
     def _next_state(self) -> State:
@@ -126,6 +126,12 @@ class Dispatcher:
         active = self.active
         safe = active and active.plan.solved and active.plan.id == self._record.plan_id
         return active if safe else None
+
+    @property
+    def blocked(self) -> tuple[str, ...]:
+        """The work that the active plan leaves out until the map lets it be done."""
+        floor = [f"{self.covered.blocked:.1f} m2 of the area"] * bool(self.covered.blocked)
+        return (*self.active.deferred.names, *floor) if self.active else ()
 
     # Events
 

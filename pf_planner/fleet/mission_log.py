@@ -7,6 +7,7 @@ from typing import Any
 from pf_planner.fleet import concerns as c
 from pf_planner.fleet import events as e
 from pf_planner.fleet.active_plan import ActivePlan
+from pf_planner.fleet.obstructed import PATIENCE_SECONDS
 from pf_planner.fleet.requests import Kind, Request
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.tasks import TaskStream
@@ -53,6 +54,8 @@ class MissionLog(c.Concern):
         self._accepted: set[int] = set()
         self._made: list[Stop] = []  # on a plan of the planner before
         self._spent = False  # tasks have taken the robots from where the mission left them
+        self.patience = PATIENCE_SECONDS  # for which a mission waits if only blocked work is left
+        self._blocked_since: float | None = None
         for entry in list(self.entries.values()):
             if entry.is_open and entry.number != current:
                 self._end(entry.number, "cancelled", "The planner restarted before it began.")
@@ -150,6 +153,7 @@ class MissionLog(c.Concern):
         entry, plan = self.in_force, active.plan
         if entry is None or self._accepted or self._spent:
             return
+        self._blocked_since = None
         if not plan.solved:
             if entry.state == "queued":
                 self._tasks.drop_mission(
@@ -159,6 +163,8 @@ class MissionLog(c.Concern):
         elif entry.state in ("queued", "failed"):  # ~/replan may revive one
             self._amend(entry.number, state="started", message="")
             self._events.append(MissionEvent("started", entry.id))
+        elif entry.is_open:
+            self._amend(entry.number, message="")
 
     def _on_stop(self, event: c.StopEnded, fleet: c.FleetView) -> None:
         entry, result = self.in_force, event.result
@@ -188,12 +194,21 @@ class MissionLog(c.Concern):
             faults = [f"Tasks not done: {listing(entry.tasks_not_done)}."] * bool(
                 entry.tasks_not_done
             )
+            if fleet.blocked:
+                faults.append(f"Blocked: {listing(fleet.blocked)}.")
+                if self._waits(entry, faults[-1], fleet.now):
+                    return
             if _left_undone(active):
                 faults.append(f"Stuck, with work left: {listing(sorted(active.job.stuck))}.")
             notes = [f"Actions failed at {listing(entry.failed_actions)}."] * bool(
                 entry.failed_actions
             )
             self._end(entry.number, "failed" if faults else "done", " ".join(faults + notes))
+
+    def _waits(self, entry: MissionEntry, why: str, now: float) -> bool:
+        self._amend(entry.number, message=why)
+        self._blocked_since = now if self._blocked_since is None else self._blocked_since
+        return now < self._blocked_since + self.patience
 
     # The entries
 

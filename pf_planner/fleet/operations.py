@@ -47,6 +47,7 @@ class Operations:
         self._journal, kept = journal, journal.values if journal else {}
         self.tasks = TaskStream(journal.ledger() if journal else Ledger(), patience)
         self.missions = MissionLog(self.tasks, kept.get("missions", ()), kept.get("mission"))
+        self.missions.patience = patience
         names = robots or kept.get("robots") or ()
         self.dispatcher = Dispatcher(names, token, (self.missions, self.tasks), halts)
         self._file: Request | None = None  # the mission file, if it is new
@@ -135,7 +136,9 @@ class Operations:
             job = dispatcher.remaining if entry and entry.is_open else None
             if job is None and dispatcher.site.keys:
                 job = dispatcher.idle_job
-            journal.keep_job(job and missions.less_made_stops(job))
+            journal.keep_job(
+                job and dispatcher.covered.with_progress(missions.less_made_stops(job))
+            )
             journal.keep(missions=tuple(missions.entries.values()), mission=missions.newest)
             journal.keep(robots=dispatcher.robots.names)
             if self._file and entry and entry.digest == self._file.digest:

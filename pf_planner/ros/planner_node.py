@@ -12,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from pf_planner.fleet import events as e
 from pf_planner.fleet.assigning import Assign
+from pf_planner.fleet.covered import CoveredChanged
 from pf_planner.fleet.journal import Journal
 from pf_planner.fleet.ledger import TaskEvent
 from pf_planner.fleet.mission_log import MissionEvent
@@ -134,6 +135,8 @@ class PlannerNode(Node):  # type: ignore[misc]
                 self._stream.tell(effect)
             elif isinstance(effect, StateChanged):
                 self._stream.publish_state()
+            elif isinstance(effect, CoveredChanged):
+                self._stream.publish_covered(effect.grid, self._dispatcher.world.frame)
             elif isinstance(effect, Assign):
                 self._stream.assign(effect)
             elif isinstance(effect, e.Enlist):

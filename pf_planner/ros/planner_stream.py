@@ -1,4 +1,4 @@
-"""The planner's task topic, its events and its state."""
+"""The planner's task topic, its events, its state and the covered area."""
 
 import json
 import threading
@@ -6,6 +6,7 @@ import traceback
 from collections.abc import Callable
 from typing import Any
 
+from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from std_msgs.msg import String
 
@@ -15,7 +16,8 @@ from pf_planner.fleet.mission_log import MissionEvent
 from pf_planner.fleet.operations import Operations
 from pf_planner.fleet.reports import event_document
 from pf_planner.fleet.task_intake import tasks_from_text
-from pf_planner.ros.convert import NANOSECONDS
+from pf_planner.model.grids import OccupancyMap
+from pf_planner.ros.convert import NANOSECONDS, map_message
 from pf_planner.ros.topics import EVENTS, LATCHED
 
 
@@ -28,6 +30,7 @@ class Stream:
         self._node, self._operations, self._site, self._send = node, operations, site, send
         self._events = node.create_publisher(String, "~/events", EVENTS)
         self._state = node.create_publisher(String, "~/state", LATCHED)
+        self._covered = node.create_publisher(OccupancyGrid, "~/covered", LATCHED)
         node.create_subscription(String, "~/tasks", self._on_tasks, EVENTS.depth)
         self._finished = node.create_guard_condition(self._on_assigned)
         self._assigned: list[Assigned] = []
@@ -50,6 +53,9 @@ class Stream:
     def publish_state(self) -> None:
         state = {**self._operations.state(), "site": self._site}
         self._state.publish(String(data=json.dumps(state)))
+
+    def publish_covered(self, grid: OccupancyMap, frame: str) -> None:
+        self._covered.publish(map_message(grid, frame, self._node.get_clock().now().nanoseconds))
 
     def _on_tasks(self, message: String) -> None:
         self._send(tasks_from_text(message.data, self._node.resolve_topic_name("~/tasks")))

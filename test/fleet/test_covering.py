@@ -2,13 +2,12 @@
 
 import numpy as np
 import pytest
-from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
+from fleet.harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
+from fleet.running import Running, task
 
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet import events as e
-from pf_planner.fleet.covered import Covered
 from pf_planner.fleet.trails import Trail
-from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import point_distances, segments
 from pf_planner.model.plan import RobotPlan, Waypoint
 
@@ -17,9 +16,9 @@ EAST_ROOM = {"area": [[4.1, 0], [8, 0], [8, 5], [4.1, 5]], "sensor_radius": 0.6}
 WEST_ROOM = {"area": [[0, 0], [3.9, 0], [3.9, 5], [0, 5]], "sensor_radius": 0.6}
 
 
-def covering(cover, starts=PAIR):
-    fleet = Fleet(starts)
-    fleet.mission(cover=cover, objective="time", time_limit=2)
+def covering(cover, starts=PAIR, **keys):
+    fleet = Running(starts, **keys)
+    fleet.mission(id="night", cover=cover, objective="time", time_limit=2)
     fleet.next_plan("feasible")
     return fleet
 
@@ -75,18 +74,40 @@ def test_a_replan_keeps_the_lanes_and_does_only_what_is_left():
     assert done_share(fleet) > 0.97
 
 
-def test_what_is_covered_survives_as_bytes():
-    fleet = covering(WEST_ROOM)
+def test_a_planner_that_restarts_goes_on_from_what_is_covered(tmp_path):
+    fleet = covering(WEST_ROOM, state_file=tmp_path / "state.db")
     fleet.run(8)
-    share, job, data = done_share(fleet), fleet.planner.remaining, fleet.planner.covered.dumps()
-    assert len(data) < 3000
+    share = done_share(fleet)
+    fleet.run(1.1)
+    fleet.kill_planner()
     fleet.start_planner()
-    fleet.planner.covered.restore(job, data)
-    fleet.planner.resume(job)
-    assert work(fleet.next_plan())[1].sum() < (1.2 - share) * work(fleet.plans[0])[1].sum()
+    plan = fleet.next_plan()
+    assert work(plan)[1].sum() < (1.2 - share) * work(fleet.plans[0])[1].sum()
+    assert np.array_equal(plan.sweeps[0], fleet.plans[0].sweeps[0])
     assert done_share(fleet) >= share > 0.3
-    with pytest.raises(InputError, match="the covered area cannot be read"):
-        Covered().restore(job, data[:200])
+
+
+def test_a_robot_breaks_off_its_cover_for_a_task_and_resumes():
+    fleet = covering(WEST_ROOM, {"a": (1, 1)})
+    fleet.run(15)
+    fleet.add(task("errand", [6, 1], [6, 4]))
+    fleet.until("errand", "started")
+    share = done_share(fleet)
+    fleet.until("errand", "done")
+    assert not fleet.tools["a"] and done_share(fleet) < share + 0.1 < 0.8
+    fleet.until("night", "done", "mission")
+    assert done_share(fleet) > 0.97
+
+
+def test_a_mission_whose_work_stays_blocked_fails_and_is_revived_when_it_clears():
+    fleet = Running(PAIR, patience=10)
+    fleet.mission(id="round", visit=[[3, 4.5], [7, 1]])
+    fleet.next_plan()
+    change(fleet, SOUTH_DOOR, NORTH_DOOR)
+    assert fleet.until("round", "failed", "mission")["message"] == "Blocked: visit[1] (7, 1)."
+    change(fleet)
+    fleet.until("round", "done", "mission")
+    assert min(np.hypot(*np.subtract(fleet.place(name), (7, 1))) for name in PAIR) < 0.1
 
 
 def test_the_fleet_covers_round_a_pallet_and_comes_back_when_it_has_gone():
@@ -111,9 +132,11 @@ def test_a_room_whose_doors_are_shut_is_covered_once_one_opens():
     change(fleet, SOUTH_DOOR, NORTH_DOOR)
     assert "Blocked, and left until it clears: 19.5 m2" in fleet.next_plan().message
     fleet.finish()
+    fleet.run(2)
+    assert fleet.told("night", "mission") == ["accepted", "started"]
+    assert fleet.state["missions"][0]["message"] == "Blocked: 19.5 m2 of the area."
     change(fleet, SOUTH_DOOR)
-    fleet.next_plan()
-    fleet.finish()
+    fleet.until("night", "done", "mission")
     assert done_share(fleet) > 0.97
 
 
