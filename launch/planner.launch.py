@@ -10,6 +10,8 @@ DEFAULTS = get_package_share_path("pf_planner") / "config" / "planner.yaml"
 ARGUMENTS = {
     "robots": ("", "Robot names, separated by commas."),
     "mission": ("", "A mission file to plan at start-up."),
+    "site_file": ("", "A site file, which binds every mission, click and task."),
+    "state_file": ("", "A file in which the work survives a restart. It is made if absent."),
     "objective": ("", OBJECTIVE_HELP),
     "pose_topic": ("", "Each robot's pose topic, such as {robot}/amcl_pose."),
     "pose_source": ("", "topic or tf."),
@@ -23,6 +25,7 @@ ARGUMENTS = {
 # The node's parameter that an argument sets.
 PARAMETERS = {
     "mission": "mission_file",
+    **{name: name for name in ("site_file", "state_file")},
     **{name: name for name in ("robots", "objective", "pose_topic", "pose_source", "base_frame")},
 }
 
@@ -30,6 +33,7 @@ PARAMETERS = {
 def start(context: LaunchContext) -> list[Action]:
     given = context.launch_configurations
     file_argument(context, "mission")
+    file_argument(context, "site_file")
     files = [str(path)] if (path := file_argument(context, "params_file")) else []
     planner = our_node(
         "planner_node",

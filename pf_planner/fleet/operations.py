@@ -16,6 +16,7 @@ from pf_planner.fleet.mission_log import MissionEvent, MissionLog
 from pf_planner.fleet.obstructed import PATIENCE_SECONDS
 from pf_planner.fleet.reports import mission_document, task_document
 from pf_planner.fleet.requests import Request, mission_id_in, request_from_text
+from pf_planner.fleet.speed_watch import SpeedWatch
 from pf_planner.fleet.task_intake import TasksSent
 from pf_planner.fleet.tasks import TaskStream
 from pf_planner.model.errors import InputError
@@ -49,7 +50,8 @@ class Operations:
         self.missions = MissionLog(self.tasks, kept.get("missions", ()), kept.get("mission"))
         self.missions.patience = patience
         names = robots or kept.get("robots") or ()
-        self.dispatcher = Dispatcher(names, token, (self.missions, self.tasks), halts)
+        concerns = self.missions, self.tasks, SpeedWatch()
+        self.dispatcher = Dispatcher(names, token, concerns, halts)
         self._file: Request | None = None  # the mission file, if it is new
         self._summary: object = None
         if journal and (job := journal.job()) is not None:

@@ -11,7 +11,7 @@ from pf_planner.model.mission import Drive, Map, Place
 
 # What is asked of the fleet, besides each robot's goal. Every other key outlives a click.
 WORK_KEYS = ("visit", "targets", "cover", "patrol", "tasks", "id")
-_DRIVE_KEYS = {each.name for each in fields(Drive)} | {"footprint"}
+_DRIVE_KEYS = {each.name for each in fields(Drive)} | {"footprint", "battery"}
 
 
 @dataclass(frozen=True)

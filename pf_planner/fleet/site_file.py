@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pf_planner.fleet.site import FileMap
-from pf_planner.fleet.world import World
+from pf_planner.fleet.world import Missing, World
 from pf_planner.formats.missions import read_site
 from pf_planner.formats.outgoing import site_digest
 from pf_planner.formats.sites import with_site
@@ -27,8 +27,14 @@ class SiteFile:
         self._file_map.observe(world.map)
         defaults = with_site(world.defaults, self._keys)
         margin = max(self._margin, defaults.get("roadmap", {}).get("safety_margin", 0.0))
+        missing = world.missing_others
+        if world.speed_mask is None and "grid" not in self._keys.get("speed_mask", {"grid": None}):
+            missing += (
+                Missing("the speed mask", "the site names no file, so it must be published"),
+            )
         return replace(
             world,
+            missing_others=missing,
             map=world.map if self._map is None or self._file_map.outdated else self._map,
             keepout=self._keepout or world.keepout,
             defaults=with_site(

@@ -5,7 +5,7 @@ robot is replanned when the tasks ahead on its path are not the ones that it sho
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -31,6 +31,7 @@ class TaskStream(c.Concern):
     def __init__(self, ledger: Ledger, patience: float = PATIENCE_SECONDS) -> None:
         self.ledger, self.intake = ledger, Intake(ledger)
         self.clingo_calls = 0  # made in assignments
+        self.withheld: Collection[str] = ()  # robots that are to take no new task
         self._obstructed, self._terrains = Obstructed(ledger, patience), Terrains()
         self._queues: dict[str, tuple[str, ...]] = {}
         self._bound: dict[str, str] = {}  # by task, a robot that is too near to turn back
@@ -198,7 +199,7 @@ class TaskStream(c.Concern):
                 self._obstructed.was_possible(entries)
                 self._obstructed.looked_at(dict.fromkeys(entries, self._terrains.fault), now)
             return
-        out, robots = _out_of_service(fleet), []
+        out, robots = _out_of_service(fleet).union(self.withheld), []
         for name in (robot.name for robot in terrain.mission.robots if robot.name in poses):
             own = self._own(name)
             begun = entries[own[0]].remainder if own else None
@@ -245,7 +246,8 @@ class TaskStream(c.Concern):
         return tuple(sorted(own, key=lambda task_id: task_id not in self.ledger.started))
 
     def _queued(self, robot: str) -> tuple[str, ...]:
-        found = (self.ledger.open.get(task_id) for task_id in self._queues.get(robot, ()))
+        queue = () if robot in self.withheld else self._queues.get(robot, ())
+        found = map(self.ledger.open.get, queue)
         return tuple(e.id for e in found if e and e.state == "queued" and e.id not in self._bound)
 
     def _wanted(self, robot: str, fleet: c.FleetView) -> tuple[str, ...]:
@@ -285,7 +287,7 @@ class TaskStream(c.Concern):
         names, entries = fleet.robots.names, self.ledger.open
         idle = [name for name in names if self.task_of(name) is None]
         behind = (k for name in names for k in (self._own(name) + self._queued(name))[1:])
-        return bool(_out_of_service(fleet)) or any(
+        return bool(_out_of_service(fleet) or self.withheld) or any(
             entries[k].release <= fleet.now and entries[k].remainder.allows(name)
             for k in behind
             for name in idle

@@ -57,7 +57,7 @@ class Terrains:
         job, world, names, old = fleet.idle_job, fleet.world, fleet.robots.names, self._terrain
         if not names or world.missing("map" not in job.keys, names):
             return old
-        setting = job.keys, world.defaults
+        setting = job.keys, world.defaults, world.speed_mask and world.speed_mask.fingerprint
         maps = [getattr(each, "fingerprint", each) for each in maps_for(job, world).values()]
         doubtful = (old is None or old.lost) and fleet.now > self._made + RETRY_SECONDS
         outdated = old and old.borrowed and fleet.now > self._timed + TRAVEL_SECONDS

@@ -47,6 +47,7 @@ class World:
     missing_others: tuple[Missing, ...] = ()  # what every mission must wait for
     least_margin: float = 0.0  # metres; the site file's, which no mission can lower
     time: float | None = None  # seconds on a clock that outlives the planner, once that is known
+    speed_mask: OccupancyMap | None = None  # from its topic
 
     def completed(self, keys: Keys) -> tuple[Keys, list[str]]:
         """A mission's keys with the defaults and the site, and sentences on any that give way."""
@@ -54,6 +55,8 @@ class World:
         for key in own.keys() & self.defaults.keys() & set(LISTS):  # a file may name the same site
             own[key] = tuple(each for each in own[key] if each not in self.defaults[key])
         merged = with_site({"robot_defaults": {}, "roadmap": {}, **self.defaults}, own)
+        if self.speed_mask is not None and isinstance(merged.get("map"), OccupancyMap):
+            merged["speed_mask"] = {"grid": self.speed_mask, **merged.get("speed_mask", {})}
         if merged["roadmap"].get("safety_margin", self.least_margin) < self.least_margin:
             merged["roadmap"] = {**merged["roadmap"], "safety_margin": self.least_margin}
             notes.append(f"The site's safety_margin of {self.least_margin:g} m holds.")

@@ -11,16 +11,53 @@ from pf_planner.execution.poses import Pose
 from pf_planner.fleet.site_file import SiteFile
 from pf_planner.fleet.world import DEFAULT_FRAME, Missing, World
 from pf_planner.model.errors import InputError
+from pf_planner.model.grids import OccupancyMap
 from pf_planner.ros import convert
 from pf_planner.ros.map_updates import MapUpdates
 from pf_planner.ros.parameters import Parameters
 from pf_planner.ros.planner_settings import mission_defaults
 from pf_planner.ros.poses import Poses
-from pf_planner.ros.topics import MAP_TOPIC, MASK_TOPIC, Topic, report_topic
+from pf_planner.ros.topics import MAP_TOPIC, MASK_TOPIC, SPEED_TOPIC, Topic, report_topic
 
 # TF flows while a robot stands, so there silence is a fault. A topic such as amcl_pose does not.
 OLDEST_TF_SECONDS = 3.0
 _GRID = "nav_msgs/msg/OccupancyGrid"
+
+
+class _Mask:
+    """A namespaced Nav2 bringup serves its mask in the robot's namespace. The first binds all."""
+
+    def __init__(self, what: str, topic: str, grid: Callable[[str], Topic]) -> None:
+        self._what, self._name, self._grid = what, topic, grid
+        self._topics, self._warned = [grid(topic)], set[Topic]()
+
+    def add_robots(self, robots: Sequence[str]) -> None:
+        self._topics += [self._grid(f"{robot}/{self._name}") for robot in robots]
+
+    def discover(self, warn: Callable[[str], None]) -> None:
+        for topic in self._topics:
+            topic.discover()
+        if (used := self._used).value is None:
+            return
+        for mask in set(self._topics) - self._warned:
+            if mask.value is not None and mask.value.fingerprint != used.value.fingerprint:
+                self._warned.add(mask)
+                warn(
+                    f"the {self._what} on {mask.full_name} is not used: it differs from the one "
+                    f"on {used.full_name}, which applies to the whole fleet"
+                )
+
+    def latest(self, frame: str) -> OccupancyMap | Missing | None:
+        mask = self._used
+        if mask.fault or mask.frame not in ("", frame):
+            fault = mask.fault or f"it is in frame '{mask.frame}', not '{frame}'"
+            return Missing(f"the {self._what} on {mask.full_name}", fault, not mask.fault)
+        return mask.value  # type: ignore[no-any-return]
+
+    @property
+    def _used(self) -> Topic:
+        heard = (mask for mask in self._topics if mask.value is not None or mask.fault)
+        return next(heard, self._topics[0])
 
 
 class Inputs:
@@ -30,29 +67,32 @@ class Inputs:
         self._site = site
         self._node, self._settings, self._robots = node, settings, list[str]()
         self._poses = Poses(node, settings, changed)
-        self._changed, self._warned = changed, set[Topic]()
-        self._map, self._masks = self._grid(MAP_TOPIC), [self._grid(MASK_TOPIC)]
+        self._changed = changed
+        self._map = self._grid(MAP_TOPIC)
+        self._masks = (
+            _Mask("keep-out mask", MASK_TOPIC, self._grid),
+            _Mask("speed mask", SPEED_TOPIC, self._grid),
+        )
         self._updates = MapUpdates(node, self._map)
 
     def add_robots(self, robots: Sequence[str]) -> None:
         self._poses.follow(robots)
         self._robots += robots
-        # A namespaced Nav2 bringup serves its mask in the robot's namespace.
-        self._masks += [self._grid(f"{robot}/{MASK_TOPIC}") for robot in robots]
+        for mask in self._masks:
+            mask.add_robots(robots)
 
     def discover(self) -> None:
-        for source in (self._map, *self._masks):
-            source.discover()
+        self._map.discover()
+        for mask in self._masks:
+            mask.discover(self._node.get_logger().warning)
         self._updates.discover()
         self._poses.discover()
-        self._warn_of_unused_masks()
 
     def world(self) -> World:
-        frame, mask, others = self._map.frame or DEFAULT_FRAME, self._mask, []
-        if mask.fault or mask.frame not in ("", frame):
-            fault = mask.fault or f"it is in frame '{mask.frame}', not '{frame}'"
-            others.append(Missing(f"the keep-out mask on {mask.full_name}", fault, not mask.fault))
-        keepout = None if others else mask.value
+        frame = self._map.frame or DEFAULT_FRAME
+        masks = [mask.latest(frame) for mask in self._masks]
+        others = [mask for mask in masks if isinstance(mask, Missing)]
+        keepout, speeds = (None if isinstance(mask, Missing) else mask for mask in masks)
         if not (time := self._node.get_clock().now().nanoseconds / convert.NANOSECONDS):
             others.append(Missing("the time on /clock"))
         found = {robot: self._pose(robot, frame) for robot in self._robots}
@@ -68,14 +108,9 @@ class Inputs:
             {robot: missing for robot, missing in found.items() if isinstance(missing, Missing)},
             tuple(others),
             time=time or None,
+            speed_mask=speeds,
         )
         return self._site.applied_to(world) if self._site else world
-
-    @property
-    def _mask(self) -> Topic:
-        """The first that has been published. It applies to the whole fleet."""
-        heard = (mask for mask in self._masks if mask.value is not None or mask.fault)
-        return next(heard, self._masks[0])
 
     def _grid(self, name: str) -> Topic:
         topic = Topic(
@@ -84,17 +119,6 @@ class Inputs:
         # At once, so that a map sent only one time is not missed while we look for its sender.
         topic.subscribe(_GRID, ReliabilityPolicy.RELIABLE, DurabilityPolicy.VOLATILE)
         return topic
-
-    def _warn_of_unused_masks(self) -> None:
-        if (used := self._mask).value is None:
-            return
-        for mask in set(self._masks) - self._warned:
-            if mask.value is not None and mask.value.fingerprint != used.value.fingerprint:
-                self._warned.add(mask)
-                self._node.get_logger().warning(
-                    f"the keep-out mask on {mask.full_name} is not used: it differs from the one "
-                    f"on {used.full_name}, which applies to the whole fleet"
-                )
 
     def _pose(self, robot: str, frame: str) -> Pose | Missing:
         what = self._poses.describe(robot)

@@ -13,7 +13,7 @@ from pf_planner.ros.convert import frame_of
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 LATCHED_QUEUE = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 EVENTS = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-MAP_TOPIC, MASK_TOPIC = "map", "keepout_filter_mask"
+MAP_TOPIC, MASK_TOPIC, SPEED_TOPIC = "map", "keepout_filter_mask", "speed_filter_mask"
 PLAN_TOPIC, RECORD_TOPIC = "pf_planner/plan", "pf_planner/execution"
 DETAILS_TOPIC = "pf_planner/standing_plan"
 EVENTS_TOPIC, STATE_TOPIC = "pf_planner/events", "pf_planner/state"
