@@ -58,7 +58,7 @@ def _check_room(mission: Mission, walls: Walls) -> None:
                 wanted.append((label, place, robot, drive, robot.has_stood_at(place)))
     smallest = min(fleet, key=lambda pair: pair[1].radius)
     for label, place in mission.places():
-        if label.startswith(("visit", "targets", "patrol")):
+        if label.startswith(("visit", "targets", "patrol", "task ")):
             wanted.append((label, place, *smallest, point_of(place) in stood))
     for charger in mission.chargers:
         user = min(
