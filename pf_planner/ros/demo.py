@@ -1,6 +1,7 @@
 """Plans and drives one mission with the real nodes over DDS.
 
-Standard output gets one line on how the drive went, then the plan.
+Its tasks are sent one by one, each at its release. Standard output gets one line on how the drive
+went, then the plan, or with tasks a trace of what was driven.
 """
 
 import json
@@ -8,9 +9,9 @@ import os
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,10 @@ from nav_msgs.msg import Path as PathMessage
 from std_msgs.msg import String
 
 from pf_planner.formats.documents import read_document
+from pf_planner.formats.files import resolve
 from pf_planner.formats.missions import named_files, parse_mission
+from pf_planner.formats.plans import parse_plan, plan_json
+from pf_planner.ros.demo_orders import Orders, answer_actions
 from pf_planner.ros.topics import LATCHED
 from pf_planner.sim.run import LAPS
 
@@ -39,13 +43,18 @@ def main(mission: Path, parent: int) -> int:
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
     document = read_document(mission)
     robots = [entry["name"] for entry in document["robots"]]
-    from_file = f"mission_file:={json.dumps(str(mission), ensure_ascii=False)}"
+    from_file = _file_parameter("mission_file", mission)
     fleet, clock = f"robots:=[{','.join(robots)}]", "use_sim_time:=true"
-    by_topic = "rules" not in document  # rules are files, which a topic may not name
+    keys = parse_mission(document)
+    # A topic may name no file. The simulator serves the map and the mask.
+    by_topic = {"map", "keepout", "site"}.issuperset(named_files(keys))
+    sources = [fleet if by_topic else from_file]
+    if by_topic and "site" in keys:
+        sources.append(_file_parameter("site_file", resolve(keys["site"], mission.parent)))
     with ExitStack() as stack:
-        demo = _Demo(stack, robots, parent)
+        demo = _Demo(stack, robots, parent, document.pop("tasks", ()) if by_topic else ())
         demo.start("sim_node", from_file, f"speed:={SPEED}.0")
-        demo.start("planner_node", fleet if by_topic else from_file, clock)
+        demo.start("planner_node", *sources, clock)
         demo.start("executor_node", fleet, clock)
         if by_topic:
             demo.send(document)
@@ -53,14 +62,22 @@ def main(mission: Path, parent: int) -> int:
         plan = json.loads(text)
         solved = plan["status"] in ("optimal", "feasible")
         safe, report = demo.drive(plan) if solved else (True, "nothing to drive")
+        if solved and demo.orders.any:
+            text = plan_json(demo.orders.trace(parse_plan(text)))
     if not safe:
         sys.exit(f"error: {report}")
     sys.stdout.write(f"{report}\n{text}")
     return 0
 
 
+def _file_parameter(name: str, path: Path) -> str:
+    return f"{name}:={json.dumps(str(path), ensure_ascii=False)}"
+
+
 class _Demo:
-    def __init__(self, stack: ExitStack, robots: list[str], parent: int) -> None:
+    def __init__(
+        self, stack: ExitStack, robots: list[str], parent: int, tasks: Sequence[dict[str, Any]]
+    ) -> None:
         self._robots, self._parent = robots, parent
         self._namespace = f"/pf_demo_{os.getpid()}"
         self._processes: list[subprocess.Popen[bytes]] = []
@@ -74,6 +91,8 @@ class _Demo:
         for topic, kind in topics.items():
             keep = partial(self._heard.__setitem__, topic)
             self._node.create_subscription(kind, topic, keep, LATCHED)
+        self.orders = Orders(self._node, robots, tasks, _say)
+        answer_actions(self._node, robots, _say)
 
     def start(self, name: str, *parameters: str) -> None:
         arguments = ["-r", f"__ns:={self._namespace}", "-r", "/clock:=clock", "--log-level", "warn"]
@@ -116,26 +135,30 @@ class _Demo:
 
         def arrived() -> list[bool]:
             status = self._status(EXECUTOR)
-            robots = status["robots"].values() if status.get("plan_id") == plan["id"] else ()
+            latest = self._status(PLAN)["id"] == status.get("plan_id")
+            robots = status["robots"].values() if latest and self.orders.over else ()
             return [robot["done"] or robot["lap"] >= LAPS for robot in robots] or [False]
 
         def elapsed() -> float:
             return float(self._status(SIM).get("time", began) - began)
 
         def news(after: float) -> bool:
+            self.orders.send_due()
             return all(arrived()) or elapsed() > after + NEWS_SECONDS
 
         while not all(arrived()):
             before = self._status(EXECUTOR)
             self._wait(partial(news, elapsed()), "the fleet to drive")
-            if (status := self._status(EXECUTOR)) == before and status["state"] != "running":
+            status = self._status(EXECUTOR)
+            if status == before and status["state"] != "running" and not self.orders.awaited:
                 return False, f"the fleet stands: {status['message']}"
-            _say(f"{elapsed():4.0f} simulated s: {sum(arrived())} of {len(self._robots)} done")
+            if not self.orders.any:
+                _say(f"{elapsed():4.0f} simulated s: {sum(arrived())} of {len(self._robots)} done")
         seconds = elapsed()
         self._wait(lambda: elapsed() > seconds, "the simulator's report")
         figures = self._status(SIM)
-        if figures["contacts"]:
-            return False, "; ".join(figures["contacts"])
+        if faults := [*figures["contacts"], *self.orders.faults]:
+            return False, "; ".join(faults)
         outcome = f"{LAPS} laps driven" if patrol else "all done"
         report = f"driven over DDS: {outcome} after {seconds:.0f} simulated s, with no contact"
         if figures["least_gap"] is not None:
@@ -146,7 +169,7 @@ class _Demo:
         return True, report
 
     def _status(self, topic: str) -> dict[str, Any]:
-        return dict(json.loads(self._heard[topic].data)) if topic in self._heard else {}
+        return _parsed(self._heard[topic].data) if topic in self._heard else {}
 
     def _wait(
         self, done: Callable[[], object], what: str, remind: Callable[[], None] = lambda: None
@@ -168,6 +191,11 @@ class _Demo:
             process.terminate()
         for process in self._processes:
             process.wait()
+
+
+@lru_cache(8)
+def _parsed(text: str) -> dict[str, Any]:
+    return dict(json.loads(text))
 
 
 def _say(text: str) -> None:
