@@ -3,7 +3,7 @@
 import logging
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,8 +18,9 @@ from pf_planner.model.arrays import Floats
 from pf_planner.model.deadline import Deadline, OutOfTime
 from pf_planner.model.errors import listing, within
 from pf_planner.model.graph import Graph
+from pf_planner.model.joins import Kept, NoJoin
 from pf_planner.model.mission import Mission, Place
-from pf_planner.model.plan import Plan, RobotPlan
+from pf_planner.model.plan import Plan, RobotPlan, needs_steps
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.survey import Survey
 from pf_planner.roadmap.advice import with_idle_note
@@ -39,6 +40,7 @@ from pf_planner.solver.online.stepper import Stepper as Stepper
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory.build import with_trajectories
+from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
 from pf_planner.trajectory.trips import Steps, stops_made
 from pf_planner.validation import Violation, check_area, check_plan
@@ -187,6 +189,8 @@ def wall_clearance(mission: Mission) -> Callable[[Floats, float], Floats]:
 
 def check(mission: Mission, stored: Plan) -> list[Violation]:
     """Everything that a stored plan breaks, users' rules included."""
+    if stored.joins is not None:  # part of its work was done before it began
+        return check_plan(mission, stored)
     watched: list[list[Place]] = []
     if mission.cover is not None:
         problem = graph_problem(mission)
@@ -201,6 +205,16 @@ def check(mission: Mission, stored: Plan) -> list[Violation]:
     routes = [steps[robot.name] for robot in mission.robots]
     problem, walks = number_steps(mission, graph_problem(mission), routes)
     return _broken_rules(mission, problem, walks, Deadline(max(mission.time_limit, 10)))
+
+
+def join(mission: Mission, new: Plan, running: Plan, kept: Mapping[str, Kept]) -> Plan:
+    """The kept parts of a running plan, and then the mission's `new` plan. Raises NoJoin."""
+    curves = mission.timed and mission.obstacles and not needs_steps(mission)
+    for walls in (wall_clearance(mission), None) if curves else (None,):
+        result = joined(mission, new, running, kept, walls)
+        if not (found := check_plan(mission, result)):
+            return result
+    raise NoJoin(f"the joined plan failed its check ({found[0]})")
 
 
 def coverage(mission: Mission, stored: Plan | None, timed: bool = False) -> Survey | None:

@@ -157,7 +157,8 @@ class Executor:
         if self.execution is not None and self._joined:
             self._hold(self.execution)
             halted = self._next_state() is not State.DRIVING
-            self.execution.step(tick.poses, now, halted, tick.equipment)
+            braking = self._holding.braking if self._holding else ()
+            self.execution.step(tick.poses, now, halted, tick.equipment, braking)
 
     def _hold(self, execution: Execution) -> None:
         """Keep the robots short of the record's cut, until that is lifted or the new plan comes."""

@@ -5,7 +5,9 @@ from collections.abc import Collection, Mapping
 from pf_planner.execution.follower import BRAKING, RESPONSE, Accelerations
 from pf_planner.execution.plan_execution import DrivenRobot
 from pf_planner.execution.progress import PathProgress
+from pf_planner.execution.stays import only_charges
 from pf_planner.model.messages import Cut
+from pf_planner.model.mission import Drive
 
 
 class Holding:
@@ -22,8 +24,7 @@ class Holding:
         for name in robots.keys() & cut.holds.keys():
             robot, hold = robots[name], cut.holds[name]
             stay = robot.stays.current
-            # Only charging can be broken off.
-            bound = stay and stay.number > hold and (stay.waypoint.action or stay.waypoint.dwell)
+            bound = stay and stay.number > hold and not only_charges(stay.waypoint)
             if not bound and _can_stop(robot.progress, hold, name in driving, limits):
                 robot.progress.hold = hold
                 continue
@@ -42,5 +43,9 @@ def _can_stop(progress: PathProgress, hold: int, driving: bool, limits: Accelera
     room = path.metres(hold) - progress.metres
     if room < -progress.precision.beside:
         return False
-    seconds = 4 * RESPONSE + drive.max_speed / (2 * BRAKING * drive.max_acceleration)
-    return not driving or room >= drive.max_speed * seconds
+    return not driving or room >= drive.max_speed * stopping_seconds(drive)
+
+
+def stopping_seconds(drive: Drive) -> float:
+    """The distance that a robot needs to stop, as seconds at its top speed."""
+    return 4 * RESPONSE + drive.max_speed / (2 * BRAKING * drive.max_acceleration)

@@ -62,6 +62,7 @@ class DrivenRobot:
     jumped: float = math.inf  # when its pose left its progress behind
     anchor: Pose | None = None  # where it last got somewhere
     stalled: float = 0.0
+    braking: bool = False  # it must stand, to be planned from there
     riding: float | None = None  # seconds for which it has been in a moving lift
 
     @property
@@ -71,7 +72,7 @@ class DrivenRobot:
     @property
     def at_cut(self) -> bool:
         progress = self.progress
-        return progress.hold is not None and progress.reached >= progress.hold
+        return self.braking or (progress.hold is not None and progress.reached >= progress.hold)
 
     @property
     def working(self) -> bool:
@@ -129,11 +130,7 @@ class Execution:
                 gaps[name] = [walls[old.path.index(number)] for number in kept]
                 gaps[name] += [0.0] * (progress.path.last + 1 - len(kept))
             if (robot := before.robots.get(name)) is not None:
-                stay, due = robot.stays.current, progress.next_stay
-                same = (
-                    stay is not None and due is not None and kept[due : due + 1] == (stay.number,)
-                )
-                robot.stays.join_plan(self._prefix(name), self._began, progress, same)
+                robot.stays.join_plan(self._prefix(name), self._began, progress, kept)
                 self.robots[name] = replace(robot, progress=progress, unseen=UNSEEN_SECONDS)
                 if not kept:  # it is planned from where it stands, whatever was wrong before
                     self.robots[name] = DrivenRobot(progress, robot.stays, seen=robot.seen)
@@ -165,15 +162,18 @@ class Execution:
         now: float,
         halted: bool = False,
         equipment: Mapping[str, Equipment] | None = None,
+        braking: Collection[str] = (),
     ) -> None:
-        """Bring each robot's state up to date. `halted` says that none is being driven."""
+        """Bring each robot's state up to date. None is driven if `halted`, nor are `braking`."""
         seconds = 0.0 if self._now is None else min(now - self._now, 1.0)
         self._now = now
         for name, robot in self.robots.items():
             robot.fault, robot.reason = None, ""
             self._locate(robot, poses.get(name), now)
             own = (equipment or {}).get(name, Equipment())
-            robot.stays.step(robot.progress, now, own, may_begin=not (halted or robot.fault))
+            robot.braking = name in braking
+            may_begin = not (halted or robot.fault or robot.braking)
+            robot.stays.step(robot.progress, now, own, may_begin)
         common = self._common_fault(now)
         in_the_way = set()
         for robot in self.robots.values():

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -46,6 +46,11 @@ class Stay:
         return StopResult(self.id, stop, task, self.action, ok, message)
 
 
+def only_charges(*waypoints: Waypoint) -> bool:
+    """Whether these stays are for charging alone, which unlike other stays may be broken off."""
+    return all(p.charge_to is not None and not (p.action or p.dwell or p.stop) for p in waypoints)
+
+
 class Stays:
     """It outlives a plan, so that a replan neither repeats a stop nor loses its result."""
 
@@ -63,14 +68,21 @@ class Stays:
         self._prefix, self._plan_began, self._passed = prefix, began, -1
         self.current, self.failure, self.failed_task = None, None, ""
 
-    def join_plan(self, prefix: str, began: float, progress: PathProgress, kept: bool) -> None:
-        """`kept` says that the stay under way is the new plan's next."""
+    def join_plan(
+        self, prefix: str, began: float, progress: PathProgress, kept: Sequence[int]
+    ) -> None:
+        """The stay under way goes on if the new plan keeps it, or has the robot charge on."""
         self._prefix, self._plan_began, self._passed = prefix, began, progress.reached
-        if self.current is not None and kept:
-            self.current.number = progress.next_stay or 0
+        path, stay, due = progress.path, self.current, progress.next_stay
+        if stay is None or due is None:
+            self.current = None
+        elif kept[due : due + 1] == (stay.number,):
+            stay.number = due
+        elif only_charges(stay.waypoint, path.waypoint(due)) and not path.metres(due):
+            stay.number, stay.waypoint = due, path.waypoint(due)
+            stay.planned = began - stay.began + path.seconds(due)
         else:
             self.current = None
-        path = progress.path
         if all(path.waypoint(n).task != self.failed_task for n in range(path.last + 1)):
             self.failed_task = ""
 

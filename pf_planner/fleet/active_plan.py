@@ -1,7 +1,7 @@
 """The active plan: how far the fleet has got with it, what is left, and whether it is blocked."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 
@@ -15,6 +15,7 @@ from pf_planner.fleet.missions import LiveMission, position
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.world import Keys
 from pf_planner.formats.missions import build_mission
+from pf_planner.model.arrays import Bools
 from pf_planner.model.errors import InputError
 from pf_planner.model.geometry import point_distances, segments
 from pf_planner.model.messages import RobotReport, StopResult
@@ -38,7 +39,12 @@ class ActivePlan:
             for robot in plan.robots
             if robot.trajectory
         }
+        self.began = 0.0  # when it was published
         self.reports: dict[str, RobotReport] = {}
+        self.staying_since: dict[str, float] = {}  # as far as this plan knows
+        self.safe_until: dict[
+            str, int
+        ] = {}  # the last waypoint before the latest map blocks a path
         self._points: dict[str, complex] = {}
         lists = ("targets", "visit") if self.fleet else ()
         self._stops = [s for key in lists for s in as_stops(key, self.job.keys.get(key, ()))]
@@ -61,9 +67,30 @@ class ActivePlan:
         progress = self.fleet[robot]
         return tuple(map(progress.path.waypoint, range(progress.reached + 1, _end(progress) + 1)))
 
-    def hear(self, robot: str, report: RobotReport) -> None:
+    def has_arrived(self, robot: str) -> bool:
+        progress = self.fleet[robot]
+        return progress.done or not progress.path.last
+
+    def along(self, robot: str) -> float:
+        """Metres that it has driven since the last waypoint that it has reached."""
+        progress, here = self.fleet[robot], self._points.get(robot)
+        path, number = progress.path, progress.reached
+        if here is None or (number == path.last and not path.period):
+            return 0.0
+        move = path.point(number), path.point(number + 1)
+        near = gap_to(here, *move) <= 4 * self._near
+        return share_along(here, *move) * abs(move[1] - move[0]) if near else 0.0
+
+    def stay_under_way(self, robot: str) -> int | None:
+        """The number of the waypoint that ends it."""
+        progress, report = self.fleet[robot], self.reports.get(robot)
+        return progress.path.next_stay(progress.reached) if report and report.staying else None
+
+    def hear(self, robot: str, report: RobotReport, now: float = 0.0) -> None:
         if (progress := self.fleet.get(robot)) is None or report.plan_id != self.plan.id:
             return
+        if report.staying != self.reports.get(robot, RobotReport()).staying:
+            self.staying_since[robot] = now
         self.reports[robot], path = report, progress.path
         for number in range(progress.reached, min(report.reached, path.last)):
             self._drive(path.point(number), path.point(number + 1))
@@ -91,6 +118,11 @@ class ActivePlan:
     def has_left_start(self, robot: str, pose: Pose) -> bool:
         progress = self.fleet.get(robot)
         return progress is not None and abs(pose.point - progress.path.point(0)) > self._near
+
+    def is_displaced(self, robot: str, pose: Pose) -> bool:
+        """For one that has arrived."""
+        path = self.fleet[robot].path
+        return abs(pose.point - path.point(path.last)) > self._near
 
     def relocalised(self) -> list[str]:
         return [
@@ -121,18 +153,19 @@ class ActivePlan:
         try:
             self.latest = build_mission(self._keys)
         except InputError:  # the mission's places are not even on this map
+            self.safe_until = {name: self.fleet[name].reached for name in ways}
             return list(ways)
-        found = []
+        self.safe_until = {}
         for name, way in ways.items():
-            points = np.array([(point.real, point.imag) for point in way])
+            points = np.array([(point.real, point.imag) for point in way.values()])
             need = self.fleet[name].path.drive.radius + self.mission.roadmap.safety_margin / 4
             lines = segments(points[:-1], points[1:])
             room = wall_clearance(self.latest)(lines, need)
             if (tight := room < need - ROUNDING).any():
                 had = wall_clearance(self.mission)(lines[tight], need)
-                if (room[tight] < had - ROUNDING).any():
-                    found.append(name)
-        return found
+                if len(rows := np.flatnonzero(tight)[room[tight] < had - ROUNDING]):
+                    self.safe_until[name] = list(way)[rows[0] + 1] - 1
+        return list(self.safe_until)
 
     def wall_gaps(self) -> dict[str, list[float]]:
         """On the latest map. A graph does not say where its walls are."""
@@ -150,22 +183,48 @@ class ActivePlan:
             self._spend(keys)
         return replace(self.job, keys=keys)
 
+    def less_kept(self, job: Job, ends: Mapping[str, int]) -> Job:
+        """A job that comes from `remaining`, less what robots will have done at these waypoints."""
+        made, held = self._visited.copy(), np.zeros(len(self._stops), bool)
+        for name, end in ends.items() if self._stops else ():
+            path, first = self.fleet[name].path, min(self.fleet[name].reached, end)
+            for number in range(first + 1, end + 1):
+                made |= self._passed_on(path.point(number - 1), path.point(number))
+                made[self._rows_made_at(path.waypoint(number), made)] = True
+            # A target stays in the job, or the robot that ends on it might be sent to another.
+            held |= self._passed_on(path.point(end), path.point(end)) & (end == path.last)
+        stops = zip(self._stops, made, held, strict=True)
+        gone = {
+            stop
+            for stop, done, ends_on in stops
+            if done and not (ends_on and stop.key == "targets")
+        }
+        keys = dict(job.keys)
+        for key in keys.keys() & {"targets", "visit"}:
+            keys[key] = tuple(stop for stop in keys[key] if stop not in gone)
+        return replace(job, keys=keys)
+
+    def go_on_from(self, before: "ActivePlan") -> None:
+        """Robots made stops on that plan while this one was being solved."""
+        made = {stop for stop, done in zip(before._stops, before._visited, strict=True) if done}
+        self._visited |= np.array([stop in made for stop in self._stops], bool)
+
     def _note_stops(self, progress: PathProgress, reported: bool) -> None:
         path = progress.path
         for number in range(self._passed[path.name] + 1, progress.reached + 1):
             if not (waypoint := path.waypoint(number)).stop:
                 continue
-            self._visited[self._rows_made_at(waypoint)] = True
+            self._visited[self._rows_made_at(waypoint, self._visited)] = True
             if not (reported and (waypoint.task or is_stay(waypoint))):
                 name = f"{self.plan.id}-{path.name}-{number}"
                 self.made.append((path.name, StopResult(name, waypoint.stop, waypoint.task or "")))
         self._passed[path.name] = progress.reached
 
-    def _rows_made_at(self, waypoint: Waypoint) -> list[int]:
+    def _rows_made_at(self, waypoint: Waypoint, made: Bools) -> list[int]:
         """The stop, if there is one, that is more than a place and is made here."""
         return [
             row
-            for row in np.flatnonzero(~self._plain & ~self._visited).tolist()
+            for row in np.flatnonzero(~self._plain & ~made).tolist()
             if not waypoint.task
             and self._stops[row].name == waypoint.stop
             and math.dist(self._positions[row], (waypoint.x, waypoint.y)) <= self._near
@@ -173,25 +232,29 @@ class ActivePlan:
 
     def _drive(self, start: complex, end: complex) -> None:
         if len(self._positions):
-            line = np.array([[(start.real, start.imag), (end.real, end.imag)]])
-            self._visited |= self._plain & (point_distances(self._positions, line) <= self._near)
+            self._visited |= self._passed_on(start, end)
 
-    def _ahead(self, robot: str) -> list[complex]:
-        progress = self.fleet[robot]
-        points = list(map(progress.path.point, range(progress.reached, _end(progress) + 1)))
-        here = self._points.get(robot)
-        if len(points) > 1 and here is not None and gap_to(here, *points[:2]) <= 4 * self._near:
-            points[0] += (points[1] - points[0]) * share_along(here, *points[:2])
-        return points[:1] + [b for a, b in pairwise(points) if abs(b - a) > ROUNDING]
+    def _passed_on(self, start: complex, end: complex) -> Bools:
+        line = np.array([[(start.real, start.imag), (end.real, end.imag)]])
+        return self._plain & (point_distances(self._positions, line) <= self._near)
+
+    def _ahead(self, robot: str) -> dict[int, complex]:
+        """Where it is, and the end of each move that is left, by their waypoints' numbers."""
+        path, first = self.fleet[robot].path, self.fleet[robot].reached
+        points = list(map(path.point, range(first, _end(self.fleet[robot]) + 1)))
+        if along := self.along(robot):
+            points[0] += (points[1] - points[0]) * along / abs(points[1] - points[0])
+        moves = enumerate(pairwise(points), first + 1)
+        return {first: points[0], **{n: b for n, (a, b) in moves if abs(b - a) > ROUNDING}}
 
     def _spend(self, keys: Keys) -> None:
         """A smoothed trajectory has no steps, so they are spent by the share of it driven."""
         spent = {}
         for robot in (robot for robot in self.plan.robots if robot.name in self.fleet):
             path = self.fleet[robot.name].path
-            share = (
-                1 - _length(self._ahead(robot.name)) / path.metres(path.last) if path.moves else 0
-            )
+            # The steps of a joined plan begin at its cut.
+            metres = path.metres(path.last) - path.metres(max(len(robot.kept) - 1, 0))
+            share = max(1 - _length(self._ahead(robot.name).values()) / metres, 0) if metres else 0
             spent[robot.name] = int(share * robot.cost + ROUNDING)
         default = keys.get("robot_defaults", {}).get("max_steps")
         keys["robots"] = [
@@ -210,5 +273,5 @@ def _end(progress: PathProgress) -> int:
     return max(path.last, progress.reached + path.period + 1) if path.period else path.last
 
 
-def _length(points: Sequence[complex]) -> float:
+def _length(points: Iterable[complex]) -> float:
     return sum(abs(b - a) for a, b in pairwise(points))

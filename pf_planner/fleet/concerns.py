@@ -15,7 +15,7 @@ from pf_planner.fleet.site import Job, Site
 from pf_planner.fleet.status import State
 from pf_planner.fleet.world import World
 from pf_planner.model.messages import StopResult
-from pf_planner.model.plan import Waypoint
+from pf_planner.model.plan import Plan, Waypoint
 
 
 @dataclass(frozen=True)
@@ -34,7 +34,7 @@ class Replan:
 class Start:
     """Where the next plan takes over from the running one."""
 
-    changing: frozenset[str]  # only these robots are planned, so only they can be given work
+    changing: frozenset[str]  # the others keep their whole paths, and have no need of work
     poses: Mapping[str, Pose]  # where each robot is planned from
     # What each robot drives whatever the new plan says, after the waypoint that it last reached.
     # For one that is not changing, that is all the rest of its path.
@@ -112,6 +112,10 @@ class Concern:
         A `Replan` that it returns goes to the dispatcher, and all else out among the effects.
         """
         return ()
+
+    def retreats(self, plan: Plan, fleet: FleetView) -> bool:
+        """A plan that the fleet needs has failed. True has it tried again, with less added."""
+        return False
 
     def contribute(self, job: Job, start: Start, fleet: FleetView) -> Job:
         """The job with this concern's work added. What it adds lasts for this one solve."""

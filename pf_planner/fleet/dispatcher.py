@@ -1,6 +1,6 @@
 """The planner as a state machine: events in, effects out, and no clock or ROS of its own.
 
-A plan is safe only from where the robots stand, so every new one begins with a stop request.
+A plan is safe only from where its robots are, so every new one begins with a handover.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -11,8 +11,10 @@ from typing import Any
 from pf_planner.fleet import concerns as c
 from pf_planner.fleet import events as e
 from pf_planner.fleet.active_plan import ActivePlan
+from pf_planner.fleet.changes import change_for, for_again
 from pf_planner.fleet.clearing import Clearing
 from pf_planner.fleet.covered import Covered
+from pf_planner.fleet.handover import Handover
 from pf_planner.fleet.inbox import Inbox
 from pf_planner.fleet.missions import LiveMission, live_mission, maps_for
 from pf_planner.fleet.requests import Kind, Request, require_robot_name
@@ -21,6 +23,7 @@ from pf_planner.fleet.site import FileMap, Job, Site, job_for, live_robots
 from pf_planner.fleet.status import State, Status, describe
 from pf_planner.fleet.world import World
 from pf_planner.model.errors import InputError, listing, within
+from pf_planner.model.joins import NoJoin
 from pf_planner.model.messages import FleetRecord, PlanDetails
 from pf_planner.model.plan import Plan
 
@@ -37,6 +40,11 @@ class _Attempt:
     stuck: frozenset[str] = frozenset()
     wished: bool = False  # only concerns have asked for it
 
+    @property
+    def goes_on(self) -> bool:
+        """Whether its job includes what is left of the active plan's."""
+        return self.job is None or bool(self.request and self.request.kind is Kind.EXTRA_TARGET)
+
 
 class Dispatcher:
     def __init__(
@@ -51,7 +59,7 @@ class Dispatcher:
         With `halts`, the fleet stops for every replan.
         """
         self.covered, self.clearing = Covered(), Clearing()
-        self.concerns, self._halts = (*concerns, self.covered, self.clearing), halts
+        self.concerns = (*concerns, self.covered, self.clearing)
         self._wishes: list[c.Replan] = []
         self._granted = 0  # how many of them the solve under way is for
         self.state = State.IDLE
@@ -65,6 +73,7 @@ class Dispatcher:
         self._last: Plan | None = None
         self._published: Plan | None = None  # the last that was not `invalid`
         self._ids = (f"{token}{number:08x}" for number in count())
+        self._handover = Handover(self._ids, halts)
         self._effects: list[Any] = []
         self.now = 0.0
         self._handlers: dict[type, Callable[[Any], None]] = {
@@ -103,7 +112,7 @@ class Dispatcher:
         waiting = self._inbox.newest
         if waiting is not None and (missing := self._missing(waiting)):
             awaited = missing
-        elif self.state is State.STOPPING:
+        elif self.state in (State.STOPPING, State.CUTTING):
             awaited = self._awaited()
         else:
             awaited = []
@@ -115,7 +124,7 @@ class Dispatcher:
         if self._solving is not None:
             return State.SOLVING
         if self._attempts:
-            return State.STOPPING
+            return State.CUTTING if self._handover.cut else State.STOPPING
         if self.active is None:
             return State.IDLE
         return State.ACTIVE if self.in_force else State.NO_PLAN
@@ -161,7 +170,7 @@ class Dispatcher:
         before = self.robots.report(robot)
         self.robots.hear(robot, report, self.now)
         if self.active is not None:
-            self.active.hear(robot, report)
+            self.active.hear(robot, report, self.now)
         if report.plan_id and report.plan_id == record.plan_id:
             self._record = replace(
                 record, robots={**record.robots, robot: replace(report, stray=(), stops=())}
@@ -169,7 +178,7 @@ class Dispatcher:
         for result in report.stops:
             if result not in before.stops:
                 self._tell(c.StopEnded(robot, result))
-        if report.stops and (record.plan_id or record.stop_request):
+        if report.stops and (record.plan_id or self._handover.stop_request):
             heard = {**record.heard, robot: report.stops[-1].id}
             self._record = replace(self._record, heard=heard)
         self._tell_of_stops()
@@ -183,6 +192,7 @@ class Dispatcher:
             self._finish(Plan("unknown", "The mission was cancelled."), e.Outcome.CANCELLED)
         elif command is e.Command.REPLAN and self.can_replan:
             self._attempts = [each for each in self._attempts if not each.wished] or [_Attempt()]
+            self._handover.everyone = True
             self._drop_solve()
         elif command is e.Command.HEARTBEAT and self._sent != FleetRecord():
             self._effects.append(self._sent)
@@ -190,18 +200,28 @@ class Dispatcher:
     def _on_solved(self, event: e.Solved) -> None:
         if (live := self._solving) is None or event.mission is not live.mission:
             return
-        self._solving, attempt = None, self._attempts[-1]
-        if event.plan.status == "invalid" or (attempt.wished and not event.plan.solved):
-            self._give_up(event.plan.message, event.plan.status != "unknown")
+        self._solving, attempt, plan = None, self._attempts[-1], event.plan
+        if not plan.solved and self._tries_again(plan):
+            return
+        if plan.status == "invalid" or (attempt.wished and not plan.solved):
+            self._give_up(plan.message, plan.status != "unknown")
+            return
+        try:
+            plan = self._handover.joined(self, live.mission, plan)
+        except NoJoin as error:
+            self._handover.halt(str(error))
             return
         wishes = dict.fromkeys(wish.cause for wish in self._wishes[: self._granted])
-        cause = (*(() if live.job.stuck else (attempt.cause,)), *wishes)
-        sentences = (*cause, *live.notes, event.plan.message, *self.robots.doubts())
-        plan = replace(event.plan, message=" ".join(filter(None, sentences)))
+        cause = (*(() if live.job.stuck else (attempt.cause,)), *wishes, self._handover.note)
+        sentences = (*cause, *live.notes, plan.message, *self.robots.doubts())
+        plan = replace(plan, message=" ".join(filter(None, sentences)))
         active = ActivePlan(live, plan)
         maps = maps_for(self._file_map.applied_to(live.job), self.world)
         if active.is_news(maps) and active.blocked_by(maps):
+            self._handover.renew()
             return  # the map changed while solving, so the attempt begins again
+        if plan.joins and self.active and attempt.goes_on:
+            active.go_on_from(self.active)
         self.active, self._site = active, live.job.site
         self._finish(plan, e.Outcome.PLANNED, active)
         self._send_details(wall_gaps=active.wall_gaps())
@@ -214,24 +234,23 @@ class Dispatcher:
             self._accept(request)
         while self._solving is None and (self._attempts or self._wishes):
             self._attempts = self._attempts or [_Attempt(stuck=self._stuck, wished=True)]
-            if not self._record.stop_request:
-                self._record = replace(self._record, stop_request=next(self._ids))
-                self.robots.request_stop(self._record.stop_request, self.now)
+            self._prepare()
             if self._awaited():
                 break
             self._solve()
         self._send_record()
 
     def _watch_active_plan(self) -> None:
-        """Withdraw it and replan unasked, if it has become unsafe or hopeless."""
+        """Replan unasked, if it has become unsafe or hopeless."""
         if (active := self.in_force) is None:
             return
         maps, stuck = maps_for(self._file_map.applied_to(active.job), self.world), list[str]()
-        news, settled = active.is_news(maps), not self._attempts
+        news, settled = active.is_news(maps), all(each.wished for each in self._attempts)
         if news and (names := active.blocked_by(maps)):
             cause = f"The new map blocks the path of {listing(names)}."
         elif names := self.robots.driving_unheard(active):
             cause = f"{listing(names)} moved with no word from its executor."
+            self._handover.halt()
         elif settled and (names := active.relocalised()):
             cause = f"The pose of {listing(names)} jumped along its path."
         elif settled and (stuck := active.stuck()):
@@ -240,13 +259,27 @@ class Dispatcher:
             if news:
                 self._send_details(wall_gaps=active.wall_gaps())
             return
-        # With its id off the record no executor drives it again, whatever becomes of the replan.
-        self._record = replace(self._record, plan_id="", robots={})
-        self._effects.append(e.Withdraw(cause))
-        if self._attempts and self._attempts[-1].wished:
-            self._attempts = []
+        if settled or self._handover.is_overtaken(active):
             self._drop_solve()
-        self._attempts.insert(0, _Attempt(cause=cause, stuck=active.job.stuck.union(stuck)))
+        asked = [each for each in self._attempts if not (each.wished or each.cause)]
+        left = active.job.stuck.union(stuck, *(each.stuck for each in self._attempts))
+        self._attempts = [_Attempt(cause=cause, stuck=left), *asked]
+        self._withdraw_if_stopped()
+
+    def _prepare(self) -> None:
+        attempt, faulty = self._attempts[-1], bool(self._attempts[0].cause)
+        change = change_for(self.in_force, attempt.job, self._wishes, attempt.stuck, faulty)
+        self._handover.prepare(self, change)
+        self._withdraw_if_stopped()
+
+    def _withdraw_if_stopped(self) -> None:
+        """With its id off the record no executor drives it again, whatever becomes of the replan.
+
+        While there is a cut, that keeps the robots off the faulty parts.
+        """
+        if self.in_force and self._handover.stop_request and (cause := self._attempts[0].cause):
+            self._record = replace(self._record, plan_id="", robots={})
+            self._effects.append(e.Withdraw(cause))
 
     def _accept(self, request: Request) -> None:
         try:
@@ -271,23 +304,29 @@ class Dispatcher:
         self._drop_solve()
 
     def _solve(self) -> None:
+        attempt, self._granted = self._attempts[-1], len(self._wishes)
+        start, whole = self._handover.start(self), self._job_of(attempt)
+        job = self._handover.job_from(whole, attempt.goes_on)
         try:
-            self._granted, names = len(self._wishes), self.robots.names
-            job = whole = self._job_of(self._attempts[-1])
-            start = c.Start(
-                frozenset(names),
-                self.world.poses,
-                dict.fromkeys(names, ()),
-                dict.fromkeys(names, 0.0),
-            )
             for concern in self.concerns:
                 job = concern.contribute(job, start, self)
-            self._solving = _for_again(live_mission(job, self.world, names), job, whole)
+            job, world = self._handover.in_time(job, self), replace(self.world, poses=start.poses)
+            live = live_mission(job, world, self.robots.names)
         except InputError as error:
-            self._give_up(str(error))
+            if self._handover.cut and not attempt.wished:
+                self._handover.halt(f"no plan can begin at the cut ({error})")
+            elif not self._tries_again(Plan("invalid", str(error))):
+                self._give_up(str(error))
         else:
-            self.robots.note_unconfirmed()
-            self._effects.append(e.Solve(self._solving.mission))
+            self._solving = for_again(live, job, whole, start.changing)
+            self._effects.append(e.Solve(live.mission))
+
+    def _tries_again(self, failed: Plan) -> bool:
+        """With more time or more robots, or else with less work from the concerns."""
+        needed = not self._attempts[-1].wished
+        if self._handover.tries_harder(failed, needed):
+            return True
+        return needed and sum(each.retreats(failed, self) for each in self.concerns) > 0
 
     def _give_up(self, why: str, proved: bool = True) -> None:
         """The newest attempt is invalid after all, so go back to what it pre-empted."""
@@ -303,7 +342,7 @@ class Dispatcher:
             self._refuse(attempt.request, why)
         self._watch_active_plan()
         if not self._attempts:
-            self._record = replace(self._record, stop_request="")
+            self._handover.clear()
 
     def _refuse(self, request: Request | None, why: str) -> None:
         self._answer([request], e.Outcome.INVALID, why)
@@ -323,10 +362,14 @@ class Dispatcher:
         plan_id = next(self._ids)
         self._last = self._published = replace(plan, id=plan_id, frame=self.world.frame)
         dropped = tuple(sorted({task for wish in self._wishes for task in wish.dropped}))
-        self._record = FleetRecord(plan_id, heard=self._record.heard, dropped=dropped)
+        cut = self._handover.cut.id if plan.joins and self._handover.cut else ""
+        self._record = FleetRecord(
+            plan_id, joined_at=cut, heard=self._record.heard, dropped=dropped
+        )
+        self._handover.clear()
         self._details = PlanDetails(plan_id)
         if active is not None:
-            active.plan = self._last
+            active.plan, active.began = self._last, self.now
             self._tell(c.Planned(active))
         self._send_record()
         self._effects.append(e.Publish(self._last, active and active.mission, expected=cancelled))
@@ -350,6 +393,7 @@ class Dispatcher:
         self._granted = 0
         if self._solving is not None:
             self._solving = None
+            self._handover.renew()
             self._effects.append(e.Solve(None))
 
     def _answer(
@@ -360,6 +404,8 @@ class Dispatcher:
             self._tell(answer)
 
     def _send_record(self) -> None:
+        handover = self._handover
+        self._record = replace(self._record, stop_request=handover.stop_request, cut=handover.cut)
         if self._record != self._sent:
             self._sent = self._record
             self._effects.append(self._record)
@@ -410,17 +456,4 @@ class Dispatcher:
         """What the newest attempt waits for."""
         attempt, active = self._attempts[-1], self.active
         job = attempt.job or (active.job if active else self.idle_job)
-        moving = self.robots.moving(self.world.executors, self.now)
-        resting = [f"{listing(moving)} to come to rest"] if moving else []
-        if busy := self.robots.busy(self.now):
-            resting.append(f"the stop of {listing(busy)} to end")
-        return self._missing(self._file_map.applied_to(job)) + resting
-
-
-def _for_again(live: LiveMission, solved: Job, whole: Job) -> LiveMission:
-    """What concerns add lasts for one solve, and so is not in the job that is kept."""
-    if solved is whole:
-        return live
-    added, again = ({e["name"]: e for e in job.keys["robots"]} for job in (solved, live.job))
-    robots = [again[e["name"]] if added.get(e["name"]) == e else e for e in whole.keys["robots"]]
-    return replace(live, job=replace(live.job, keys={**whole.keys, "robots": robots}))
+        return self._missing(self._file_map.applied_to(job)) + self._handover.awaited(self)

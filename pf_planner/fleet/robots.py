@@ -122,12 +122,18 @@ class Robots:
             and monitor.executor_answers(-math.inf, now)
         ]
 
-    def note_unconfirmed(self) -> None:
+    def answers(self, robot: str, now: float) -> bool:
+        """Whether its executor has spoken lately."""
+        return self._monitors[robot].executor_answers(-math.inf, now)
+
+    def note_unconfirmed(self, cut: str = "") -> None:
         """A plan is being made. An executor that has not answered may still have the old one."""
         self._unconfirmed = [
             name
             for name, monitor in self._monitors.items()
-            if monitor.report is not None and not monitor.confirms(self._stop_request)
+            if monitor.report is not None
+            and not monitor.confirms(cut or self._stop_request)
+            and not (cut and monitor.report.holds_for == cut)
         ]
 
     def driving_unheard(self, active: ActivePlan) -> list[str]:

@@ -13,6 +13,7 @@ from pf_planner.model.plan import Plan
 class State(Enum):
     IDLE = auto()  # there is no mission
     STOPPING = auto()  # one is accepted; it waits for the robots to come to rest
+    CUTTING = auto()  # or they drive on, and it waits for the executors to confirm a cut
     SOLVING = auto()
     ACTIVE = auto()  # the fleet has a plan that is safe to drive
     NO_PLAN = auto()  # the mission has none; the fleet stands until ~/replan or the next request

@@ -1,7 +1,7 @@
 """How fast a robot may be along a path, and how long moves and turns take within its limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -60,6 +60,12 @@ class Profile:
             caps[1:-1] = at_speed * np.min([in_bend, top_speeds[:-1], top_speeds[1:]], axis=0)
         caps = _reachable(caps[::-1], lengths[::-1], drive.max_acceleration)[::-1]
         return cls(path, drive, yaws, lengths, top_speeds, rides, caps)
+
+    def within(self, speeds: Floats) -> "Profile":
+        """With these further limits, one for each point."""
+        caps = np.minimum(self.caps, speeds)[::-1]
+        rate = self.drive.max_acceleration
+        return replace(self, caps=_reachable(caps, self.lengths[::-1], rate)[::-1])
 
     def alone(self, yaw: float) -> tuple[Floats, Floats, Floats]:
         """With no waits: the speed at each point, and the seconds before and for each move."""

@@ -61,13 +61,19 @@ def stand(
 
 
 def drive_fleet(
-    profiles: Sequence[Profile], yaws: Sequence[float], waits: Waits, ends: bool
+    profiles: Sequence[Profile],
+    yaws: Sequence[float],
+    waits: Waits,
+    ends: bool,
+    speeds: Sequence[float] = (),
 ) -> list[Times]:
-    """All start at rest at time 0, with these yaws. The waits must not form a cycle.
+    """All start at time 0 with these yaws, at rest or at `speeds`. The waits must form no cycle.
 
     `ends` says that these are whole trips, and not parts of a patrol.
     """
     robots = [_Robot(*each, ends) for each in zip(profiles, yaws, strict=True)]
+    for robot, speed in zip(robots, speeds, strict=False):
+        robot.times.speeds[0] = speed
     listeners: dict[Move, list[int]] = {}
     # An event is (time, robot, number of its arrival), where 0 stands for news of a release.
     events = [(0.0, number, 0) for number in range(len(robots))]

@@ -10,6 +10,7 @@ from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.validation.areas import check_area
 from pf_planner.validation.fences import check_fences
+from pf_planner.validation.joins import check_joined
 from pf_planner.validation.ordering import check_ordering
 from pf_planner.validation.patrols import (
     check_idleness_seconds,
@@ -39,6 +40,8 @@ def check_plan(
         return [Violation("robots", f"the mission has {wanted} but the plan has {given}")]
     by_name = {robot.name: robot for robot in plan.robots}
     robots = [by_name[name] for name in wanted]
+    if plan.joins is not None:
+        return list(islice(check_joined(mission, plan, robots), MOST_REPORTED))
     # Each stage relies on the shapes that the one before has passed.
     patrols, found = mission.patrol is not None, list[Violation]()
     if not mission.timed or needs_steps(mission) or any(robot.steps for robot in robots):

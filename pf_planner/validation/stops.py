@@ -42,6 +42,10 @@ def check_stops(mission: Mission, plan: Plan, robots: Sequence[RobotPlan]) -> It
             yield Violation("tasks", fault, name)
 
 
+def check_stays(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Violation]:
+    return _InSeconds(mission, robots).check_stays()
+
+
 def _binds(stop: Stop) -> bool:
     return bool(stop.dwell) or stop.yaw is not None or stop.action is not None
 

@@ -1,0 +1,1 @@
+"""Joins a new plan to what is kept of a running one."""
