@@ -146,6 +146,7 @@ def _quickest(
         not (mission.timed and small)
         or mission.rules
         or problem.has_priorities
+        or mission.dispatched
         or plan.status != "feasible"
         or deadline.passed()
     ):

@@ -48,6 +48,9 @@ class Assign:
         mission, travel = self.terrain.mission, self.terrain.travel(refresh)
         begun = [robot.begun for robot in self.robots if robot.begun]
         blocked, no_way = self.terrain.faults([*begun, *self.tasks]), dict[str, str]()
+        left = [task for task in (*begun, *self.tasks) if task.id not in blocked]
+        if self.terrain.borrowed and self.terrain.is_cut_off(left):
+            return self.run(refresh=True)
         workers = []
         for robot in self.robots:
             place, busy = robot.place, 0.0

@@ -11,14 +11,14 @@ from typing import Any
 
 from pf_planner.fleet import concerns as c
 from pf_planner.fleet.assigning import Assign, Assigned, Candidate
-from pf_planner.fleet.events import Command, Observed
+from pf_planner.fleet.events import Answer, Command, Observed
 from pf_planner.fleet.ledger import Entry, Ledger
 from pf_planner.fleet.obstructed import PATIENCE_SECONDS, Obstructed
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.task_intake import Intake, TasksSent
 from pf_planner.fleet.terrain import Terrain, Terrains
 from pf_planner.model.errors import listing
-from pf_planner.model.plan import Waypoint
+from pf_planner.model.plan import Plan, Waypoint
 from pf_planner.model.work import Task
 
 REVIEW_SECONDS = 3.0  # between assignments, while a task is not begun and nothing else happens
@@ -42,6 +42,7 @@ class TaskStream(c.Concern):
         self._asked: set[str] = set()  # robots whose replan is on its way
         self._given: dict[str, str] = {}  # for the solve under way: each new task's robot
         self._calm_at = 0.0
+        self._contributed = self._retreated = False  # in the solve under way
 
     def adopt(self, tasks: Sequence[Task], mission: int, now: float) -> None:
         """The tasks of a mission that is about to be planned."""
@@ -63,6 +64,8 @@ class TaskStream(c.Concern):
         return next(iter(self._own(robot) or self._queued(robot)), None)
 
     def handle(self, event: Any, fleet: c.FleetView) -> Iterator[Any]:
+        if isinstance(event, c.Planned | c.NotPlanned | Answer) or event is Command.CANCEL:
+            self._retreated = False
         if isinstance(event, TasksSent):
             yield from self._on_sent(event, fleet)
         elif event is Command.CANCEL:
@@ -91,7 +94,8 @@ class TaskStream(c.Concern):
         if self._unshared:
             tasks = [_from_now(entry, fleet.now) for entry in self.ledger.open.values()]
         else:
-            tasks = list(self._pinned_tasks(start, fleet))
+            tasks = [] if self._retreated else list(self._pinned_tasks(start, fleet))
+        self._contributed = bool(tasks)
         if not tasks:
             return replace(job, keys=keys)
         # Robots that the mission leaves out take tasks too, and make way.
@@ -100,12 +104,18 @@ class TaskStream(c.Concern):
         robots = [*keys["robots"], *([] if self._unshared else others)]
         return replace(job, keys={**keys, "tasks": tuple(tasks), "robots": robots})
 
+    def retreats(self, plan: Plan, fleet: c.FleetView) -> bool:
+        """A task that cannot be done must not cost the fleet its mission, or the other tasks."""
+        again = self._contributed and not self._unshared
+        self._retreated |= again
+        return again
+
     # Events
 
     def _on_sent(self, sent: TasksSent, fleet: c.FleetView) -> Iterator[Any]:
         self.intake.hear(sent, fleet.now)
         if hurry := not self.intake.unchecked.keys().isdisjoint(sent.cancel):
-            self.intake.admit(self._terrains.current(fleet), fleet.now, hurry)
+            self.intake.admit(self._terrains.current(fleet, fresh=True), fleet.now, hurry)
         if cancelled := frozenset(self.ledger.open.keys() & sent.cancel):
             robots = frozenset(n for n in fleet.robots.names if cancelled & {*_ahead(fleet, n)})
             for task_id in sent.cancel:
@@ -172,9 +182,8 @@ class TaskStream(c.Concern):
 
     def _advance(self, fleet: c.FleetView) -> Iterator[Any]:
         now = fleet.now
-        terrain = (
-            self._terrains.current(fleet) if self.ledger.open or self.intake.unchecked else None
-        )
+        fresh = bool(self.intake.unchecked)
+        terrain = self._terrains.current(fleet, fresh) if self.ledger.open or fresh else None
         before = len(self.ledger.open)
         if self.intake.admit(terrain, now) and len(self.ledger.open) > before:
             self._things_change()

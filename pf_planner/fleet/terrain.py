@@ -12,6 +12,7 @@ from pf_planner.model.work import Task
 
 # A costmap changes many times a second, and travel times take a roadmap of the whole map.
 TRAVEL_SECONDS = 20.0  # for which those of an earlier map are used, if they still find a way
+LOOK_SECONDS = 1.0  # between looks at whether it has changed
 RETRY_SECONDS = 2.0  # after which a robot that stood where no plan can start is looked at again
 
 
@@ -42,6 +43,19 @@ class Terrain:
         why = "no one robot may make all of its stops"
         return {task.id: why for task in tasks if not any(map(task.allows, names))}
 
+    def is_cut_off(self, tasks: Sequence[Task]) -> bool:
+        """Whether the latest map leaves no way to some stop. It needs no roadmap, as a rule."""
+        robots = self.mission.robots
+        wishes = [
+            (stop.at, able)
+            for task in tasks
+            if (able := [robot for robot in robots if task.allows(robot.name)])
+            for stop in task.stops
+        ]
+        return bool(self.mission.obstacles and wishes) and any(
+            pipeline.shut_off(self.mission, wishes)
+        )
+
 
 class Terrains:
     """Keeps the terrain for as long as the map, the site and the defaults stay as they are."""
@@ -51,9 +65,13 @@ class Terrains:
         self._terrain: Terrain | None = None
         self._setting: object = None
         self._maps: object = None
-        self._made = self._timed = 0.0
+        self._looked = self._made = self._timed = 0.0
 
-    def current(self, fleet: FleetView) -> Terrain | None:
+    def current(self, fleet: FleetView, fresh: bool) -> Terrain | None:
+        """Unless it must be `fresh`, it may be a moment old."""
+        if not fresh and self._terrain and fleet.now < self._looked + LOOK_SECONDS:
+            return self._terrain
+        self._looked = fleet.now
         job, world, names, old = fleet.idle_job, fleet.world, fleet.robots.names, self._terrain
         if not names or world.missing("map" not in job.keys, names):
             return old

@@ -254,6 +254,12 @@ class Mission:
             return self.cover.sensor_radius
         return DEFAULT_SENSOR_RADIUS if isinstance(self.map, OccupancyMap) else 0.0
 
+    @property
+    def dispatched(self) -> bool:
+        """Whether its only work is tasks that a running fleet has given out, so robots wait."""
+        begun = bool(self.tasks) and all(task.begun for task in self.tasks)
+        return begun and not self.stops and self.cover is None and self.patrol is None
+
     def places(self) -> Iterator[tuple[str, Place]]:
         """Every place, with the words that lead a message about it."""
         for robot in self.robots:

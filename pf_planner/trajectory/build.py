@@ -33,6 +33,7 @@ FIRST = 1.5  # times that budget for a first schedule, since the fallback is far
 SECONDS_PER_STEP = 1e-3  # kept for the fallback, which straightens the steps
 ROOM_IS_WORTH = 1.01  # curves are kept, for their room, if they take no more than this times steps
 SURELY_QUICKER = 1.2  # curves within this of the last robot alone are not compared with steps
+PROMPT = 1.1  # within this of the last robot alone, waiting robots get the first schedule
 MANY_STEPS = 1_000  # in all walks together; fewer are timed in a moment, and always compared
 BOUND_TOLERANCE = 0.02  # seconds; stamps are rounded up, so a plan that meets its bound is later
 
@@ -164,13 +165,14 @@ def _once(
         stepwise = along_steps(mission, problem, steps, floor, deadline)
         scheduler.start_from(stepwise)
         budget = max(budget, router.work + budget / 2)
-    scheduler.improve(budget)
+    if not mission.dispatched or scheduler.done > PROMPT * scheduler.alone or stepwise:
+        scheduler.improve(budget)
     paths = [scheduler.slots[robot].path for robot in range(len(mission.robots))]
     waits = latest_waits(fleet_pairs(mission, paths))
     curved = time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
     if stepwise is None:
         sure = _duration(curved) <= SURELY_QUICKER * scheduler.alone
-        if deadline.passed() or (sure and count > MANY_STEPS):
+        if deadline.passed() or (sure and (count > MANY_STEPS or mission.dispatched)):
             return curved
         stepwise = along_steps(mission, problem, steps, floor, deadline)
     return _better(mission, curved, stepwise, _duration)
