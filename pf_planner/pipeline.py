@@ -29,6 +29,7 @@ from pf_planner.roadmap.cutout import Cutout
 from pf_planner.roadmap.graded_zones import has_graded_zones, if_cheap, without_cheap_zones
 from pf_planner.roadmap.problem import build_problem, number_steps
 from pf_planner.roadmap.shortcuts import Floor
+from pf_planner.roadmap.validate import task_faults as task_faults
 from pf_planner.roadmap.validate import validate_places
 from pf_planner.solver import Listener, Result, SolverFailed, Walk
 from pf_planner.solver.online.assignment import Assignment as Assignment

@@ -14,6 +14,7 @@ from pf_planner.model.work import Task
 TRAVEL_SECONDS = 20.0  # for which those of an earlier map are used, if they still find a way
 LOOK_SECONDS = 1.0  # between looks at whether it has changed
 RETRY_SECONDS = 2.0  # after which a robot that stood where no plan can start is looked at again
+NO_ROBOT = "no one robot may make all of its stops"
 
 
 class Terrain:
@@ -30,18 +31,12 @@ class Terrain:
         return self._travel
 
     def faults(self, tasks: Sequence[Task]) -> dict[str, str]:
-        """By id, why each task that cannot be done here cannot. The good ones cost one check."""
+        """By id, why each task that cannot be done here cannot."""
         tasks = [task for task in tasks if not _named_robots(task).intersection(self.lost)]
-        try:
-            if tasks:
-                pipeline.validate(replace(self.mission, tasks=tuple(tasks), source=""))
-        except InputError as error:
-            if half := len(tasks) // 2:
-                return self.faults(tasks[:half]) | self.faults(tasks[half:])
-            return {tasks[0].id: str(error).removeprefix(f"task {tasks[0].id}: ")}
         names = [robot.name for robot in self.mission.robots]
-        why = "no one robot may make all of its stops"
-        return {task.id: why for task in tasks if not any(map(task.allows, names))}
+        found = {task.id: NO_ROBOT for task in tasks if not any(map(task.allows, names))}
+        found |= self._bad_stops(tasks) if tasks else {}
+        return {name: why.removeprefix(f"task {name}: ") for name, why in found.items()}
 
     def is_cut_off(self, tasks: Sequence[Task]) -> bool:
         """Whether the latest map leaves no way to some stop. It needs no roadmap, as a rule."""
@@ -55,6 +50,15 @@ class Terrain:
         return bool(self.mission.obstacles and wishes) and any(
             pipeline.shut_off(self.mission, wishes)
         )
+
+    def _bad_stops(self, tasks: Sequence[Task]) -> dict[str, str]:
+        """A mission refuses only its first bad task, so the others are found by halving."""
+        try:
+            return pipeline.task_faults(replace(self.mission, tasks=tuple(tasks), source=""))
+        except InputError as error:
+            if half := len(tasks) // 2:
+                return self._bad_stops(tasks[:half]) | self._bad_stops(tasks[half:])
+            return {tasks[0].id: str(error)}
 
 
 class Terrains:

@@ -1,5 +1,8 @@
 """Refuses places that no robot can stand on. Quick, as good places need no roadmap."""
 
+from collections.abc import Iterator
+from typing import TypeAlias
+
 import numpy as np
 from scipy.spatial import cKDTree
 
@@ -17,15 +20,32 @@ from pf_planner.roadmap.attach import SLIP
 from pf_planner.roadmap.build import walls_for
 from pf_planner.roadmap.walls import Walls
 
+Fault: TypeAlias = tuple[str, Place, str]  # a label, its place, and what is wrong there
+MOST_ADVISED = 3  # tasks of one batch that are told the nearest good place, which takes a search
+
 
 def validate_places(mission: Mission) -> None:
     with within(mission.source):
-        if mission.obstacles:
-            _check_room(mission, walls_for(mission))
-        else:
-            _check_vertices(mission)
+        for fault in _faults(mission):
+            raise InputError(_worded(mission, *fault))
         _check_starts(mission)
         _check_starts_in_zones(mission)
+
+
+def task_faults(mission: Mission) -> dict[str, str]:
+    """By id, the first stop of each task that no robot can stand on."""
+    ids = {f"task {t.id}: {stop.name}": t.id for t in mission.tasks for stop in t.stops}
+    found: dict[str, str] = {}
+    for label, place, fault in _faults(mission):
+        if label in ids and ids[label] not in found:
+            found[ids[label]] = _worded(mission, label, place, fault, len(found) < MOST_ADVISED)
+    return found
+
+
+def _faults(mission: Mission) -> Iterator[Fault]:
+    if mission.obstacles:
+        return _room_faults(mission, walls_for(mission))
+    return _vertex_faults(mission)
 
 
 def _spot(mission: Mission, place: Place) -> Place:
@@ -33,20 +53,20 @@ def _spot(mission: Mission, place: Place) -> Place:
     return world.vertex_at(place) if isinstance(world, Graph) else point_of(place)
 
 
-def _check_vertices(mission: Mission) -> None:
+def _vertex_faults(mission: Mission) -> Iterator[Fault]:
     blocked = {_spot(mission, place) for place in mission.blocked}
     for label, place in (*mission.places(), *((str(c), c.at) for c in mission.chargers)):
         if label.startswith("blocked"):
             continue
         if _spot(mission, place) in blocked:
-            raise _refusal(mission, label, place, "one of the blocked places")
+            yield label, place, "one of the blocked places"
         if isinstance(mission.map, GridMap):
             column, row = map(int, point_of(place))
             if not mission.map.passable[row, column]:
-                raise _refusal(mission, label, place, "inside an obstacle")
+                yield label, place, "inside an obstacle"
 
 
-def _check_room(mission: Mission, walls: Walls) -> None:
+def _room_faults(mission: Mission, walls: Walls) -> Iterator[Fault]:
     """A robot may touch a wall where it has stood, and nowhere else."""
     stood = {point_of(p) for robot in mission.robots for p in (robot.start, robot.dock) if p}
     fleet = list(zip(mission.robots, mission.drives, strict=True))
@@ -71,16 +91,17 @@ def _check_room(mission: Mission, walls: Walls) -> None:
         wanted, points, rooms, walls.covers(points), strict=True
     ):
         if covered:
-            raise _refusal(mission, label, place, _what_covers(mission, point))
-        if room < drive.radius - SLIP and not may_touch:
+            yield label, place, _what_covers(mission, point)
+        elif room < drive.radius - SLIP and not may_touch:
             fault = (
                 f"{room:.2f} m from an obstacle, too near for a robot of radius {drive.radius:g} m"
             )
-            raise _refusal(mission, label, place, fault + footprint_note(robot, room))
+            yield label, place, fault + footprint_note(robot, room)
 
 
-def _refusal(mission: Mission, label: str, place: Place, fault: str) -> InputError:
-    return InputError(f"{label} {describe_place(place)} is {fault}{advice(mission, label, place)}")
+def _worded(mission: Mission, label: str, place: Place, fault: str, advise: bool = True) -> str:
+    tail = advice(mission, label, place) if advise else ""
+    return f"{label} {describe_place(place)} is {fault}{tail}"
 
 
 def _what_covers(mission: Mission, point: Floats) -> str:
