@@ -1,9 +1,10 @@
 """The harness's fleet under the whole planner: with tasks, events, a site and a state file."""
 
 import json
+import math
 from dataclasses import replace
 
-from fleet.harness import Fleet
+from fleet.harness import TICK, Fleet
 
 from pf_planner.fleet import events as e
 from pf_planner.fleet.assigning import Assign
@@ -49,7 +50,7 @@ class _Planner:
 class Running(Fleet):
     def __init__(self, starts, state_file=None, site=None, patience=300, **keys):
         self.state_file, self.site, self.patience, self.journal = state_file, site, patience, None
-        self.events, self.state, self.assignment = [], {}, None
+        self.events, self.state, self.assignment, self.speed_mask = [], {}, None, None
         super().__init__(starts, **keys)
 
     def start_planner(self):
@@ -89,6 +90,12 @@ class Running(Fleet):
         assert self.run(seconds, lambda: self.event(name, word, key)), (self.state, self.events)
         return self.event(name, word, key)
 
+    def speeds(self, robot, seconds):
+        for _ in range(round(seconds / TICK)):
+            before = self.place(robot)
+            self.tick()
+            yield math.dist(before, self.place(robot)) / TICK
+
     @property
     def tasks(self):
         return {each["id"]: each for each in self.state["tasks"]}
@@ -104,5 +111,5 @@ class Running(Fleet):
     def _observe(self):
         world = super()._observe()
         defaults = {key: value for key, value in world.defaults.items() if key != "objective"}
-        world = replace(world, defaults=defaults, time=1000 + self.now)
+        world = replace(world, defaults=defaults, time=1000 + self.now, speed_mask=self.speed_mask)
         return self.site.applied_to(world) if self.site else world
