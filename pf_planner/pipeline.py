@@ -44,13 +44,14 @@ from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
 from pf_planner.trajectory.trips import Steps, stops_made
-from pf_planner.validation import Violation, check_area, check_plan
+from pf_planner.validation import Violation, check_area, check_batteries, check_plan
 
 log = logging.getLogger("pf_planner")
 # Generous guesses at the time for timing and checking a plan, by which the solver's deadline comes
 # sooner. They size no budget of work, and so change no answer of a run that ends by itself.
 SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
 SECONDS_PER_STOP_STEP, SECONDS_PER_PIXEL = 1.2e-4, 1.2e-6
+CHARGING_SHARE = 0.55  # of the time limit, kept for planning the charging if there are batteries
 FEW_STOPS, FEW_ROBOTS = 30, 6  # up to these, a second plan takes well under a second
 
 
@@ -118,12 +119,20 @@ def _run_problem(
 ) -> Outcome:
     began = time.perf_counter()
     deadline.reserve_at_least(_finishing_seconds(mission, problem))
-    solved = solver.solve(problem, mission.engine, mission.time_limit, deadline, listener)
+    batteries = any(robot.battery for robot in mission.robots)
+    share = 1 - CHARGING_SHARE * batteries
+    with deadline.shortened((1 - share) * deadline.seconds_left):
+        solved = solver.solve(
+            problem, mission.engine, share * mission.time_limit, deadline, listener
+        )
     result = solved.plan
     if (walks := solved.walks) is not None:
         result = _with_checked_paths(mission, solved, walks, deadline)
         solved, result = _quickest(mission, solved, result, deadline)
-        result = with_idle_note(result, solved.problem, solved.walks or walks)
+    if batteries:
+        solved, result = _lasting(mission, solved, result, deadline)
+    if solved.walks is not None:
+        result = with_idle_note(result, solved.problem, solved.walks)
     stats = {
         "solve_seconds": round(time.perf_counter() - began, 6),
         "timed_out": deadline.hit,
@@ -133,6 +142,20 @@ def _run_problem(
     }
     circles = solved.circles if solved.circled else ()
     return Outcome(replace(result, stats=stats), solved, problem.graph, circles)
+
+
+def _lasting(
+    mission: Mission, solved: Result, plan: Plan, deadline: Deadline
+) -> tuple[Result, Plan]:
+    """With the charging that it needs. No plan for a mission with batteries gets past this."""
+    recharger = solver.Recharger(
+        mission,
+        solved,
+        plan,
+        lambda other: _with_checked_paths(mission, other, other.walks or (), deadline),
+        lambda other: list(check_batteries(mission, other.robots)),
+    )
+    return recharger.lasting(partial(coverage, mission, None), deadline)
 
 
 def _quickest(
@@ -261,7 +284,7 @@ def _with_checked_paths(
 ) -> Plan:
     problem, result = solved.problem, solved.plan
     robots = tuple(
-        RobotPlan(robot.name, tuple(map(problem.place, walk)), drive=robot.drive)
+        RobotPlan(robot.name, tuple(map(problem.place, walk)), (), robot.drive, None, robot.battery)
         for robot, walk in zip(mission.robots, walks, strict=True)
     )
     result = replace(result, robots=robots)
@@ -275,11 +298,13 @@ def _with_checked_paths(
             bound,
             solved.stays,
             solved.lap_stays,
+            solved.charging,
         )
         floor = Floor(mission, problem) if mission.obstacles else None
         result = with_trajectories(mission, problem, result, steps, floor, deadline, curves)
     result = with_records(mission, problem, result, solved.stays)
     found = check_plan(mission, result, _watched(problem) if solved.lap else ())
+    found = [each for each in found if each.rule != "battery"]  # which are `_lasting`'s concern
     if not found and mission.cover is not None:
         made = stops_made(problem, walks, [own.stops for own in solved.itineraries], solved.stays)
         result = with_coverage(mission, problem, result, made)

@@ -2,6 +2,7 @@
 
 from pf_planner.solver.asp.export import export_program
 from pf_planner.solver.asp.session import SolverFailed
+from pf_planner.solver.charging.planner import Recharger
 from pf_planner.solver.result import Result
 from pf_planner.solver.rules.judge import obeys_rules
 from pf_planner.solver.run import Itinerary, Lap, Listener, Walk
@@ -11,6 +12,7 @@ __all__ = [
     "Itinerary",
     "Lap",
     "Listener",
+    "Recharger",
     "Result",
     "SolverFailed",
     "Walk",

@@ -8,6 +8,7 @@ from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle, Problem
 from pf_planner.model.stays import Stay
+from pf_planner.model.stretches import Charging
 from pf_planner.solver.calls import spans_of
 from pf_planner.solver.mapf import circles
 from pf_planner.solver.mapf.pruning import PrunedAway
@@ -30,6 +31,7 @@ class Result:
     # For each robot that has any stay, all its calls: the step at which each begins, and its stay.
     stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()
     lap_stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()  # those above are the lead-in's
+    charging: Charging | None = None  # if robots break off to charge
 
 
 def result_of(run: Run, ending: Exception | None) -> Result:

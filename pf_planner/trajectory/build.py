@@ -25,6 +25,7 @@ from pf_planner.trajectory.profile import move_seconds
 from pf_planner.trajectory.quickest import advice_on_steps, least_on_graph, with_quicker_walks
 from pf_planner.trajectory.rings import Patrol
 from pf_planner.trajectory.stepwise import along_steps
+from pf_planner.trajectory.stretches import Stretches
 from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 
@@ -54,10 +55,15 @@ def with_trajectories(
     on_levels = problem.graph.levels is not None
     keeps_route = bool(mission.rules) or on_levels or (floor is None and needs_steps(mission))
     found = None
-    if mission.timed and curves and keeps_route and not (mission.rules or steps.lap):
+    if steps.charging is not None:
+        curved = mission.timed and curves and not keeps_route
+        router = _router(mission, problem, steps, floor) if curved else None
+        laying = floor, router, deadline, FIRST * _budget(mission)
+        found = Stretches(mission, problem, steps.charging, *laying).trajectories()
+    elif mission.timed and curves and keeps_route and not (mission.rules or steps.lap):
         steps = with_quicker_walks(mission, problem, steps)
         plan = _with_steps(plan, problem, steps)
-    if mission.timed and curves and not keeps_route:
+    elif mission.timed and curves and not keeps_route:
         found = _in_seconds(mission, problem, steps, floor, deadline)
     found = found or along_steps(mission, problem, steps, floor, deadline)
     robots = tuple(
@@ -126,16 +132,21 @@ def _duration(trajectories: list[Trajectory]) -> float:
     return max(own.waypoints[-1].t for own in trajectories)
 
 
+def _router(mission: Mission, problem: Problem, steps: Steps, floor: Floor | None) -> Router:
+    if floor is None:
+        return GraphRouter(mission, problem)
+    return FloorRouter(mission, problem, floor, steps.walks)
+
+
+def _budget(mission: Mission) -> float:
+    return WORK_PER_SECOND * max(mission.time_limit, 2)
+
+
 def _in_seconds(
     mission: Mission, problem: Problem, steps: Steps, floor: Floor | None, deadline: Deadline
 ) -> list[Trajectory] | None:
     """New paths through the stops of the steps, or the steps' own paths if those are quicker."""
-    router: Router = (
-        FloorRouter(mission, problem, floor, steps.walks)
-        if floor
-        else GraphRouter(mission, problem)
-    )
-    budget = WORK_PER_SECOND * max(mission.time_limit, 2)
+    router, budget = _router(mission, problem, steps, floor), _budget(mission)
     try:
         if steps.lap is None:
             return _once(mission, problem, steps, floor, router, deadline, budget)

@@ -12,6 +12,7 @@ from pf_planner.model.mission import Drive, Mission, yaw_of
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
 from pf_planner.model.stays import Stay
+from pf_planner.model.stretches import Charging
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
 
@@ -36,6 +37,7 @@ class Steps:
     least_seconds: float = 0.0  # a lower bound under `objective: time`
     stays: Sequence[Calls] = ()  # all calls of each robot that has a stay; a patrol's lead-in's
     lap_stays: Sequence[Calls] = ()
+    charging: Charging | None = None
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from itertools import islice
 from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.validation.areas import check_area
+from pf_planner.validation.batteries import check_batteries
 from pf_planner.validation.fences import check_fences
 from pf_planner.validation.joins import check_joined
 from pf_planner.validation.ordering import check_ordering
@@ -24,7 +25,7 @@ from pf_planner.validation.trajectories import check_seconds, check_trajectories
 from pf_planner.validation.violation import Violation
 from pf_planner.validation.zones import check_zones_driven, check_zones_in_steps
 
-__all__ = ["Violation", "check_area", "check_plan"]
+__all__ = ["Violation", "check_area", "check_batteries", "check_plan"]
 
 MOST_REPORTED = 50
 
@@ -62,4 +63,5 @@ def check_plan(
         if not found:
             ordering = check_ordering(mission, unrolled(robots) if patrols else robots)
             found = list(islice(ordering, MOST_REPORTED))
-    return found or list(islice(check_stops(mission, plan, robots), MOST_REPORTED))
+    found = found or list(islice(check_stops(mission, plan, robots), MOST_REPORTED))
+    return found or list(islice(check_batteries(mission, robots), MOST_REPORTED))

@@ -1,0 +1,1 @@
+"""Where and when robots break off their work to charge."""
