@@ -24,6 +24,9 @@ STEEPEST_RETURN = 0.6  # radians to its path at which it does so
 CURVE_SECONDS = 0.2  # of driving, either side, over which a path's bends are evened out
 ALIGNED = 0.12  # radians; a robot sets off this askew, while it ends its turn
 DRIFT = 0.01  # metres that it may get aside while it turns towards its aim
+# A robot that chased each correction of its pose would stop and turn at most of them.
+AIM_ERRORS = 6.0  # localisation errors by which it aims farther ahead
+ASKEW_PER_ERROR = 2.0  # radians more that it may set off askew, for each metre of that error
 CRAWL = 0.03  # m/s; real wheels do not turn slower
 NUDGE = Velocity(0.1, 0.0, 0.3)  # the most that a robot is told while it is held up
 
@@ -109,7 +112,8 @@ class Follower:
         if not drives:
             return Velocity(turn=self._turn(yaw - pose.yaw))
         offset = (pose.point - path.point(target)) * cmath.rect(1, -heading)
-        left, aim_distance = -offset.real, max(SHORTEST_AIM, AIM_SECONDS * speed)
+        left, error = -offset.real, progress.precision.error
+        aim_distance = max(SHORTEST_AIM, AIM_SECONDS * speed) + AIM_ERRORS * error
         stops = path.stops_at(target) or target == progress.limit
         if stops and left < aim_distance and _misses(progress, target, offset):
             aim, curve = heading - math.atan2(offset.imag, left), 0.0
@@ -129,9 +133,9 @@ class Follower:
             return Velocity(local.real, local.imag, self._turn(yaw - pose.yaw))
         askew = angle_between(aim, pose.yaw)
         drift = askew * (RESPONSE + askew / (2 * drive.max_turn_rate))  # metres for each m/s
-        allowed = min(DRIFT + abs(offset.imag), progress.tolerance(number) / 3)
+        allowed = min(DRIFT + error + abs(offset.imag), progress.tolerance(number) / 3)
         top = min(top, allowed / max(drift, 1e-9))
-        if askew > (ALIGNED if speed < 4 * CRAWL else 2 * SHARP_CORNER):
+        if askew > (ALIGNED + ASKEW_PER_ERROR * error if speed < 4 * CRAWL else 2 * SHARP_CORNER):
             top = 0.0
         elif abs(curve) * top > (spare := drive.max_turn_rate - _lag(curve, aim - pose.yaw)):
             top = max(spare / abs(curve), top / 2) if curve else top
