@@ -141,6 +141,8 @@ class ExecutorNode(Node):  # type: ignore[misc]
         self._poses.discover()
         if (execution := self._machine.execution) is not None:
             self._outputs.discs(execution, self._located, self._frame)
+            if (margin := execution.plan.safety_margin) is not None:
+                self._poses.check_margin(self._drivers, margin)
 
     def _send(self, event: e.Event) -> None:
         """What changes the state or the plan takes effect at once, not at the next tick."""

@@ -11,6 +11,7 @@ from nav_msgs.msg import Odometry
 from rclpy.node import Node
 
 from pf_planner.execution.poses import Pose, PoseClock
+from pf_planner.execution.uncertainty import MarginWatch, reported_error
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch
@@ -23,6 +24,7 @@ _TYPES = {
     "geometry_msgs/msg/PoseWithCovarianceStamped": PoseWithCovarianceStamped,
     "nav_msgs/msg/Odometry": Odometry,
 }
+AMCL_TOPIC = "{robot}/amcl_pose"  # TF has no covariance, so that is read here
 
 
 class Poses:
@@ -36,6 +38,9 @@ class Poses:
         self._topics: dict[str, Topic] = {}
         self._clocks: dict[str, PoseClock] = defaultdict(PoseClock)
         self._warned: set[str] = set()
+        self._covariances: dict[str, Topic] = {}
+        self._errors: dict[str, float] = {}  # by the latest covariance
+        self._margin_watch = MarginWatch()
 
     def follow(self, robots: Collection[str]) -> None:
         fleet = {*self._topics, *robots}
@@ -50,6 +55,18 @@ class Poses:
     def discover(self) -> None:
         for topic in self._topics.values():
             topic.discover()
+
+    def check_margin(self, robots: Collection[str], margin: float) -> None:
+        """Warn of those whose localisation says that it is too poor for this margin."""
+        for robot in robots:
+            if self.from_tf:
+                if robot not in self._covariances:
+                    name, read = AMCL_TOPIC.format(robot=robot), partial(self._note_error, robot)
+                    self._covariances[robot] = Topic(self._node, name, _TYPES, read)
+                if self._covariances[robot].value is None:
+                    self._covariances[robot].discover()
+            if warning := self._margin_watch.warning(robot, self._errors.get(robot, 0.0), margin):
+                self._node.get_logger().warning(warning)
 
     def describe(self, robot: str) -> str:
         source = "in TF" if self.from_tf else f"on {self._topics[robot].full_name}"
@@ -96,7 +113,13 @@ class Poses:
         self._note(
             robot, message.header.stamp.sec * convert.NANOSECONDS + message.header.stamp.nanosec
         )
+        self._note_error(robot, message)
         return (*place, 0.0)[:3]
+
+    def _note_error(self, robot: str, message: Any) -> float:
+        covariance = getattr(message.pose, "covariance", None)
+        self._errors[robot] = 0.0 if covariance is None else reported_error(covariance)
+        return self._errors[robot]
 
     def _note(self, robot: str, stamp: int) -> None:
         clock, ros_time = self._clocks[robot], self._node.get_clock().now().nanoseconds

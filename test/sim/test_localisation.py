@@ -1,13 +1,18 @@
 """The simulated localisation, and fleets that drive by it."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
 
+import pf_planner
 from pf_planner.execution.poses import Pose
 from pf_planner.model.errors import InputError
+from pf_planner.pipeline import wall_clearance
 from pf_planner.sim.localisation import Localisation, Localiser
+from pf_planner.sim.run import simulate_plan
+from support import fleet, floor, floor_mission
 
 
 def reported(quality, speed, seed="a", seconds=200):
@@ -46,3 +51,20 @@ def test_the_seed_picks_the_errors():
 def test_an_impossible_quality_is_refused(keys):
     with pytest.raises(InputError, match=next(iter(keys))):
         Localisation(**keys)
+
+
+@pytest.mark.parametrize("objective", ["makespan", "time"])
+def test_three_robots_pass_one_door_with_little_lost_once_the_error_is_stated(objective):
+    walls = floor(8, 5, (3.9, 0, 4.1, 1.8), (3.9, 3.2, 4.1, 5))
+    robots = fleet(([1, 1.2], [6.5, 4]), ([7, 1, math.pi], [1.5, 3.8]), ([1, 4], [6.5, 1]))
+    mission = floor_mission(
+        walls, robots, objective=objective, roadmap={"localisation_error": 0.08}
+    )
+    plan = pf_planner.plan(mission)
+    for seed in range(3):
+        run = simulate_plan(
+            plan, wall_clearance(mission), seed=seed, localisation=Localisation(0.08, 0.15)
+        )
+        assert run.safe and max(run.finished.values()) < 1.15 * plan.duration
+    unstated = replace(plan, localisation_error=None, safety_margin=0.05)
+    assert not simulate_plan(unstated, localisation=Localisation(0.08, 0.15)).safe
