@@ -40,6 +40,7 @@ from pf_planner.solver.online.stepper import Call as Call
 from pf_planner.solver.online.stepper import Stepper as Stepper
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
+from pf_planner.trajectory import dispatch
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
@@ -118,6 +119,8 @@ def _run_problem(
     mission: Mission, problem: Problem, deadline: Deadline, listener: Listener | None
 ) -> Outcome:
     began = time.perf_counter()
+    if dispatch.supports(mission, problem) and (quick := _dispatched(mission, problem, deadline)):
+        return quick
     deadline.reserve_at_least(_finishing_seconds(mission, problem))
     batteries = any(robot.battery for robot in mission.robots)
     share = 1 - CHARGING_SHARE * batteries
@@ -156,6 +159,17 @@ def _lasting(
         lambda other: list(check_batteries(mission, other.robots)),
     )
     return recharger.lasting(partial(coverage, mission, None), deadline)
+
+
+def _dispatched(mission: Mission, problem: Problem, deadline: Deadline) -> Outcome | None:
+    began, graph = time.perf_counter(), problem.graph
+    floor = Floor(mission, problem) if mission.obstacles else None
+    result = dispatch.dispatched_plan(mission, problem, floor, deadline)
+    if result is None or check_plan(mission, result):
+        return None
+    seconds = round(time.perf_counter() - began, 6)
+    stats = {"solve_seconds": seconds, "vertices": graph.size, "edges": len(graph.edges)}
+    return Outcome(replace(result, stats={**result.stats, **stats}), None, graph)
 
 
 def _quickest(
