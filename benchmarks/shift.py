@@ -32,6 +32,7 @@ DELAY, LOCALISATION = 0.1, Localisation(error=0.03, latency=0.1)
 PALLET = 0.5  # metres from its centre to its edge
 PALLET_SECONDS = (30, 120)  # for which one lies there, and until the next is put down
 ROBOT_ROOM, STATION_ROOM = 2.0, 1.3  # metres from these within which none is put down
+RAMP_SECONDS = 5  # between the first orders of the day
 GROWTH = 1.25  # times the first half's figure, up to which the second half's counts as flat
 
 
@@ -138,7 +139,8 @@ class Shift:
         """Up to that second, or to a fault. Returns the processor seconds of each replan."""
         run, outcomes, seconds = self.run, self.run.outcomes, list[float]()
         while run.fleet.now < until and not run.faults:
-            while self.ordered - len(outcomes.done) - len(outcomes.lost) < len(run.mission.robots):
+            most = min(len(run.mission.robots), 1 + run.fleet.now // RAMP_SECONDS)
+            while self.ordered - len(outcomes.done) - len(outcomes.lost) < most:
                 run.offer(replace(next(self._orders), release=round(run.fleet.now, 1)))
                 self.ordered += 1
             self.pallets.update(run)
