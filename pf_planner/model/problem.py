@@ -130,6 +130,22 @@ class Problem:
         return math.ceil(stay.not_before / self.step_time), math.ceil(stay.dwell / self.step_time)
 
     @cached_property
+    def _patrol_jobs_at(self) -> dict[int, list[Job]]:
+        found: dict[int, list[Job]] = {}
+        for job in self.patrol_jobs:
+            found.setdefault(job.vertices[0], []).append(job)
+        return found
+
+    def patrol_stays(self, vertex: int, robot: str) -> tuple[Stay, ...]:
+        """A robot that stops at a patrol's point makes all the stops there that it may."""
+        jobs = (job for job in self._patrol_jobs_at.get(vertex, ()) if job.allows(robot))
+        return tuple(stay for job in jobs for stay in job.stays if stay)
+
+    def patrol_dwell(self, vertex: int, robot: str) -> int:
+        """The steps that those take."""
+        return sum(self.steps_of(stay)[1] for stay in self.patrol_stays(vertex, robot))
+
+    @cached_property
     def watched(self) -> tuple[tuple[int, ...], ...]:
         """For each thing to cover or patrol, the vertices from which that is done."""
         single = (self.patrol or ()) + (() if self.sights else self.viewpoints)

@@ -1,7 +1,9 @@
 """What a robot does at a place, and the work that the solver shares out in whole pieces."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeAlias
 
 
 @dataclass(frozen=True)
@@ -24,6 +26,11 @@ class Stay:
         """Whether the robot must come to rest. If not, the stay only names the place."""
         given = self.yaw, self.action, self.charge_to
         return bool(self.dwell or self.not_before) or any(each is not None for each in given)
+
+
+Calls: TypeAlias = Sequence[
+    tuple[int, Stay | None]
+]  # a robot's: each one's first step, and its stay
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from itertools import pairwise
 from typing import TypeAlias
 
 from pf_planner.model.problem import Problem
-from pf_planner.model.stays import Stay
+from pf_planner.model.stays import Calls, Stay
 
 Walk: TypeAlias = list[int]  # a vertex for each step, until the robot is done
 Span: TypeAlias = tuple[int, int]  # the steps at which a stop begins and ends
@@ -73,6 +73,12 @@ def spans_of(
             step = left
         spans.append((step, step := step + steps))
     return spans
+
+
+def calls_on(problem: Problem, walk: Sequence[int], way: Itinerary) -> Calls:
+    """Of a walk that follows an itinerary; none if that has no stays."""
+    spans = spans_of(problem, walk, way.stops, way.stays) if way.stays else None
+    return [(span[0], stay) for span, stay in zip(spans or (), way.stays, strict=True)]
 
 
 def paused(problem: Problem, walk: Walk, way: Itinerary) -> Walk:

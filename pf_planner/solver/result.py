@@ -7,11 +7,12 @@ from dataclasses import dataclass, replace
 from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Circle, Problem
-from pf_planner.model.stays import Stay
+from pf_planner.model.stays import Calls
 from pf_planner.model.stretches import Charging
-from pf_planner.solver.calls import spans_of
+from pf_planner.solver.calls import calls_on
 from pf_planner.solver.mapf import circles
 from pf_planner.solver.mapf.pruning import PrunedAway
+from pf_planner.solver.patrol.stops import on_each_arrival
 from pf_planner.solver.routing.itineraries import itineraries_driven
 from pf_planner.solver.run import Infeasible, Itinerary, Lap, Run, Walk, trimmed
 
@@ -29,8 +30,8 @@ class Result:
     circles: tuple[Circle, ...]
     circled: bool  # whether the solver confined a robot to them
     # For each robot that has any stay, all its calls: the step at which each begins, and its stay.
-    stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()
-    lap_stays: Sequence[Sequence[tuple[int, Stay | None]]] = ()  # those above are the lead-in's
+    stays: Sequence[Calls] = ()
+    lap_stays: Sequence[Calls] = ()  # those above are the lead-in's
     charging: Charging | None = None  # if robots break off to charge
 
 
@@ -56,17 +57,21 @@ def result_of(run: Run, ending: Exception | None) -> Result:
         tuple(ways),
         tuple(circles.outlines(run.problem, run.itineraries)),
         found.circled,
-        _stays(run, found.followed if run.lap else ways, 0),
-        _stays(run, run.lap.ways, run.lap.start) if run.lap else (),
+        _stays(run, found.followed if run.lap else ways),
+        _lap_stays(run),
     )
 
 
-def _stays(run: Run, ways: Sequence[Itinerary], first: int) -> list[list[tuple[int, Stay | None]]]:
-    found = []
-    for walk, way in zip(run.walks or (), ways, strict=False):
-        spans = spans_of(run.problem, walk, way.stops, way.stays, first) if way.stays else None
-        found.append([(span[0], stay) for span, stay in zip(spans or (), way.stays, strict=True)])
+def _stays(run: Run, ways: Sequence[Itinerary]) -> list[Calls]:
+    found = [calls_on(run.problem, *each) for each in zip(run.walks or (), ways, strict=False)]
     return found if any(found) else []
+
+
+def _lap_stays(run: Run) -> list[Calls]:
+    if (lap := run.lap) is None or run.walks is None or not run.problem.patrol_jobs:
+        return []
+    given: list[Calls] = [[(lap.start + step, stay) for step, stay in own] for own in lap.calls]
+    return given or on_each_arrival(run.problem, run.walks, lap.start)
 
 
 def _verdict(run: Run, ending: Exception | None) -> Plan:

@@ -7,13 +7,14 @@ from typing import TypeAlias
 
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Calls
 from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.session import Session
 from pf_planner.solver.calls import Itinerary as Itinerary
 from pf_planner.solver.calls import Walk as Walk
 from pf_planner.solver.calls import completed
 from pf_planner.solver.calls import trimmed as trimmed
-from pf_planner.solver.distances import Distances
+from pf_planner.solver.distances import FAR, Distances
 
 Listener: TypeAlias = Callable[[int | None, int], None]  # the best value so far, and the bound
 
@@ -33,7 +34,8 @@ class Lap:
     start: int
     idleness: int
     phase: int  # steps after which each robot is where another was, or the whole lap
-    ways: Sequence[Itinerary] = ()  # the stops of each robot's lap, if any has a stay
+    # Each robot's, in steps from `start`. Without them it makes each stop that it comes to.
+    calls: Sequence[Calls] = ()
 
 
 @dataclass(frozen=True)
@@ -182,7 +184,7 @@ class Run:
             lead_ins = completed(self.problem, [walk[: lap.start + 1] for walk in walks], ways)
             if lead_ins is None or max(map(len, lead_ins)) > lap.start + 1:
                 return
-        if self.problem.patrol_jobs and not lap.ways:
+        if lap.idleness >= FAR:
             return
         for agent, walk in zip(self.problem.agents, walks, strict=True):
             if agent.max_steps is not None and len(trimmed(walk)) - 1 > agent.max_steps:

@@ -1,7 +1,8 @@
 """Times a patrol: a lead-in, then a lap whose waits hold from each lap to the next."""
 
 from collections.abc import Sequence
-from itertools import pairwise
+from dataclasses import replace
+from itertools import groupby, pairwise
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -11,6 +12,7 @@ from scipy.spatial import cKDTree
 from pf_planner.model.arrays import Ints
 from pf_planner.model.mission import Mission
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Calls
 from pf_planner.trajectory.band import LONGEST_MOVE
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import Waits, latest_waits, moves_of, without_implied
@@ -22,8 +24,14 @@ from pf_planner.trajectory.waypoints import Timeline, Trajectory, drive, timelin
 
 def unrolled(lead_ins: Sequence[Path], laps: Sequence[Path], period: float) -> list[Path]:
     """The lead-in and two laps, of which the second shows what every later one waits for."""
-    both = zip(lead_ins, laps, strict=True)
+    both = zip(lead_ins, map(_opening_stays_last, laps), strict=True)
     return [Path.joined([lead_in, lap, lap.later(period)]) for lead_in, lap in both]
+
+
+def _opening_stays_last(lap: Path) -> Path:
+    """Its first point is the last of the lead-in, and the same place as its own last."""
+    stays = sorted(((k or lap.moves, s) for k, s in lap.stays if lap.moves), key=lambda e: e[0])
+    return replace(lap, stays=tuple(stays))
 
 
 def groups_in_step(problem: Problem, laps: Ints, phase: int) -> list[list[int]]:
@@ -42,13 +50,24 @@ def groups_in_step(problem: Problem, laps: Ints, phase: int) -> list[list[int]]:
 
 
 def time_laps(
-    mission: Mission, paths: Sequence[Path], firsts: Sequence[int], pairs: Ints
+    mission: Mission,
+    paths: Sequence[Path],
+    firsts: Sequence[int],
+    pairs: Ints,
+    lap_stays: Sequence[Calls] = (),
 ) -> list[Trajectory]:
-    """All laps begin and end together. The paths are `unrolled`, with laps from these points."""
+    """All laps begin and end together. The paths are `unrolled`, with laps from these points.
+
+    A lap without moves has no point of its own for its stays, so it gets them from `lap_stays`.
+    """
     waits = without_implied(latest_waits(pairs), moves_of(paths), len(paths))
     sizes = [(path.moves - first) // 2 for path, first in zip(paths, firsts, strict=True)]
     lasts = [first + size for first, size in zip(firsts, sizes, strict=True)]
     laps = [path.part(*ends) for path, *ends in zip(paths, firsts, lasts, strict=True)]
+    for robot, own in enumerate(lap_stays):
+        if not sizes[robot]:
+            stays = dict.fromkeys((0, stay) for _, stay in own if stay)
+            laps[robot] = replace(laps[robot], stays=tuple(stays))
     lines, origins = timelines(mission, paths), [0] * len(paths)
     lead_ins = [path.part(0, first, opens=True) for path, first in zip(paths, firsts, strict=True)]
     drive(mission, lines, lead_ins, _between(waits, origins, firsts))
@@ -105,10 +124,32 @@ def idleness_seconds(mission: Mission, problem: Problem, fleet: Sequence[Traject
         if mission.timed and mission.obstacles and group[0] not in (problem.patrol or ()):
             reach = sweep_cut(mission) + LONGEST_MOVE  # its corner may be rounded
         near = [row for rows in tree.query_ball_point(spots[list(group)], reach) for row in rows]
-        until = table[near, 4].max(initial=0.0) - period
-        for begin, end in sorted(table[near, 3:].tolist()):
-            longest, until = max(longest, begin - until), max(until, end)
+        longest = max(longest, _longest_gap(table[near, 3:].tolist(), period))
+    for spans in _stops_made(problem, fleet).values():
+        longest = max(longest, _longest_gap(spans, period))
     return round(float(longest), 3)
+
+
+def _longest_gap(spans: Sequence[Sequence[float]], period: float) -> float:
+    longest, until = 0.0, max((end for _, end in spans), default=0.0) - period
+    for begin, end in sorted(spans):
+        longest, until = max(longest, begin - until), max(until, end)
+    return longest
+
+
+def _stops_made(problem: Problem, fleet: Sequence[Trajectory]) -> dict[object, list[list[float]]]:
+    """For each stop of the lap, from when to when a robot that makes it is there."""
+    found: dict[object, list[list[float]]] = {}
+    wanted = {stay.stop for job in problem.patrol_jobs for stay in job.stays if stay}
+    for own in fleet if wanted else ():
+        lap = own.waypoints[own.lap_waypoint :]
+        stands = [(at, list(points)) for at, points in groupby(lap, lambda p: (p.x, p.y, p.level))]
+        for number, (at, points) in enumerate(stands):
+            # A robot stands on from the end of one lap into the next.
+            made = [*points[1:], *stands[-1][1]] if not number else points
+            for name in wanted.intersection(point.stop for point in made):
+                found.setdefault((name, at), []).append([points[0].t, points[-1].t])
+    return found
 
 
 def _gather(lines: Sequence[Timeline]) -> None:

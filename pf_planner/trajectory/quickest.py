@@ -12,8 +12,9 @@ from pf_planner.model.arrays import Ints
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Calls
 from pf_planner.model.traffic import overfills
-from pf_planner.trajectory.trips import Calls, Steps, Trip, trips_of
+from pf_planner.trajectory.trips import Steps, Trip, trips_of
 
 MUCH_QUICKER, WORTH_SAYING = 0.7, 2.0  # the share of the time, and the seconds saved
 WORTH_TAKING = 0.97  # share of the time; turns are not counted, so a smaller gain may be none

@@ -8,7 +8,7 @@ import numpy as np
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan, RobotPlan, TaskPlan, Waypoint
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.trips import Calls
+from pf_planner.model.stays import Calls
 
 
 def with_records(mission: Mission, problem: Problem, plan: Plan, stays: Sequence[Calls]) -> Plan:

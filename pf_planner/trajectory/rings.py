@@ -16,9 +16,10 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.model.mission import Drive, Mission, yaw_of
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Stay
 from pf_planner.trajectory.laps import time_laps, unrolled
 from pf_planner.trajectory.obstacles import Discs
-from pf_planner.trajectory.path import Path, as_points
+from pf_planner.trajectory.path import Path, as_points, halts
 from pf_planner.trajectory.precedence import barriers, fleet_pairs
 from pf_planner.trajectory.priorities import Scheduler
 from pf_planner.trajectory.profile import SHARPEST_BEND, Profile
@@ -54,8 +55,14 @@ class Patrol:
         self._router, self._deadline, (self._start, phase) = router, deadline, steps.lap
         self._phases = (len(steps.walks[0]) - 1 - self._start) // phase
         walks = [walk[self._start : self._start + phase + 1] for walk in steps.walks]
-        made = calls_of(walks, steps.itineraries, problem.watched)
-        self._stops = [[walk[s] for s, _ in own] for walk, own in zip(walks, made, strict=True)]
+        given = [
+            [(t - self._start, stay) for t, stay in own if t <= self._start + phase]
+            for own in steps.lap_stays
+        ]
+        made = calls_of(walks, () if given else steps.itineraries, problem.watched, given)
+        self._calls = [
+            [(w[t], stay) for t, stay in own] for w, own in zip(walks, made, strict=True)
+        ]
         robot_at = {walk[0]: robot for robot, walk in enumerate(walks)}
         self._next = [robot_at[walk[-1]] for walk in walks]
         self._territories: list[Floats] = []
@@ -92,7 +99,10 @@ class Patrol:
             yield [trips[robot] for robot in range(len(trips))]
 
     def _rings(self) -> Iterator[_Ring]:
-        left, posts = set(range(len(self._next))), [w[self._start] for w in self._steps.walks]
+        left, posts = (
+            set(range(len(self._next))),
+            [(w[self._start], None) for w in self._steps.walks],
+        )
         while left:
             robots = [min(left)]
             while (following := self._next[robots[-1]]) != robots[0]:
@@ -100,14 +110,16 @@ class Patrol:
             left -= set(robots)
             drives = [self._mission.drives[robot] for robot in robots]
             largest, drive = robots[np.argmax([each.radius for each in drives])], _weakest(drives)
-            ways = [[posts[r], *self._stops[r], posts[self._next[r]]] for r in robots]
-            trips = [
-                Trip(largest, drive, anchors_at(self._problem, way), others=tuple(robots))
-                for way in ways
-            ]
-            stops = [stop for robot in robots for stop in self._stops[robot]]
-            closed = anchors_at(self._problem, [*stops, *stops[:1]]) if stops else ()
+            ways = [[posts[r], *self._calls[r], posts[self._next[r]]] for r in robots]
+            trips = [Trip(largest, drive, self._anchors(way), others=tuple(robots)) for way in ways]
+            calls = [call for robot in robots for call in self._calls[robot]]
+            closed = self._anchors([*calls, (calls[0][0], None)]) if calls else ()
+            if closed and closed[-1].stays:
+                closed = (replace(closed[0], stays=closed[-1].stays), *closed[1:])
             yield _Ring(robots, trips, closed[:-1])
+
+    def _anchors(self, calls: Sequence[tuple[int, Stay | None]]) -> tuple[Anchor, ...]:
+        return anchors_at(self._problem, [vertex for vertex, _ in calls], [s for _, s in calls])
 
     def _spaced(self, ring: _Ring) -> Iterator[list[Trip]]:
         """For each shift, trips between posts on one smooth curve through the ring's stops."""
@@ -121,6 +133,11 @@ class Patrol:
         for anchor in anchors[1:]:
             marks.append(marks[-1] + int(np.argmax(path.points[marks[-1] :] == anchor.point)))
         speeds, turning, driving = Profile.of(path, model.drive, 0.0, True).alone(0.0)
+        for mark, anchor in zip(marks[1:], anchors[1:], strict=True):
+            if halts(anchor.stays):
+                speeds[mark], drive = 0, model.drive
+                braking = drive.max_speed / drive.max_acceleration
+                driving[mark - 1] += braking + sum(stay.dwell for stay in anchor.stays)
         first, size = marks[1], marks[-2] - marks[1]
         times = np.r_[0, np.cumsum((turning + driving)[first : first + size])]
         stop_at = dict(zip(np.array(marks[1:-2]) - first, stops, strict=True))
@@ -148,11 +165,11 @@ class Patrol:
         onward[smooth] = arriving[smooth] = (onward + arriving)[smooth]
         for first, last in pairwise([*indices, indices[0] + size]):
             stops = [stop_at[k % size] for k in range(first + 1, last) if k % size in stop_at]
-            anchors = posts[first], *stops, posts[last % size]
+            anchors = replace(posts[first], stays=()), *stops, posts[last % size]
             headings = cmath.phase(onward[first]), cmath.phase(arriving[last % size])
-            trips.append(
-                replace(ring.trips[0], anchors=anchors, yaw=headings[0], headings=headings)
-            )
+            trip = replace(ring.trips[0], anchors=anchors, yaw=headings[0], headings=headings)
+            rests = any(halts(anchor.stays) for anchor in (posts[first], *anchors))
+            trips.append(replace(trip, headings=None) if rests else trip)
         xy = np.asarray(self._problem.graph.xy)
         old = as_points(xy[[self._steps.walks[robot][self._start] for robot in ring.robots]])
         new = np.array([trip.anchors[0].point for trip in trips])
@@ -174,7 +191,7 @@ class Patrol:
         for number, (robot, walk) in enumerate(zip(self._mission.robots, walks, strict=True)):
             anchors = anchors_on(self._problem, walk, [(0, None), *made[number]])
             if (post := trips[number].anchors[0]).point != anchors[-1].point:
-                anchors = (*anchors, replace(post, swept=False))
+                anchors = (*anchors, replace(post, swept=False, stays=()))
             drive, yaw = self._mission.drives[number], yaw_of(robot.start) or 0.0
             lead_ins.append(Trip(number, drive, anchors, yaw))
         territories = [
@@ -202,7 +219,8 @@ class Patrol:
             if number % self._phases:
                 rows[:, 3] -= EARLY_MOVES
             pairs.append(rows[rows[:, 3] > 0])
-        return time_laps(self._mission, paths, [path.moves for path in lead_ins], np.vstack(pairs))
+        firsts = [path.moves for path in lead_ins]
+        return time_laps(self._mission, paths, firsts, np.vstack(pairs), self._steps.lap_stays)
 
 
 def _weakest(drives: Sequence[Drive]) -> Drive:

@@ -8,11 +8,11 @@ import numpy as np
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.places import MAX_SECONDS
-from pf_planner.model.stays import Stay
+from pf_planner.model.stays import Calls, Stay
 from pf_planner.trajectory.path import Path, halts
 from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.timing import spot_turn, stand
-from pf_planner.trajectory.trips import Anchor, Calls, NoWay, Trip
+from pf_planner.trajectory.trips import Anchor, NoWay, Trip
 
 SAME_POINT = 1e-9  # metres
 

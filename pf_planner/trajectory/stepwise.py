@@ -53,15 +53,15 @@ def along_steps(
         start, phase = lap
         period = length - 1 - start
         firsts = [int(np.searchsorted(path.begins, start, side="right")) for path in paths]
-        paths = unrolled(
-            [path.part(0, first, opens=True) for path, first in zip(paths, firsts, strict=True)],
-            [path.part(first, path.moves) for path, first in zip(paths, firsts, strict=True)],
-            period,
-        )
+        laps = [path.part(first, path.moves) for path, first in zip(paths, firsts, strict=True)]
+        for robot, own in enumerate(steps.lap_stays):
+            laps[robot] = at_steps(laps[robot], own)
+        lead_ins = [path.part(0, k, opens=True) for path, k in zip(paths, firsts, strict=True)]
+        paths = unrolled(lead_ins, laps, period)
         phases = range(start, start + 2 * period, phase)
         groups = groups_in_step(problem, vertices[:, start:], phase)
         pairs = [_pairs(mission, paths), *(barriers(paths, g, phases) for g in groups)]
-        return time_laps(mission, paths, firsts, np.vstack(pairs))
+        return time_laps(mission, paths, firsts, np.vstack(pairs), steps.lap_stays)
     near, order = _pairs(mission, paths), moves_of(paths)
     if not mission.rules:
         kept = capacity_pairs(mission, paths)

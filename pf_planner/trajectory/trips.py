@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise, zip_longest
-from typing import Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from pf_planner.model.arrays import Floats
 from pf_planner.model.mission import Drive, Mission, yaw_of
 from pf_planner.model.plan import needs_steps
 from pf_planner.model.problem import Problem
-from pf_planner.model.stays import Stay
+from pf_planner.model.stays import Calls, Stay
 from pf_planner.model.stretches import Charging
 from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points
@@ -20,7 +20,6 @@ from pf_planner.trajectory.path import Path, as_points
 # is then missed is about 0.3% of a small room.
 CUT_SHARE, CUT_METRES = 0.06, 0.02
 LAST_STRETCH = 0.04  # metres; the length of the moves into a refuge
-Calls: TypeAlias = Sequence[tuple[int, Stay | None]]  # each stop's first step, and its stay
 
 
 class NoWay(Exception):

@@ -12,6 +12,7 @@ from pf_planner.model.plan import Plan, RobotPlan, Wait
 from pf_planner.validation.discs import TOLERANCE, point_gap, position
 from pf_planner.validation.motion import ANGLE_TOLERANCE, SLACK, turn_between
 from pf_planner.validation.steps import canonical
+from pf_planner.validation.stops import patrol_stops, seconds_at_stop, steps_at_stop
 from pf_planner.validation.trajectories import check_passes, path_of
 from pf_planner.validation.violation import Violation
 
@@ -36,11 +37,15 @@ def check_lap(
     for place in mission.visit:
         if min(visits.get(canonical(mission, place), [end])) > start:
             yield Violation("visit", f"the lead-in does not pass {describe_place(place)}")
-    longest = 1
+    longest, work = 1, []
     for group in [*([point] for point in mission.patrol or ()), *watched]:
         seen = {step for place in group for step in visits.get(canonical(mission, place), ())}
+        work.append((f"pass {describe_place(next(iter(group)))}", seen))
+    for stop in patrol_stops(mission):
+        work.append((f"make {stop.name}", steps_at_stop(mission, stop, robots, start)))
+    for what, seen in work:
         if not (steps := sorted(step for step in seen if start <= step < end)):
-            yield Violation("patrol", f"the lap does not pass {describe_place(next(iter(group)))}")
+            yield Violation("patrol", f"the lap does not {what}")
             return
         later = [*steps[1:], steps[0] + end - start]
         longest = max(longest, *(b - a for a, b in zip(steps, later, strict=True)))
@@ -80,18 +85,24 @@ def check_idleness_seconds(mission: Mission, plan: Plan) -> Iterator[Violation]:
     begins, ends, starts, stops = (
         map(np.array, zip(*moves, strict=True)) if moves else [np.zeros(0)] * 4
     )
+    visits = []
     for place in mission.patrol or ():
         point = position(mission, place)
         rows = np.flatnonzero(point_gap(point, starts, stops) <= TOLERANCE)
         lengths = np.abs(stops - starts)[rows]
         share = np.abs(point - starts[rows]) / np.maximum(lengths, TOLERANCE)
         arrivals = begins[rows] + np.minimum(share, 1) * (ends - begins)[rows]
-        leavings = np.where(lengths > 0, arrivals, ends[rows])
+        visits.append(
+            (describe_place(place), arrivals, np.where(lengths > 0, arrivals, ends[rows]))
+        )
+    for stop in patrol_stops(mission):
+        visits.append((stop.name, *np.reshape(seconds_at_stop(mission, stop, laps), (-1, 2)).T))
+    for name, arrivals, leavings in visits:
         order, period = np.argsort(arrivals), np.ptp(min(spans))
         since = np.maximum.accumulate(np.r_[leavings.max(initial=0) - period, leavings[order]])
         longest = (arrivals[order] - since[:-1]).max(initial=0)
         if longest > plan.idleness_seconds + 10 * SLACK:
-            detail = f"{describe_place(place)} is left for {longest:.2f} s"
+            detail = f"{name} is left for {longest:.2f} s"
             yield Violation("idleness", f"the plan says {plan.idleness_seconds:g} s, but {detail}")
 
 

@@ -50,6 +50,45 @@ def _binds(stop: Stop) -> bool:
     return bool(stop.dwell) or stop.yaw is not None or stop.action is not None
 
 
+def patrol_stops(mission: Mission) -> list[Stop]:
+    """The patrol's points that a mere pass does not visit."""
+    return [s for s in mission.stops if s.key == "points" and (s.robots or _binds(s))]
+
+
+def steps_at_stop(
+    mission: Mission, stop: Stop, robots: Sequence[RobotPlan], start: int
+) -> set[int]:
+    """In which steps of a lap a robot is at one of those, and stays for all its dwells there."""
+    place, found = canonical(mission, stop.at), set[int]()
+    here = [each for each in patrol_stops(mission) if canonical(mission, each.at) == place]
+    for robot in (robot for robot in robots if stop.allows(robot.name)):
+        dwell = 0 if mission.physical else sum(s.dwell for s in here if s.allows(robot.name))
+        there = [canonical(mission, step) == place for step in robot.steps[start:-1]]
+        for present, stand in groupby(range(2 * len(there)), (there * 2).__getitem__):
+            if present and (len(steps := list(stand)) > dwell or all(there)):
+                found.update(start + step % len(there) for step in steps)
+    return found
+
+
+def seconds_at_stop(
+    mission: Mission, stop: Stop, laps: Sequence[Sequence[Waypoint]]
+) -> list[tuple[float, float]]:
+    """From when to when robots are at one of those, on the visits on which they make it."""
+    place, spans = position(mission, stop.at), []
+    for lap in laps:
+        for index, point in enumerate(lap[1:], 1):
+            if point.stop == stop.name and abs(complex(point.x, point.y) - place) <= TOLERANCE:
+                spans.append((_last_there(lap[index::-1]).t, _last_there(lap[index:]).t))
+                if spans[-1][1] == lap[-1].t:  # it stands on into the next lap
+                    spans.append((lap[0].t, _last_there(lap).t))
+    return spans
+
+
+def _last_there(points: Sequence[Waypoint]) -> Waypoint:
+    """The last one before any that is not where the first is."""
+    return list(next(groupby(points, lambda point: (point.x, point.y, point.level)))[1])[-1]
+
+
 def _faults_of_order(tasks: Sequence[tuple[Task, TaskPlan]]) -> Iterator[str]:
     """For one robot's tasks, in the mission's order."""
     for (one, ours), (other, theirs) in combinations(tasks, 2):
@@ -94,8 +133,12 @@ class _InSeconds:
 
     def fault_of_stop(self, stop: Stop) -> str:
         named, fault = self._named.get((None, stop.name), []), "is named by no waypoint"
+        if stop.key == "points":  # every visit that counts for its idleness must be a true one
+            here = [(r, k) for r, k in named if self._is_at(stop, r.trajectory[k])]
+            faults = [self._fault(stop, r, k, True) for r, k in here if k > (r.lap_waypoint or 0)]
+            return max(faults, default="is not made in the lap")
         for robot, index in named:
-            if not (fault := self._fault(stop, robot, index, stop.key == "points")):
+            if not (fault := self._fault(stop, robot, index, False)):
                 named.remove((robot, index))
                 break
         return fault
@@ -117,25 +160,21 @@ class _InSeconds:
             return f"takes from {start:g} to {finish:g} s, which is not what the plan says"
         return ""
 
+    def _is_at(self, stop: Stop, point: Waypoint) -> bool:
+        graph, level = self._mission.map, None
+        if isinstance(graph, Graph) and graph.levels:
+            level = graph.levels.name_at(graph.vertex_at(stop.at))
+        gap = abs(complex(point.x, point.y) - position(self._mission, stop.at))
+        return gap <= TOLERANCE and point.level == level
+
     def _fault(self, stop: Stop, robot: RobotPlan, index: int, repeats: bool) -> str:
-        point, before, graph = (
-            robot.trajectory[index],
-            _standing_since(robot, index),
-            self._mission.map,
-        )
-        levels = graph.levels if isinstance(graph, Graph) else None
-        level = (
-            levels.name_at(graph.vertex_at(stop.at))
-            if isinstance(graph, Graph) and levels
-            else None
-        )
-        away = abs(complex(point.x, point.y) - position(self._mission, stop.at)) > TOLERANCE
-        if away or point.level != level:
+        point, before = robot.trajectory[index], _standing_since(robot, index)
+        if not self._is_at(stop, point):
             return f"is made elsewhere by {robot.name}"
         if not stop.allows(robot.name):
             return f"is made by {robot.name}, which may not"
-        if robot.lap_waypoint is not None and (index > robot.lap_waypoint) != repeats:
-            return "is not made in the lap" if repeats else "is not made in the lead-in"
+        if robot.lap_waypoint is not None and index > robot.lap_waypoint and not repeats:
+            return "is not made in the lead-in"
         if _binds(stop) and before is None:
             return "is passed without standing"
         if (point.dwell or 0) < stop.dwell - SLACK or point.action != stop.action:

@@ -19,6 +19,17 @@ def job_facts(problem: Problem) -> str:
     return "".join(f"{fact}.\n" for fact in facts)
 
 
+def patrol_facts(problem: Problem) -> str:
+    """For encodings/patrol_stops.lp. These spots are numbered on from the plain ones."""
+    return "".join(
+        f"post({spot},{r},{vertex},{problem.patrol_dwell(vertex, agent.name)}).\n"
+        for spot, job in enumerate(problem.patrol_jobs, len(problem.watched))
+        for vertex in job.vertices
+        for r, agent in enumerate(problem.agents)
+        if job.allows(agent.name)
+    )
+
+
 def last_steps(problem: Problem, model: str) -> dict[int, int]:
     """For each robot that makes a stop, the step at which its last one ends."""
     ends = (

@@ -11,7 +11,7 @@ import numpy as np
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Conflicts, Problem
 from pf_planner.model.resources import share_directory
-from pf_planner.solver.asp.jobs import job_facts
+from pf_planner.solver.asp.jobs import job_facts, patrol_facts
 from pf_planner.solver.asp.windows import Window
 from pf_planner.solver.run import Run
 
@@ -110,6 +110,9 @@ def timed_program(
             names.append("cover")
     else:
         names.append("patrol")
+    if problem.patrol_jobs and placed:
+        parts.append(patrol_facts(problem))
+        names.append("patrol_stops")
     if problem.jobs and placed:
         parts += [
             facts("job", [(j,) for j in range(len(problem.jobs))], chosen),

@@ -7,6 +7,7 @@ import numpy as np
 from pf_planner.solver.asp import program
 from pf_planner.solver.asp.exact import walks_of
 from pf_planner.solver.asp.explain import blame
+from pf_planner.solver.asp.jobs import ways_of
 from pf_planner.solver.asp.session import atoms
 from pf_planner.solver.asp.windows import Window, open_window
 from pf_planner.solver.distances import FAR
@@ -84,7 +85,8 @@ def _search(run: Run, horizon: int) -> bool:
     def offer(model: str) -> None:
         start, end = (int(atoms(model, name)[0][0]) for name in ("lap_start", "lap_end"))
         walks = [walk + walk[-1:] * (end + 1 - len(walk)) for walk in walks_of(model).values()]
-        run.offer_lap(walks, Lap(start, idleness(run.problem, walks, start), end - start), "clingo")
+        lap = Lap(start, idleness(run.problem, walks, start), end - start)
+        run.offer_lap(walks, lap, "clingo", ways_of(run.problem, model))
 
     most_idle = horizon if run.value is None else min(run.value - 1, horizon)
     run.clingo.ground("\n".join(patrol_program(run, horizon, most_idle).values()))

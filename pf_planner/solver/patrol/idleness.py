@@ -8,6 +8,7 @@ from scipy.sparse.csgraph import minimum_spanning_tree
 from pf_planner.model.arrays import Ints
 from pf_planner.model.problem import Problem
 from pf_planner.solver.distances import FAR
+from pf_planner.solver.patrol.stops import attended_steps
 from pf_planner.solver.routing.bounds import subset_walks
 from pf_planner.solver.routing.stops import fits_a_table
 from pf_planner.solver.run import Run, Walk
@@ -23,8 +24,12 @@ def idleness(problem: Problem, walks: Sequence[Walk], start: int) -> int:
         for step in range(start, len(walk) - 1):
             visits.setdefault(walk[step], []).append(step)
     longest, period = 1, len(walks[0]) - 1 - start
-    for group in problem.watched:
-        if not (steps := sorted(step for vertex in group for step in visits.get(vertex, ()))):
+    seen = [
+        [step for vertex in group for step in visits.get(vertex, ())] for group in problem.watched
+    ]
+    seen += [attended_steps(problem, job, walks, start) for job in problem.patrol_jobs]
+    for steps in map(sorted, seen):
+        if not steps:
             return FAR
         gaps = (b - a for a, b in zip(steps, [*steps[1:], steps[0] + period], strict=True))
         longest = max(longest, *gaps)
@@ -52,7 +57,8 @@ def least_idleness(run: Run) -> int:
     if len(movers) == 1:
         # Between two visits to the point that waits longest, the robot passes all the others.
         closed = _shortest_ring(hops) if len(points) <= MOST_SUBSET_POINTS else tree.sum() + tree[0]
-        return max(bound, int(closed), int((hops + hops.T).max()))
+        dwells = sorted(problem.patrol_dwell(point, movers[0].name) for point in points)
+        return max(bound, int(closed) + sum(dwells[:-1]), int((hops + hops.T).max()))
     forest = int(tree[: len(points) - len(movers)].sum())
     return max(bound, -(-forest // len(movers)) + 1)
 

@@ -11,6 +11,8 @@ from itertools import combinations
 import numpy as np
 
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.stays import Calls, Stay
+from pf_planner.solver.calls import calls_on
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.patrol.layouts import Layout, Ring, Team, phase_steps, phases_in, rings_in
@@ -47,6 +49,16 @@ class _Phase:
             walk, post = walk + self.walks[post][1:], self.posts[post].successor
         return walk
 
+    def calls(self, problem: Problem, post: int) -> Calls:
+        """Those of that lap."""
+        found: list[tuple[int, Stay | None]] = []
+        for number in range(self.count):
+            walk, way = self.walks[post], self.posts[post].way
+            way = replace(way, stays=way.stays or (None,) * len(way.stops))
+            found += [(number * (len(walk) - 1) + t, s) for t, s in calls_on(problem, walk, way)]
+            post = self.posts[post].successor
+        return found
+
 
 def shifts_for(run: Run, layout: Layout) -> int:
     """At how many places on their rings there is effort to try the robots."""
@@ -61,7 +73,8 @@ def try_layout(run: Run, layout: Layout, shifts: int) -> None:
     for shift in range(shifts):
         if (phase := _phase(run, layout, shift * GOLDEN % 1)) is not None:
             laps = [phase.lap(post) for post in range(len(phase.posts))]
-            phases.append((idleness(run.problem, laps, 0), phase))
+            drivers = [run.problem.agents[post.team.members[0]] for post in phase.posts]
+            phases.append((idleness(replace(run.problem, agents=tuple(drivers)), laps, 0), phase))
             if phases[-1][0] <= phase_steps(layout) or run.problem.objective == "any":
                 break
     for value, phase in sorted(phases, key=lambda each: each[0])[:LEAD_INS]:
@@ -106,7 +119,9 @@ def _phase(run: Run, layout: Layout, shift: float) -> _Phase | None:
     for robot, agent in enumerate(problem.agents):
         if agent.max_steps == 0:  # the others' edges keep clear of it already
             alone = Team((robot,), agent.usable, ())
-            posts.append(_Post(alone, agent, Itinerary((), agent.start, (0,)), len(posts)))
+            stays = problem.patrol_stays(agent.start, agent.name)
+            way = Itinerary((agent.start,) * len(stays), agent.start, (0,), stays)
+            posts.append(_Post(alone, agent, way, len(posts)))
             walks.append([agent.start])
     length = max(2, *map(len, walks))
     walks = [walk + walk[-1:] * (length - len(walk)) for walk in walks]
@@ -115,16 +130,33 @@ def _phase(run: Run, layout: Layout, shift: float) -> _Phase | None:
 
 def _posts(team: Team, ring: Ring, body: int, shift: float, first: int) -> list[_Post]:
     size, posts = len(ring.walk), []
-    cuts = [int((number + shift) * size / ring.robots) for number in range(ring.robots + 1)]
-    marks = [*ring.marks, *(mark + size for mark in ring.marks)]
+    cuts = [_off_stays(ring, int((n + shift) * size / ring.robots)) for n in range(ring.robots + 1)]
+    marks = [mark + turn * size for turn in range(3) for mark in ring.marks]
     for number in range(ring.robots):
         begin, end = cuts[number], cuts[number + 1]
-        steps = [begin, *(mark for mark in marks if begin < mark < end), end]
+        calls = [
+            (mark, stay)
+            for mark in marks
+            for stay in (ring.stays[mark % size][0] if mark % size in ring.stays else (None,))
+            if begin < mark < end + (stay is not None)
+        ]
+        steps = [begin, *(mark for mark, _ in calls), end]
         start, *stops, goal = (ring.walk[step % size] for step in steps)
-        way = Itinerary(tuple(stops), goal, tuple(np.diff(steps).tolist()) if size > 1 else (0,))
+        legs = np.diff(steps) * (len(set(ring.walk)) > 1)
+        stays = tuple(stay for _, stay in calls) if any(stay for _, stay in calls) else ()
+        way = Itinerary(tuple(stops), goal, tuple(legs.tolist()), stays)
         agent = Agent("", start, goal, None, team.usable, body)
         posts.append(_Post(team, agent, way, first + (number + 1) % ring.robots))
     return posts
+
+
+def _off_stays(ring: Ring, cut: int) -> int:
+    """The nearest step of a ring that is not in the midst of a stay."""
+    step = cut % len(ring.walk)
+    for mark, (_, over) in ring.stays.items():
+        if mark <= step < over:
+            return cut - step + (mark - 1 if step - mark < over - step else over)
+    return cut
 
 
 def _aside(
@@ -170,7 +202,9 @@ def _lead_in(run: Run, phase: _Phase, value: int) -> None:
             for robot, walk in enumerate(walks)
         ]
         by = "search" if run.engine == "auto" else "clingo"
-        lap = Lap(length - 1, value, len(phase.walks[0]) - 1)
+        problem, posts = run.problem, [post_of[robot] for robot in range(len(walks))]
+        calls = [phase.calls(problem, post) for post in posts if problem.patrol_jobs]
+        lap = Lap(length - 1, value, len(phase.walks[0]) - 1, calls)
         run.offer_lap(whole, lap, by, lead_in.findings.followed)
         mixed = run.engine == "auto" and run.problem.timed
         run.findings.routes_by = "search and clingo" if mixed else by

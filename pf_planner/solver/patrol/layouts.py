@@ -1,15 +1,17 @@
 """Ways to lay a patrol out: one ring shared by all, a ring for each robot, or a mix of the two."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import groupby
 from random import Random
 from typing import TypeAlias
 
 import numpy as np
 
-from pf_planner.model.arrays import Bools
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.problem import Agent, Problem
+from pf_planner.model.stays import Job, Stay
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.mapf.legs import shortest_walk
 from pf_planner.solver.patrol.rings import (
@@ -20,6 +22,7 @@ from pf_planner.solver.patrol.rings import (
     improved,
     splits,
 )
+from pf_planner.solver.routing.bounds import assignment
 from pf_planner.solver.routing.greedy import greedy_itineraries
 from pf_planner.solver.routing.seconds import drive_of, pace
 from pf_planner.solver.routing.stops import Stops, ends_of, fits_a_table, rows_of
@@ -27,6 +30,7 @@ from pf_planner.solver.run import Run, Walk
 
 # Meetings of discs that may be timed and checked. Those of one lap cannot be cut short.
 MEETINGS_PER_EFFORT, SPARE_MEETINGS = 12_000, 10_000
+MOST_MATCHED = 1000  # points; matching them to groups takes cubic time
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,8 @@ class Ring:
     walk: Walk  # one turn, without the return to its first vertex
     marks: tuple[int, ...]  # the steps of the walk at which it makes its stops
     robots: int
+    # For each mark that has any: its stays, and the step at which they are over.
+    stays: Mapping[int, tuple[tuple[Stay, ...], int]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,14 +72,18 @@ def points_of(problem: Problem) -> tuple[int, ...]:
 
 
 def groups(run: Run) -> list[tuple[tuple[int, ...], list[int]]]:
-    """Robots that reach the same points, each group with the points that are left to it."""
+    """Robots that can do the same points, each group with the points that are left to it."""
     problem = run.problem
     parked = {agent.start for agent in problem.agents if agent.max_steps == 0}
-    points = np.array([point for point in points_of(problem) if point not in parked], int)
+    jobs = [job for job in problem.patrol_jobs if job.vertices[0] not in parked]
+    done = parked | {job.vertices[0] for job in jobs}
+    plain = [point for point in points_of(problem) if point not in done]
+    points = np.array([*(job.vertices[0] for job in jobs), *plain], int)
     kinds: dict[bytes, list[int]] = {}
     for robot, agent in enumerate(problem.agents):
         if agent.max_steps != 0:
             reached = run.distances.through(agent)[points] < FAR
+            reached[: len(jobs)] &= np.array([job.allows(agent.name) for job in jobs], bool)
             kinds.setdefault(reached.tobytes(), []).append(robot)
     reach = np.array([np.frombuffer(kind, bool) for kind in kinds]).reshape(len(kinds), len(points))
     paces = np.array([sum(pace(problem, problem.agents[r]) for r in own) for own in kinds.values()])
@@ -81,7 +91,24 @@ def groups(run: Run) -> list[tuple[tuple[int, ...], list[int]]]:
     for point in np.argsort(reach.sum(axis=0), kind="stable") if len(kinds) > 1 else ():
         owner[point] = np.where(reach[:, point], (load + 1) / paces, np.inf).argmin()
         load[owner[point]] += 1
-    return [(tuple(own), points[owner == kind].tolist()) for kind, own in enumerate(kinds.values())]
+    if len(kinds) > 1 and any(job.robots for job in jobs):
+        owner = _near_their_own(run, [own[0] for own in kinds.values()], points, reach, owner)
+    return [
+        (tuple(own), list(dict.fromkeys(points[owner == kind].tolist())))
+        for kind, own in enumerate(kinds.values())
+    ]
+
+
+def _near_their_own(run: Run, robots: list[int], points: Ints, reach: Bools, owner: Ints) -> Ints:
+    """As many points for each group, but near those that only it can do."""
+    costs = np.where(reach, 0.0, float(FAR))
+    for kind, robot in enumerate(robots):
+        metric = run.distances.of(run.problem.agents[robot])
+        if len(own := points[reach[kind] & (reach.sum(axis=0) == 1)]):
+            costs[kind] += np.min([metric.from_vertex(v)[points] for v in own.tolist()], axis=0)
+    if len(points) > MOST_MATCHED:
+        return owner
+    return np.asarray(owner[assignment(costs[owner].T)[1]])
 
 
 class Layouts:
@@ -97,12 +124,14 @@ class Layouts:
             kind = replace(drive_of(agents[robot]), radius=1) if problem.timed else None
             kinds.setdefault(kind, []).append(robot)
         self._kinds = list(kinds.values())  # of robots that are equally quick, the quickest first
+        name = agents[members[0]].name
+        self._stays = {v: stays for v in points if (stays := problem.patrol_stays(v, name))}
         start = points[0] if points else 0
         drivers = tuple(
             Agent("", start, None, None, self._usable, drive=agents[own[0]].drive)
             for own in self._kinds
         )
-        self._run = run.on(replace(problem, agents=drivers))
+        self._run = run.on(replace(problem, agents=drivers, jobs=()))
 
     def best_first(self) -> list[Layout]:
         """Nothing if the points lie on no ring."""
@@ -113,7 +142,10 @@ class Layouts:
             alone = run.on(replace(run.problem, agents=run.problem.agents[:1]))
             found = self._alike([[list(way.stops)] for way in greedy_itineraries(alone, rows)])
         else:
-            stops = Stops(run, rows, set())
+            jobs = [Job("", (v,) * len(stays), stays) for v, stays in self._stays.items()]
+            if jobs:
+                rows = rows_of(run, [v for v in self._points if v not in self._stays], set())
+            stops = Stops(run, rows, set(), jobs)
             tour = grand_tour(run, stops, self._rng)
             if run.engine == "asp" or run.problem.timed:
                 found = self._by_clingo(stops, tour)
@@ -179,19 +211,24 @@ class Layouts:
         return [*layout, Team(tuple(left), self._usable, ())] if left else layout
 
     def _ring(self, calls: list[int], robots: int) -> Ring | None:
-        run, walk, marks = self._run, calls[:1], []
+        run, walk, marks, stays = self._run, calls[:1], [], {}
         metric = run.distances.of(run.problem.agents[0])
+        calls = [call for call, _ in groupby(calls)]
         for call in [*calls[1:], calls[0]]:
             run.deadline.check()
             marks.append(len(walk) - 1)
+            if own := self._stays.get(walk[-1]):
+                walk += walk[-1:] * sum(run.problem.steps_of(stay)[1] for stay in own)
+                stays[marks[-1]] = own, len(walk) - 1
             if (leg := shortest_walk(metric, walk[-1], call)) is None:
                 return None
             walk += leg[1:]
         walk = walk[:-1] or walk
-        return Ring(walk, tuple(dict.fromkeys(marks)), min(robots, self._room_on(walk)))
+        return Ring(walk, tuple(dict.fromkeys(marks)), min(robots, self._room_on(walk)), stays)
 
     def _room_on(self, walk: Walk) -> int:
-        return max(len(walk) // (2 if self._run.problem.constraints.no_following else 1), 1)
+        moves = sum(1 for _ in groupby(walk))
+        return max(moves // (2 if self._run.problem.constraints.no_following else 1), 1)
 
     def _checkable(self, steps: int, phases: int) -> bool:
         """Discs that share a ring meet at every place, once for each pair of phases."""
