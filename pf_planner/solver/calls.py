@@ -49,6 +49,12 @@ def with_stays(problem: Problem, way: Itinerary, stays: Stays) -> Itinerary:
     return Itinerary(way.stops, way.end, tuple(b - a for a, b in pairwise(clock)), tuple(stays))
 
 
+def only_stays(way: Itinerary) -> Itinerary:
+    """Without its legs, its end and the stops that are only passed."""
+    calls = [call for call in zip(way.stops, way.stays, strict=False) if call[1]]
+    return Itinerary(tuple(stop for stop, _ in calls), None, (), tuple(stay for _, stay in calls))
+
+
 def spans_of(
     problem: Problem, walk: Sequence[int], stops: Sequence[int], stays: Stays, step: int = 0
 ) -> list[Span] | None:

@@ -130,7 +130,7 @@ def idleness_seconds(mission: Mission, problem: Problem, fleet: Sequence[Traject
     return round(float(longest), 3)
 
 
-def _longest_gap(spans: Sequence[Sequence[float]], period: float) -> float:
+def _longest_gap(spans: Sequence[list[float]], period: float) -> float:
     longest, until = 0.0, max((end for _, end in spans), default=0.0) - period
     for begin, end in sorted(spans):
         longest, until = max(longest, begin - until), max(until, end)

@@ -96,7 +96,8 @@ def check_idleness_seconds(mission: Mission, plan: Plan) -> Iterator[Violation]:
             (describe_place(place), arrivals, np.where(lengths > 0, arrivals, ends[rows]))
         )
     for stop in patrol_stops(mission):
-        visits.append((stop.name, *np.reshape(seconds_at_stop(mission, stop, laps), (-1, 2)).T))
+        made = np.reshape(seconds_at_stop(mission, stop, laps), (-1, 2))
+        visits.append((stop.name, made[:, 0], made[:, 1]))
     for name, arrivals, leavings in visits:
         order, period = np.argsort(arrivals), np.ptp(min(spans))
         since = np.maximum.accumulate(np.r_[leavings.max(initial=0) - period, leavings[order]])

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT, Exact
 from pf_planner.solver.asp.territories import find_territories
+from pf_planner.solver.disjoint.jobs import loose_stops, plan_with_one_busy
 from pf_planner.solver.disjoint.paths import DisjointPaths
 from pf_planner.solver.disjoint.territories import plan_in_territories
 from pf_planner.solver.infeasibility.crossings import refute_crossings
@@ -36,7 +37,9 @@ def _needs_territories(run: Run) -> bool:
     if not problem.constraints.disjoint_paths or not problem.timeless or len(problem.agents) < 2:
         return False
     seams = problem.conflicts is not None and bool(problem.sweeps)
-    return seams or len(problem.stops) > (FEW_STOPS if run.engine == "auto" else PROVABLE_STOPS)
+    return seams or len(loose_stops(problem)) > (
+        FEW_STOPS if run.engine == "auto" else PROVABLE_STOPS
+    )
 
 
 def _solve_in_territories(run: Run) -> Run | None:
@@ -59,13 +62,15 @@ def _first_itineraries(run: Run) -> Allocator | None:
 def _solve_disjoint(run: Run) -> None:
     problem, allocator = run.problem, _first_itineraries(run)
     large = problem.conflicts is not None and problem.graph.size >= LARGE_ROADMAP
-    negotiating = run.searching or (large and problem.timeless)
+    negotiating = run.searching or ((large or bool(problem.jobs)) and problem.timeless)
     if negotiating and run.itineraries:
         move_along(run, run.itineraries)
     if allocator is not None and not run.finished and allocator.refine() and negotiating:
         move_along(run, run.itineraries)
-    if negotiating and run.walks is None and problem.stops and not _needs_territories(run):
+    if negotiating and run.walks is None and loose_stops(problem) and not _needs_territories(run):
         plan_in_territories(run)
+    if problem.timeless and run.walks is None:
+        plan_with_one_busy(run)
     if run.walks is not None and (problem.timed or not run.proving):
         return
     exact, conflicts = Exact(run), int(TERRITORY_CONFLICTS * run.effort) + 1

@@ -41,6 +41,7 @@ class Divider:
         problem = self._run.problem
         # Between discs' territories runs a seam, and viewpoints on it are given up.
         points = *problem.visit, *problem.targets, *(problem.patrol or ())
+        points += tuple(vertex for job in problem.jobs for vertex in job.vertices)
         needed = list(problem.stops if problem.conflicts is None else points)
         for trunks in self._trunks:
             shares = Growth(self._run, trunks).grow(self._parts)
@@ -135,7 +136,8 @@ def _replace_plan(run: Run, shares: Shares, alone: list[Run]) -> None:
     """Other territories have other seams, so their plans cannot be compared by steps alone."""
     whole = run.on(without_seams(run.problem, shares))
     walks = [walk for each in alone for walk in each.walks or ()]
-    whole.offer(walks, "search" if run.engine == "auto" else "clingo")
+    followed = [way for e in alone for way in e.findings.followed or [Itinerary((), None, ())]]
+    whole.offer(walks, "search" if run.engine == "auto" else "clingo", followed)
     if whole.walks is not None:
         whole.findings.routes_by = "search" if run.engine == "auto" else "search and clingo"
         ways: list[Itinerary] = [way for each in alone for way in each.itineraries]
@@ -161,6 +163,7 @@ def inside(problem: Problem, shares: Shares, robot: int) -> Problem:
         visit=mine(problem.visit),
         targets=mine(problem.targets),
         holdable=mine(problem.holdable),
+        jobs=tuple(job for job in problem.jobs if own[job.vertices[0]]),
         sweeps=_sweeps_on(problem, own),
         patrol=None if problem.patrol is None else mine(problem.patrol),
         constraints=replace(problem.constraints, disjoint_paths=False, max_total_steps=None),

@@ -10,6 +10,7 @@ from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import maximum_flow
 
 from pf_planner.model.arrays import Ints
+from pf_planner.solver.disjoint.jobs import tied_jobs
 from pf_planner.solver.disjoint.paths import DisjointPaths
 from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Itinerary, Run, Walk
@@ -22,13 +23,14 @@ def _without_stops(run: Run, goals: list[int | None]) -> Run:
     problem = run.problem
     agents = tuple(replace(a, goal=goal) for a, goal in zip(problem.agents, goals, strict=True))
     bare = replace(problem, visit=(), targets=(), holdable=(), sweeps=(), patrol=None)
+    bare = replace(bare, jobs=tied_jobs(problem), patrol_jobs=(), sights=())
     return run.part(replace(bare, agents=agents, timed=False), GOALS_SHARE)
 
 
 def trunks_to_goals(run: Run) -> list[Walk] | None:
     """The least that each territory must hold."""
     agents = run.problem.agents
-    if all(agent.goal in (None, agent.start) for agent in agents):
+    if all(agent.goal in (None, agent.start) for agent in agents) and not tied_jobs(run.problem):
         return [[agent.start] for agent in agents]
     return _without_stops(run, [agent.goal for agent in agents]).good_plan()
 
@@ -37,7 +39,7 @@ def spreading_trunks(run: Run, rng: np.random.Generator) -> list[Walk] | None:
     """Robots with nowhere else to go are led to random stops that lie far apart."""
     agents = run.problem.agents
     free = [a.start for a in agents if a.goal in (None, a.start) and a.max_steps != 0]
-    if not free:
+    if not free or tied_jobs(run.problem):
         return None
     stops = np.setdiff1d(run.problem.stops, [agent.start for agent in agents])
     metric = run.distances.of(agents[0])

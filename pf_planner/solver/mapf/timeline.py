@@ -63,6 +63,11 @@ class Timeline:
         assert spans is not None, "a change left out a stop"
         return spans
 
+    def with_last_stays(self) -> list[Walk]:
+        """The walks, each until its robot has ended its last stay."""
+        ends = [self.spans(robot)[-1][1] if self.stays[robot] else 0 for robot in self.robots]
+        return [w + w[-1:] * (end + 1 - len(w)) for w, end in zip(self.walks, ends, strict=True)]
+
     def splice(self, robot: int, first: int, last: int, part: Walk) -> None:
         """Put `part`, of any length, in the place of a stretch. Later moves shift in time."""
         old = self.walks[robot]

@@ -168,7 +168,7 @@ class Tours:
             """For a robot that is `near` steps from that call."""
             due, left, idle = waits[index][0], near + after[index], slack[index + 1]
             if step + left <= limit:
-                price = max(max(step + near, due) + after[index] + idle, earliest)
+                price: float = max(max(step + near, due) + after[index] + idle, earliest)
                 price += (WEIGHT - 1) * left + haste * max(earliest - step, 0)
                 price += HASTE * (max(due - step, 0) + lead[index + 1])
                 heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from pf_planner.model.problem import Problem
-from pf_planner.model.stays import Calls, Job
+from pf_planner.model.stays import Calls, Job, Stay
 from pf_planner.solver.calls import Walk
 
 
@@ -32,11 +32,10 @@ def on_each_arrival(problem: Problem, walks: Sequence[Walk], start: int) -> list
     fleet: list[Calls] = []
     for agent, walk in zip(problem.agents, walks, strict=True):
         steps = [step for step in range(start + 1, len(walk)) if walk[step] != walk[step - 1]]
-        fleet.append(
-            [
-                (step, stay)
-                for step in steps or [start]
-                for stay in problem.patrol_stays(walk[step], agent.name)
-            ]
-        )
+        calls: list[tuple[int, Stay]] = []
+        for step in steps or [start]:
+            dwell = problem.patrol_dwell(walk[step], agent.name)
+            if len(set(walk[step : step + dwell + 1])) == 1:
+                calls += [(step, stay) for stay in problem.patrol_stays(walk[step], agent.name)]
+        fleet.append(calls)
     return fleet

@@ -7,8 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from pf_planner.model.problem import Problem
+from pf_planner.model.stays import Calls
+from pf_planner.solver.calls import Itinerary, calls_on
 from pf_planner.solver.mapf.timeline import Timeline
 from pf_planner.solver.mapf.zones import Scheduler, Zone
+from pf_planner.solver.patrol.stops import on_each_arrival
 from pf_planner.solver.run import Walk, trimmed
 
 
@@ -18,6 +21,7 @@ class Draft:
     walks: Sequence[Walk]
     lap_start: int | None = None
     calls: tuple[tuple[int, int], ...] = ()  # a robot and a vertex that a rule has it visit
+    ways: Sequence[Itinerary] = ()  # the stays that each robot makes once, if any does
 
     def changed(
         self, scheduler: Scheduler, change: Callable[[Timeline], bool] | None = None, step: int = 0
@@ -32,7 +36,7 @@ class Draft:
             here = (first < step or not lap) and step <= last
             if change is not None and here and not change(timeline):
                 return None
-            return timeline.walks if scheduler.settle(timeline) else None
+            return timeline.with_last_stays() if scheduler.settle(timeline) else None
 
         if self.lap_start is None:
             walks = settled(self.walks, 0, step, lap=False)
@@ -66,14 +70,23 @@ class Draft:
         for robot, vertex in () if lap else self.calls:
             if vertex in walks[robot]:
                 steps[robot].add(walks[robot].index(vertex))
-        stops = [
-            [walk[step] for step in sorted(own)] for walk, own in zip(walks, steps, strict=True)
-        ]
+        stops, stays = [], []
+        for walk, own, made in zip(walks, steps, self._stays(walks, first, lap), strict=True):
+            passed = ((step, None) for step in own - dict(made).keys())
+            calls = sorted([*passed, *made], key=lambda call: call[0])
+            stops.append([walk[min(step, len(walk) - 1)] for step, _ in calls])
+            stays.append([stay for _, stay in calls if made])
         anywhere = [
             ends and agent.goal is None and walk[-1] not in problem.targets
             for agent, walk in zip(problem.agents, walks, strict=True)
         ]
-        return Timeline(problem, walks, stops, anywhere, first)
+        return Timeline(problem, walks, stops, anywhere, first, stays)
+
+    def _stays(self, walks: Sequence[Walk], first: int, lap: bool) -> Sequence[Calls]:
+        if lap:
+            return on_each_arrival(self.problem, walks, first)
+        ways = self.ways or [Itinerary((), None, ()) for _ in walks]
+        return [calls_on(self.problem, *each) for each in zip(walks, ways, strict=True)]
 
 
 def _working_steps(

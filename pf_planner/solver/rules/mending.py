@@ -220,13 +220,14 @@ class Mender:
         outside = Metric(graph, whole.usable & ~detour.then[graph.edges].any(axis=1))
         first_stop = next((step for step in timeline.stop_steps(robot) if step), FAR)
         last = min(before or first_stop, len(walk) - 1)
-        steps = [0, *(step for step in timeline.stop_steps(robot) if step < last), last]
+        spans = [(0, 0), *(span for span in timeline.spans(robot) if span[0] < last)]
+        spans.append((last, last))
         to_first, from_last = (
             outside.to_vertex(detour.places[0]),
             whole.from_vertex(detour.places[-1]),
         )
         leave, rejoin = min(
-            pairwise(steps),
+            ((one[1], other[0]) for one, other in pairwise(spans) if one[1] <= other[0]),
             key=lambda ends: to_first[walk[ends[0]]] + from_last[walk[ends[1]]] + ends[0] - ends[1],
         )
         part = [walk[leave]]
@@ -237,8 +238,10 @@ class Mender:
             if (leg := shortest_walk(metric, part[-1], place)) is None:
                 return False
             part += leg[1:]
-        done = sum(step <= leave for step in timeline.stop_steps(robot))
+        done = sum(end <= leave for _, end in timeline.spans(robot))
         timeline.stops[robot][done:done] = detour.places
+        if timeline.stays[robot]:
+            timeline.stays[robot][done:done] = [None] * len(detour.places)
         timeline.splice(robot, leave, rejoin, part)
         return True
 

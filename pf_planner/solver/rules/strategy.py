@@ -7,6 +7,7 @@ from pf_planner.model.deadline import OutOfTime
 from pf_planner.model.traffic import overfills
 from pf_planner.solver.asp.exact import STATES_PER_EFFORT
 from pf_planner.solver.asp.windows import GUIDED_SLACK, open_window
+from pf_planner.solver.calls import only_stays
 from pf_planner.solver.patrol.idleness import idleness
 from pf_planner.solver.routing.strategies import provable
 from pf_planner.solver.rules.drafts import Draft
@@ -106,9 +107,8 @@ def _plan(run: Run, unruled: Run, tests_first: bool) -> bool:
 
 def _draft(unruled: Run) -> Draft:
     assert unruled.walks is not None
-    return Draft(
-        unruled.findings.problem, unruled.walks, unruled.lap.start if unruled.lap else None
-    )
+    found, start = unruled.findings, unruled.lap.start if unruled.lap else None
+    return Draft(found.problem, unruled.walks, start, ways=list(map(only_stays, found.followed)))
 
 
 def _offer(run: Run, unruled: Run, draft: Draft) -> None:
@@ -116,11 +116,11 @@ def _offer(run: Run, unruled: Run, draft: Draft) -> None:
     if draft.walks == unruled.walks:
         run.adopt(unruled)
     elif (start := draft.lap_start) is None:
-        run.offer(draft.walks, "search and clingo")
+        run.offer(draft.walks, "search and clingo", draft.ways)
     else:
         value = idleness(draft.problem, draft.walks, start)
         lap = Lap(start, value, len(draft.walks[0]) - 1 - start)
-        run.offer_lap(draft.walks, lap, "search and clingo")
+        run.offer_lap(draft.walks, lap, "search and clingo", draft.ways)
     if run.walks is not before:
         run.restated(replace(run.problem, sweeps=draft.problem.sweeps))
         run.findings.itineraries, run.findings.routes_by = found.itineraries, found.routes_by
