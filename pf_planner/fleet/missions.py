@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from pf_planner.fleet.close_starts import eased_apart
+from pf_planner.fleet.close_starts import eased_apart, eased_out_of_zones
 from pf_planner.fleet.deferred import Deferred, without_blocked
 from pf_planner.fleet.edge_starts import joined_to_edges
 from pf_planner.fleet.site import Job
@@ -91,7 +91,8 @@ def _checked(
     keys: Keys, source: str, live: Collection[str], lenient: bool
 ) -> tuple[Mission, Deferred]:
     with within(source):
-        mission = joined_to_edges(eased_apart(build_mission(keys, source, live)), live)
+        mission = eased_out_of_zones(build_mission(keys, source, live), live)
+        mission = joined_to_edges(eased_apart(mission), live)
     mission, deferred = without_blocked(mission) if lenient else (mission, Deferred())
     validate(mission)
     return mission, deferred

@@ -58,6 +58,18 @@ class Area:
     def touches(self, lines: Floats, levels: Ints | None = None) -> Bools:
         return self.distances(lines, TOUCH, levels) < TOUCH
 
+    def depths(self, points: Floats) -> tuple[Floats, Floats]:
+        """How far inside each point is, negative if outside; and the unit vector that leads out."""
+        starts, ends = (self.sides @ [1, 1j]).T
+        offsets = (points @ [1, 1j])[:, None] - starts
+        offsets -= np.clip((offsets / (ends - starts)).real, 0, 1) * (ends - starts)
+        side = np.abs(offsets).argmin(axis=1)
+        away = offsets[np.arange(len(points)), side]
+        signs = np.where(in_polygon(points, self.corners), 1, -1)
+        normals = -1j * (ends - starts) * np.sign((starts.conj() * ends).imag.sum())
+        angles = np.angle(np.where(np.abs(away) < TOUCH, normals[side], -signs * away))
+        return signs * np.abs(away), np.column_stack([np.cos(angles), np.sin(angles)])
+
     def crossings(self, lines: Floats) -> tuple[Ints, Floats]:
         """The rows of the moves that cross the outline, and at what share of their length."""
         near = self._rows_near(lines, TOUCH, None)

@@ -121,6 +121,13 @@ class Attachment:
                 self._tie(vertex, fit, fit.clearance)
         return tuple(tuple(dict.fromkeys(row.tolist())) for row in np.split(vertices, ends[:-1]))
 
+    def add_ways(self, lines: Sequence[Floats]) -> None:
+        """As `add_sweeps`, for rows through places, which may lie within the margin of a wall."""
+        if rows := self.add_sweeps(lines):
+            for row in rows:
+                self.link_places(row)
+            self.link_places(np.concatenate(rows).tolist())
+
     def finish(self) -> tuple[Graph, dict[float, Bools], dict[int, Bools]]:
         """The whole graph; the edges that each radius may use; and those into each dock."""
         xy = np.vstack([self._network.xy, *self._points])

@@ -22,7 +22,8 @@ from pf_planner.roadmap.conflicts import DiscConflicts
 from pf_planner.roadmap.jobs import with_jobs
 from pf_planner.roadmap.network import lattice_edges
 from pf_planner.roadmap.targets import roomy_targets
-from pf_planner.roadmap.zones import bar_kinds, ways_round, with_zones
+from pf_planner.roadmap.zone_ways import ways_round, ways_to_places
+from pf_planner.roadmap.zones import bar_kinds, with_zones
 
 MILLIMETRES = 1000.0
 
@@ -52,6 +53,13 @@ def build_problem(
         layout = _graph_layout(mission, mission.map)
     else:
         layout = _roadmap_layout(mission, sweeps, circles)
+    problem = _problem_on(layout, mission)
+    if ways := ways_to_places(mission, problem, layout.vertex):
+        return _problem_on(_roadmap_layout(mission, sweeps, circles, ways), mission)
+    return problem
+
+
+def _problem_on(layout: _Layout, mission: Mission) -> Problem:
     starts = [layout.vertex(robot.start) for robot in mission.robots]
     goals = [None if robot.goal is None else layout.vertex(robot.goal) for robot in mission.robots]
     targets = tuple(dict.fromkeys(map(layout.vertex, mission.targets)))
@@ -173,7 +181,9 @@ def _graph_layout(mission: Mission, graph: Graph) -> _Layout:
     )
 
 
-def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats], circles: Circles | None) -> _Layout:
+def _roadmap_layout(
+    mission: Mission, sweeps: Sequence[Floats], circles: Circles | None, ways: Sequence[Floats] = ()
+) -> _Layout:
     roadmap = roadmap_for(mission, circles)
     attachment = Attachment(roadmap)
     points = [
@@ -184,6 +194,7 @@ def _roadmap_layout(mission: Mission, sweeps: Sequence[Floats], circles: Circles
     attachment.link_places(list(vertex.values()))
     docks = _free_parked_robots(mission, attachment, vertex)
     attachment.add_sweeps(ways_round(mission))
+    attachment.add_ways(ways)
     rows = attachment.add_sweeps(sweeps)
     graph, by_radius, ways_in = attachment.finish()
     usable = [

@@ -1,23 +1,17 @@
 """States a mission's zones on its graph: closed edges, and vertices that hold few robots."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
-from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import segments, subdivide
+from pf_planner.model.arrays import Bools, Ints
 from pf_planner.model.mission import Mission, point_of
 from pf_planner.model.problem import Agent, Problem
-from pf_planner.model.regions import TOUCH, Area, Lanes
+from pf_planner.model.regions import TOUCH, Lanes
 from pf_planner.model.traffic import Capacity, Closure
 from pf_planner.model.zoning import Limit, zoning_of
-from pf_planner.roadmap.build import spacing_for, wall_clearance, walls_for
-
-CORNER_STEP = math.pi / 6  # radians between the points round a corner; they stand out by 3.5%
-TIGHT = 1.5  # spacings of room beside a barred zone, with less of which the lattice may have no way
+from pf_planner.roadmap.build import wall_clearance
 
 
 def with_zones(mission: Mission, problem: Problem) -> Problem:
@@ -121,36 +115,3 @@ def _holdable(problem: Problem, capacities: Sequence[Capacity]) -> tuple[int, ..
             chosen.add(target)
             room -= inside[:, target]
     return tuple(target for target in problem.holdable if target in chosen)
-
-
-def ways_round(mission: Mission) -> list[Floats]:
-    """Rows of points beside barred zones, where those leave a gap that the lattice may miss."""
-    zoning, fleet = zoning_of(mission), zip(mission.robots, mission.drives, strict=True)
-    kinds = dict.fromkeys((drive.radius, zoning.barring(robot.name)) for robot, drive in fleet)
-    spacing, rows = spacing_for(mission), []
-    for radius, areas in kinds:
-        least = wall_clearance(radius, mission.roadmap.safety_margin)
-        for area in areas:
-            pieces = subdivide(_offset(area, least + 10 * TOUCH), spacing)[0]
-            room = walls_for(mission).clearance(pieces, cap := least + TIGHT * spacing)
-            for other in areas:
-                gaps = other.distances(pieces, cap)
-                room = np.minimum(room, np.where(gaps < least, 0, cap) if other is area else gaps)
-            kept = ndimage.binary_dilation((room >= least) & (room < cap)) & (room >= least)
-            for first, stop in np.flatnonzero(np.diff(np.r_[False, kept, False])).reshape(-1, 2):
-                rows.append(np.vstack([pieces[first:stop, 0], pieces[stop - 1, 1]]))
-    return rows
-
-
-def _offset(area: Area, distance: float) -> Floats:
-    """Segments that go round a polygon, nowhere nearer than this to the corners that jut out."""
-    starts, ends = (area.sides @ [1, 1j]).T
-    outward = -1j * np.sign((starts.conj() * ends).imag.sum() or 1) * (ends - starts)
-    normals, points = outward / np.abs(outward), []
-    for corner, before, after in zip(starts, np.roll(normals, 1), normals, strict=True):
-        turn = float(np.angle(after / before))
-        count = max(math.ceil(abs(turn) / CORNER_STEP - 1e-9), 1)
-        rays = before * np.exp(1j * turn * (np.arange(count) + 0.5) / count)
-        points += (corner + rays * distance / math.cos(turn / count / 2)).tolist()
-    xy = np.column_stack([np.real(points), np.imag(points)])
-    return segments(xy, np.roll(xy, -1, axis=0))

@@ -17,6 +17,7 @@ from pf_planner.trajectory.obstacles import Discs
 from pf_planner.trajectory.path import Path, as_points, as_xy
 from pf_planner.trajectory.timing import REACTION_SECONDS
 from pf_planner.trajectory.trips import Trip
+from pf_planner.trajectory.zones import approaches
 
 NEVER = 1e9  # seconds; finite, so that differences of times stay numbers
 PARKED_SLACK = 9e-4  # metres nearer than they are parked that two may pass; plans may use 1 mm
@@ -115,8 +116,9 @@ class Table:
         found = Meetings(cell, other, entry, opens, closes, touching)
         found = found.only(touching | ((gap < self._room) & (from_ends[cell] > NEAR_END)))
         for limit in self._limits:
-            if len(inside := np.flatnonzero(limit.region.touches(cells))):
-                found += self._while_full(robot, limit, inside)
+            if (inside := limit.region.touches(cells)).any():
+                inside |= approaches(limit.region, cells) & (from_ends > NEAR_END)
+                found += self._while_full(robot, limit, np.flatnonzero(inside))
         return found
 
     def _while_full(self, robot: int, limit: Limit, cells: Ints) -> Meetings:

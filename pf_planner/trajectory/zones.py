@@ -10,7 +10,7 @@ from pf_planner.model.geometry import lengths, segments
 from pf_planner.model.graph import Graph
 from pf_planner.model.mission import Drive, Mission
 from pf_planner.model.problem import Problem
-from pf_planner.model.regions import Region
+from pf_planner.model.regions import Area, Region
 from pf_planner.model.speeds import Speeds
 from pf_planner.model.zoning import zoning_of
 from pf_planner.trajectory.path import Path, as_xy, bends, padded
@@ -21,6 +21,7 @@ CLEAR = 0.002  # metres outside the slower side at which a move is split, so tha
 # A bend limits the speed by the shorter of its moves, so no piece is split off that is shorter than
 # the first figure, in metres, plus the second for each radian of the bend beside it.
 SHORTEST_PIECE, PIECE_PER_BEND = 0.01, 0.5
+STANDOFF = 0.1  # metres from a full zone at which a robot waits, where the order of moves allows
 
 
 def with_speed_limits(mission: Mission, path: Path, drive: Drive) -> Path:
@@ -74,8 +75,26 @@ def capacity_pairs(mission: Mission, paths: Sequence[Path]) -> Ints:
                 for other, own in came.items():
                     awaited += [(other, its) for since, its in own if since < begin and its][-1:]
                 came[robot] = [*came.get(robot, ())[-1:], (begin, move)]
-            pairs += [(robot, move, *each) for each in awaited if each[0] != robot]
+            pairs += [
+                (robot, _early(limit.region, paths[robot], move, paths[other], its), other, its)
+                for other, its in awaited
+                if other != robot
+            ]
     return np.array(pairs, int).reshape(-1, 4)
+
+
+def approaches(region: Region, lines: Floats) -> Bools:
+    """Which moves come so near that a robot which stops a little late would be inside."""
+    if isinstance(region, Area):
+        return region.distances(lines, STANDOFF) < STANDOFF
+    return region.touches(lines)
+
+
+def _early(region: Region, path: Path, entry: int, other: Path, awaited: int) -> int:
+    """The move that waits in the place of an entry. It still begins after the awaited one."""
+    first = max(int(path.begins.searchsorted(other.begins[awaited - 1], "right")), 0)
+    near = approaches(region, path.lines[first : entry - 1])
+    return entry - int(np.cumprod(near[::-1]).sum())
 
 
 def _crossings(region: Region, path: Path, levels: Ints | None) -> list[tuple[float, bool, int]]:
