@@ -24,6 +24,7 @@ from benchmarks import (
     routing_engines,
     rules,
     seconds,
+    zones,
     shift,
 )
 from benchmarks.report import Report, markdown, plot
@@ -36,6 +37,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "thousand": peers.thousand,
     "crowds": crowds.run,
     "rules": rules.run,
+    "zones": zones.run,
     "any": peers.any_plan,
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,

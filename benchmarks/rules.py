@@ -52,10 +52,10 @@ def mission_of(name: str, kind: str, robots: int, seed: int = 0, **keys: Any) ->
     return instances.idle_fleet(real_map(name)[0], starts, visit=visit, **kinds[kind], **keys)
 
 
-def _has_way_round(mission: Mission, graph: Graph, centre: tuple[float, float]) -> bool:
+def has_way_round(mission: Mission, graph: Graph, centre: tuple[float, float], spare: float = 0.01) -> bool:
     """Whether all of the mission's places stay joined to each other without this zone."""
     xy = np.asarray(graph.xy)
-    outside = np.abs(xy - centre).max(axis=1) > ZONE_METRES + 0.01
+    outside = np.abs(xy - centre).max(axis=1) > ZONE_METRES + spare
     edges = graph.edges[outside[graph.edges].all(axis=1)]
     joined = csr_matrix((np.ones(len(edges)), tuple(edges.T)), (graph.size, graph.size))
     places = cKDTree(xy).query([point_of(place) for _, place in mission.places()])[1]
@@ -86,7 +86,7 @@ def rules_against(mission: Mission, plan: Plan) -> Iterator[tuple[str, str]]:
     walks = {robot.name: [point_of(place) for place in robot.steps] for robot in plan.robots}
     passes = Counter(place for walk in walks.values() for place in dict.fromkeys(walk))
     graph = graph_problem(mission).graph
-    x, y = next(place for place, _ in passes.most_common() if _has_way_round(mission, graph, place))
+    x, y = next(place for place, _ in passes.most_common() if has_way_round(mission, graph, place))
     visitor = next(name for name, walk in walks.items() if (x, y) in walk)
     yield "barred_area", f'{_zone(x, y)}:- at("{visitor}",V,_), zone(V).'
     yield "one_at_a_time", _zone(*_meeting_place(list(walks.values()))) + ONE_AT_A_TIME

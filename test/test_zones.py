@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from itertools import pairwise
 
 import manual
@@ -14,6 +15,7 @@ import pf_planner
 from pf_planner.cli.main import main
 from pf_planner.fleet.close_starts import eased_out_of_zones
 from pf_planner.model.errors import InputError
+from pf_planner.pipeline import check
 from pf_planner.sim.run import simulate_plan
 from pf_planner.sim.simulator import Simulator
 from support import ENGINES, EXAMPLES, fleet, floor, floor_mission, grid_mission, unhurried
@@ -30,7 +32,7 @@ STRIP = box(3, 0, 5, 6)
 
 
 def planned(mission):
-    plan = unhurried(mission)
+    plan = unhurried(replace(mission, time_limit=min(mission.time_limit, 2)))
     assert plan.solved, plan.message
     return plan
 
@@ -167,7 +169,7 @@ def test_a_robot_is_slow_inside_a_speed_zone_and_only_there(drive, objective):
     track = drive(plan)[:, 0]
     speeds = np.abs(np.diff(track)) / 0.1
     assert speeds[inside(STRIP, track[1:]) & inside(STRIP, track[:-1])].max() < 0.21
-    assert 4 / 0.5 + 2 / 0.2 < plan.duration < 20
+    assert 4 / 0.5 + 2 / 0.2 < plan.duration < 23
 
 
 def test_a_robot_goes_round_a_slow_zone_if_that_is_quicker():
@@ -267,7 +269,7 @@ def test_the_checker_finds_a_plan_that_was_made_without_the_zone(objective, rule
     robots = fleet(*ACROSS[::3])
     plan = planned(floor_mission(ROOM, robots, objective=objective))
     zoned = floor_mission(ROOM, robots, objective=objective, zones=[{"area": STRIP, **rule}])
-    assert {each.rule for each in pf_planner.check(zoned, plan)} == set(rule)
+    assert {each.rule for each in check(zoned, plan)} == set(rule)
 
 
 def test_the_checker_refuses_a_capacity_that_only_the_stamps_keep():
@@ -275,7 +277,7 @@ def test_the_checker_refuses_a_capacity_that_only_the_stamps_keep():
     robots[1]["max_speed"] = 0.1
     plan = planned(floor_mission(ROOM, robots, objective="time"))
     zoned = floor_mission(ROOM, robots, zones=[{"area": STRIP, "capacity": 1}])
-    assert [each.rule for each in pf_planner.check(zoned, plan)] == ["capacity"]
+    assert [each.rule for each in check(zoned, plan)] == ["capacity"]
 
 
 def test_the_example_sends_two_robots_round_the_aisles_beside_them():

@@ -35,7 +35,8 @@ def ways_to_places(
     for usable in {id(agent.usable): agent.usable for agent in problem.agents}.values():
         matrix = edge_matrix(graph.edges[usable], graph.size)
         piece = connected_components(matrix, connection="strong")[1]
-        cut_off |= piece[vertices] != np.bincount(piece).argmax()
+        sizes = np.bincount(piece)
+        cut_off |= sizes[piece[vertices]] <= sizes.sum() / 2
     return list(_rows_through(mission, np.asarray(graph.xy)[vertices[cut_off]]))
 
 
