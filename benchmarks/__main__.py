@@ -24,8 +24,8 @@ from benchmarks import (
     routing_engines,
     rules,
     seconds,
-    zones,
     shift,
+    zones,
 )
 from benchmarks.report import Report, markdown, plot
 

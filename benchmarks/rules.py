@@ -52,7 +52,9 @@ def mission_of(name: str, kind: str, robots: int, seed: int = 0, **keys: Any) ->
     return instances.idle_fleet(real_map(name)[0], starts, visit=visit, **kinds[kind], **keys)
 
 
-def has_way_round(mission: Mission, graph: Graph, centre: tuple[float, float], spare: float = 0.01) -> bool:
+def has_way_round(
+    mission: Mission, graph: Graph, centre: tuple[float, float], spare: float = 0.01
+) -> bool:
     """Whether all of the mission's places stay joined to each other without this zone."""
     xy = np.asarray(graph.xy)
     outside = np.abs(xy - centre).max(axis=1) > ZONE_METRES + spare

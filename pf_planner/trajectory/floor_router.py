@@ -93,7 +93,10 @@ class FloorRouter:
             return Path.through(np.array([trip.anchors[0].point]))
         space, (stiffness, swing) = self._space(trip), STYLES[style]
         route, radius = self._route(trip, space, avoid), _turning_radius(trip.drive)
-        avoid, fences = _passable(avoid, route.points, space), self._fences_beside(route.points)
+        avoid, fences = (
+            _passable(avoid, route.points, space),
+            self._fences_beside(route.points, trip.drive),
+        )
         for repair in range(REPAIRS + 2):
             band = relax(
                 self._with_ends(route, trip, space, swing),
@@ -175,14 +178,34 @@ class FloorRouter:
         """The middles of the moves that go against a one-way zone."""
         return ((points[:-1] + points[1:]) / 2)[self._against(points[:-1], points[1:])]
 
-    def _fences_beside(self, way: Floats) -> Discs:
+    def _fences_beside(self, way: Floats, drive: Drive) -> Discs:
         """The edges of one-way and slow zones, with a gate wherever this way crosses one."""
         if not len(self._fences):
             return self._fences
         posts, points = self._fences.centres, Path.through(way).split(FENCE).points
-        near = Discs.at(points).distances(posts, FENCE_REACH)
-        posts, gates = posts[near < FENCE_REACH], Discs.at(posts[near < FENCE])
-        return Discs.at(posts[gates.distances(posts, GATE) >= GATE])
+        posts = posts[Discs.at(points).distances(posts, FENCE_REACH) < FENCE_REACH]
+        xy, speeds = as_xy(points), self._zoning.speeds
+        sides = [1.0 * area.touches(segments(xy, xy)) for _, area in self._zoning.one_ways]
+        sides += [speeds.at(xy, drive.max_speed)] if speeds else []
+        gates = Discs.at(points[1:][np.diff(sides).any(axis=0)])
+        return (
+            Discs.at(posts[gates.distances(posts, GATE) >= GATE]) if len(gates) else Discs.at(posts)
+        )
+
+    def _slowness(self, tails: Ints, heads: Ints, max_speed: float) -> Floats:
+        """By how much each edge is slowed. One that clips a slower part is as slow as that."""
+        speeds, xy, reach = (
+            self._zoning.speeds,
+            as_xy(self._points),
+            LINK_REACH * self._problem.cell,
+        )
+        assert speeds is not None
+        ends = max_speed / speeds.at(xy, max_speed)[np.array([tails, heads])]
+        near = self._fences.distances(self._points, reach) < reach
+        slowness, rows = ends.mean(axis=0), np.flatnonzero(near[tails] & near[heads])
+        worst = max_speed / speeds.along(segments(xy[tails[rows]], xy[heads[rows]]), max_speed)
+        slowness[rows] = np.where(worst > ends[:, rows].max(axis=0), worst, slowness[rows])
+        return np.asarray(slowness)
 
     def _with_ends(self, route: Band, trip: Trip, space: Space, swing: float) -> Band:
         band = _with_ends(route, trip, space, swing)
@@ -282,10 +305,10 @@ class FloorRouter:
             spare = max(space.preferred - space.least, 1e-9)
             room = space.outline.distances(self._points, space.least + spare)
             prices = 1 + NEAR_WALL_COST * np.clip(1 - (room - space.least) / spare, 0, 1)
-            if speeds:
-                prices *= key[2] / speeds.at(as_xy(self._points), key[2])
             metres = np.abs(self._points[tails] - self._points[heads]) + 1e-6
             costs = metres * (prices[tails] + prices[heads]) / 2
+            if speeds:
+                costs *= self._slowness(tails, heads, trip.drive.max_speed)
             self._networks[key] = _Network(csr_matrix((costs, (tails, heads)), (size, size)), tails)
         return self._networks[key]
 
