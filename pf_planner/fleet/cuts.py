@@ -12,7 +12,7 @@ import numpy as np
 
 from pf_planner.execution.holding import stopping_seconds
 from pf_planner.execution.path import RobotPath, is_stay
-from pf_planner.execution.poses import Pose
+from pf_planner.execution.poses import Pose, angle_between
 from pf_planner.execution.release import awaited
 from pf_planner.execution.stays import only_charges
 from pf_planner.fleet.active_plan import ActivePlan
@@ -23,7 +23,8 @@ from pf_planner.model.joins import Kept
 from pf_planner.model.plan import Wait, Waypoint
 from pf_planner.model.zoning import zoning_of
 
-SHORTEST_FIRST_MOVE = 0.25  # metres; a bend after a shorter move would have to be taken slowly
+# Metres: before a bend, which after a shorter move would have to be taken slowly; and otherwise.
+BEFORE_BEND, SHORTEST_MOVE = 0.25, 0.05
 BEHIND = 0.05  # metres behind its pose at which a robot's new plan begins, as poses are noisy
 AT_VERTEX = 1e-6  # metres
 SLACK = 1e-3  # metres by which robots may be nearer than the margin, as plans have it
@@ -154,7 +155,9 @@ class Parting:
         here, speed, yaw = path.point(first), last.v, last.yaw
         if first < self.ends[name] and (along := self.active.along(name) - BEHIND) > 0:
             move = path.point(first + 1) - here
-            here += move / abs(move) * max(min(along, abs(move) - SHORTEST_FIRST_MOVE), 0.0)
+            bends = angle_between(path.next_move(first)[1], path.next_move(first + 1)[1]) > 1e-3
+            spare = abs(move) - (BEFORE_BEND if bends else SHORTEST_MOVE)
+            here += move / abs(move) * max(min(along, spare), 0.0)
             speed = path.drive.max_speed
         elif pose and not (speed or progress.done or self.active.stay_under_way(name)):
             yaw = pose.yaw if path.last else yaw  # a turn counts as passed before it is made

@@ -172,7 +172,7 @@ def test_a_pose_that_comes_only_after_motion_is_no_fault():
 
 
 def test_the_executor_says_so_if_the_planner_dies_while_the_fleet_is_stopped():
-    fleet = under_way()
+    fleet = under_way(halts=True)
     fleet.solve_seconds = 100
     fleet.send(e.Command.REPLAN)
     fleet.run(3)

@@ -1,6 +1,6 @@
 """Missions, clicks, map changes, cancels, late and lost messages and restarts, in random order.
 
-PF_PLANNER_SEEDS sets how many runs there are: one for every twenty.
+PF_PLANNER_SEEDS sets how many runs there are: one for every 20, and one with tasks for every 75.
 """
 
 import math
@@ -10,7 +10,8 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
+from fleet.harness import NORTH_DOOR, SOUTH_DOOR, Fleet, goals, rooms
+from fleet.running import Running, acting, task
 
 from pf_planner.execution import events as x
 from pf_planner.execution.poses import Pose
@@ -36,9 +37,9 @@ WARNING_SECONDS = 3.0  # between an obstacle's showing on the map and its being 
 
 
 class Story:
-    def __init__(self, seed):
+    def __init__(self, seed, kind=Fleet):
         groups = [list(STARTS)] if seed % 2 else [[name] for name in STARTS]
-        self.fleet = Fleet(STARTS, groups, seed, stuck_timeout=8)
+        self.fleet = kind(STARTS, groups, seed, stuck_timeout=8)
         self.random, self.later, self.requests = self.fleet.random, [], []
         self.unexplained = Counter()
 
@@ -171,13 +172,12 @@ class Story:
                 assert self.unexplained[name] < 20, (name, status)
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [
-        pytest.param(seed, marks=[pytest.mark.slow] if seed > 1 else [])
-        for seed in range(int(os.environ.get("PF_PLANNER_SEEDS", 300)) // 20)
-    ],
-)
+def seeds(per_run):
+    count = int(os.environ.get("PF_PLANNER_SEEDS", 300)) // per_run
+    return [pytest.param(n, marks=[pytest.mark.slow] if n > 1 else []) for n in range(count)]
+
+
+@pytest.mark.parametrize("seed", seeds(20))
 def test_no_contact_no_lost_request_and_no_silent_standstill(seed):
     story = Story(seed)
     fleet = story.fleet
@@ -212,3 +212,68 @@ def test_no_contact_no_lost_request_and_no_silent_standstill(seed):
     fleet.finish()
     assert fleet.answers[last] == [e.Outcome.PLANNED]
     assert max(math.dist(fleet.place(name), STARTS[name][:2]) for name in STARTS) < 0.05
+
+
+class WorkingDay(Story):
+    """Tasks with actions come and go, through a door that holds one robot, so most plans join."""
+
+    DOORWAY = ((3.2, 0.3), (4.8, 0.3), (4.8, 1.9), (3.2, 1.9))
+
+    def __init__(self, seed):
+        super().__init__(seed, Running)
+        self.fleet.act = lambda request: (self.random.uniform(0, 4), self.random.random() < 0.9)
+        self.fleet.mission(robots=goals(a=(2.5, 1)), zones=[{"area": self.DOORWAY, "capacity": 1}])
+        self.tasks = []
+
+    def add_task(self):
+        first, last = self.random.sample(PLACES, 2)
+        stops = (
+            acting(*first, dwell=self.random.choice([0, 2])),
+            self.random.choice([last, acting(*last)]),
+        )
+        self.tasks.append(f"t{len(self.tasks)}")
+        self.fleet.add(task(self.tasks[-1], *stops))
+
+    def cancel_task(self):
+        self.fleet.cancel(self.random.choice(self.tasks))
+
+    def replan(self):
+        self.fleet.send(e.Command.REPLAN)
+
+    def check_what_is_released(self):
+        super().check_what_is_released()
+        (left, bottom), _, (right, top), _ = self.DOORWAY
+        places = map(self.fleet.place, self.fleet.names)
+        assert (
+            sum(left + 0.02 < x < right - 0.02 and bottom < y < top - 0.02 for x, y in places) <= 1
+        )
+
+
+@pytest.mark.parametrize("seed", seeds(75))
+def test_joins_bring_no_contact_no_deadlock_no_full_zone_and_no_action_twice(seed):
+    story = WorkingDay(seed)
+    fleet = story.fleet
+    actions = {
+        story.add_task: 6,
+        story.cancel_task: 1,
+        story.replan: 1,
+        story.change_map: 1,
+        story.spoil_network: 2,
+        story.spoil_pose: 1,
+        story.hold_up: 1,
+    }
+    story.add_task()
+    for _ in range(25):
+        story.run(story.random.choice([0.1, 0.5, 2, 5]))
+        story.random.choices(list(actions), list(actions.values()))[0]()
+
+    fleet.latency = fleet.loss = 0
+    story.run(13)
+    fleet.map, fleet.truth = rooms(), fleet.walls(rooms())
+    story.replan()
+    assert fleet.work_off(400).keys() == set(story.tasks)
+    assert all(
+        count == 1 for count in Counter((each.task, each.stop) for each in fleet.asked).values()
+    )
+    assert any(plan.joins for plan in fleet.plans)
+    assert not [plan.message for plan in fleet.plans if "failed its check" in plan.message]

@@ -14,35 +14,47 @@ from pf_planner.trajectory.precedence import Waits
 from pf_planner.trajectory.profile import BEND_LENGTH, SHARPEST_BEND, curve_speed
 
 Clearance = Callable[[Floats, float], Floats]
-MOVES = (3, 4, 6, 8, 11, 15, 20)  # how many of the new moves a curve may replace
+MOVES = (3, 5, 8, 12, 20)  # how many of the new moves a curve may replace
 FAST_ENOUGH = 0.9  # of the top speed; no wider curve is looked for
-SAMPLES = np.linspace(0, 1, 41)
+WORTHWHILE = 0.2  # of the top speed; a stop and a turn take no longer than a slower curve
+PULLS = (0.33, 0.5)  # of the chord: how far a curve keeps to the old direction
+SPACING = 0.08  # metres between a curve's points
+SAMPLES = np.linspace(0, 1, 201)
 
 
-def round_corners(
-    mission: Mission, tracks: Sequence[Track], waits: Waits, walls: Clearance
-) -> None:
-    """Changes the tracks' points. A robot whose new path comes near a curve waits for its end."""
+def with_curves(mission: Mission, tracks: Sequence[Track], waits: Waits, walls: Clearance) -> Waits:
+    """Changes the tracks. A robot whose new path comes near a curve waits for its end."""
     radii = np.array([track.drive.radius for track in tracks])
+    starts = as_xy(np.array([track.points[track.kept] for track in tracks]))
     for robot, track in enumerate(tracks):
         if not 0 < track.kept < track.lead or track.halts_at(track.kept):
             continue
         reach = radii + radii[robot] + mission.roadmap.safety_margin
-        for curve in _curves(track, _free_moves(robot, track, waits)):
+        for curve, replaced in _curves(track, _free_moves(robot, track, waits)):
             lines = Path.through(curve).lines
-            starts = as_xy(np.array([each.points[each.kept] for each in tracks]))
-            gaps = [point_distances(starts, line[None]) for line in lines]
-            crowds = np.delete(np.min(gaps, axis=0) < reach, robot).any()
-            if crowds or not _has_room(mission, track, lines, walls):
+            gaps = np.min([point_distances(starts, line[None]) for line in lines], axis=0)
+            if np.delete(gaps < reach, robot).any():
                 continue
-            last = track.kept + len(lines)
-            track.points[track.kept : last + 1] = curve
-            theirs, other, move = all_moves(tracks, new=True)
-            _, rows, gap = SegmentIndex(lines).near(SegmentIndex(theirs), reach.max())
-            for row in set(rows[(gap < reach[other[rows]]) & (other[rows] != robot)].tolist()):
-                awaited = waits.setdefault((int(other[row]), int(move[row])), {})
-                awaited[robot] = max(awaited.get(robot, 0), last)
-            break
+            if _has_room(mission, track, lines, replaced, walls):
+                track.bend(curve, replaced)
+                waits = _renumbered(waits, robot, track.kept, len(lines) - replaced)
+                theirs, other, move = all_moves(tracks, new=True)
+                _, rows, gap = SegmentIndex(lines).near(SegmentIndex(theirs), reach.max())
+                for row in set(rows[(gap < reach[other[rows]]) & (other[rows] != robot)].tolist()):
+                    awaited = waits.setdefault((int(other[row]), int(move[row])), {})
+                    awaited[robot] = max(awaited.get(robot, 0), track.kept + len(lines))
+                break
+    return waits
+
+
+def _renumbered(waits: Waits, robot: int, cut: int, more: int) -> Waits:
+    def number(owner: int, move: int) -> int:
+        return move + more * (owner == robot and move > cut)
+
+    return {
+        (owner, number(owner, move)): {other: number(other, its) for other, its in own.items()}
+        for (owner, move), own in waits.items()
+    }
 
 
 def _free_moves(robot: int, track: Track, waits: Waits) -> int:
@@ -57,32 +69,36 @@ def _free_moves(robot: int, track: Track, waits: Waits) -> int:
     return last - track.kept
 
 
-def _curves(track: Track, free: int) -> Iterator[Floats]:
-    """Those that can be driven faster than the corner, the best first."""
+def _curves(track: Track, free: int) -> Iterator[tuple[Floats, int]]:
+    """Those that are faster than the corner, the best first; each with the moves it replaces."""
     points, cut, top = track.points, track.kept, FAST_ENOUGH * track.drive.max_speed
     sharp = _slowest(track, points[cut - 1 : cut + 2])
     found = []
-    for count in sorted({min(count, free) for count in MOVES} - {0, 1}) if sharp < top else ():
+    for count in sorted({min(count, free) for count in MOVES} - {0}) if sharp < top else ():
         end = cut + count
         onward = points[end + 1 : end + 2] if not track.halts_at(end) else points[:0]
         arrival = onward[0] - points[end - 1] if len(onward) else points[end] - points[end - 1]
         if not (arrival and points[end] != points[cut]):
             continue
-        curve = _hermite(points[cut], points[cut] - points[cut - 1], points[end], arrival, count)
-        if (speed := _slowest(track, np.r_[points[cut - 1], curve, onward])) > sharp:
-            found.append((-min(speed, top), count, curve))
-    return (curve for _, _, curve in sorted(found, key=lambda each: each[:2]))
+        for pull in PULLS:
+            ends = points[cut], points[end]
+            curve = _cubic(ends, (points[cut] - points[cut - 1], arrival), pull, count)
+            speed = _slowest(track, np.r_[points[cut - 1], curve, onward])
+            if speed > max(sharp, WORTHWHILE * track.drive.max_speed):
+                found.append((-min(speed, top), count, curve))
+    return ((curve, count) for _, count, curve in sorted(found, key=lambda each: each[:2]))
 
 
-def _hermite(
-    start: complex, leaving: complex, end: complex, arriving: complex, moves: int
+def _cubic(
+    ends: tuple[complex, complex], ways: tuple[complex, complex], pull: float, least: int
 ) -> Floats:
-    """A cubic with these directions at its ends, in moves of equal length."""
-    third = abs(end - start) / 3
-    pulls = start + third * leaving / abs(leaving), end - third * arriving / abs(arriving)
-    s, r = SAMPLES, 1 - SAMPLES
-    dense = r**3 * start + 3 * r * s * (r * pulls[0] + s * pulls[1]) + s**3 * end
+    """With these directions at its ends, in at least so many moves of equal length."""
+    (start, end), (leaving, arriving) = ends, (way / abs(way) for way in ways)
+    chord, s, r = abs(end - start), SAMPLES, 1 - SAMPLES
+    first, second = start + pull * chord * leaving, end - chord / 3 * arriving
+    dense = r**3 * start + 3 * r * s * (r * first + s * second) + s**3 * end
     metres = distances_along(dense)
+    moves = max(least, round(metres[-1] / SPACING))
     curve: Floats = np.interp(np.linspace(0, metres[-1], moves + 1), metres, dense)
     curve[0], curve[-1] = start, end
     return curve
@@ -96,13 +112,15 @@ def _slowest(track: Track, points: Floats) -> float:
     return float((speeds * (angles <= SHARPEST_BEND)).min())
 
 
-def _has_room(mission: Mission, track: Track, lines: Floats, walls: Clearance) -> bool:
+def _has_room(
+    mission: Mission, track: Track, lines: Floats, replaced: int, walls: Clearance
+) -> bool:
     """Capacity is kept by the new plan's own waits, so a curve stays out of such zones."""
     zoning, radius = zoning_of(mission), track.drive.radius
     clearance = Barriers(walls, zoning.barring(track.robot.name)).clearance
     least = radius + mission.roadmap.safety_margin
     wanted = max(radius + mission.preferred_clearance, least)
-    before = Path.through(track.points[track.kept : track.kept + len(lines) + 1]).lines
+    before = Path.through(track.points[track.kept : track.kept + replaced + 1]).lines
     had = max(float(clearance(before, wanted).min()) - 0.01, least)
     return not (
         clearance(lines, wanted).min() < had

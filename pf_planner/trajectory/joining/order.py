@@ -13,11 +13,12 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from pf_planner.model.arrays import Floats, Ints
-from pf_planner.model.geometry import EPSILON, SegmentIndex
+from pf_planner.model.geometry import EPSILON, SegmentIndex, point_distances
 from pf_planner.model.joins import NoJoin
 from pf_planner.model.mission import Mission
 from pf_planner.model.zoning import Limit, zoning_of
 from pf_planner.trajectory.joining.tracks import Track, all_moves
+from pf_planner.trajectory.path import as_xy
 from pf_planner.trajectory.precedence import Waits
 from pf_planner.trajectory.profile import Profile
 from pf_planner.trajectory.stays import seconds_at_points
@@ -35,6 +36,7 @@ class Meeting:
     other: int
     ours: Ints
     theirs: Ints
+    for_good: bool  # the newcomer ends where the other has to pass
 
     def add_waits(self, waits: Waits, newcomer_first: bool) -> None:
         sides = (self.newcomer, self.ours), (self.other, self.theirs)
@@ -66,7 +68,7 @@ def with_order(
     mission: Mission, tracks: Sequence[Track], profiles: Sequence[Profile], waits: Waits, near: Ints
 ) -> Waits:
     """`waits` are those among kept moves and those among new ones."""
-    meetings = list(_on_the_floor(near))
+    meetings = list(_on_the_floor(near, tracks, mission.roadmap.safety_margin))
     for limit in zoning_of(mission).limits:
         meetings += _in_zone(limit, tracks, profiles)
     # True where the newcomer goes first; the newest choice is last.
@@ -100,10 +102,11 @@ def _with(waits: Waits, chosen: dict[Meeting, bool]) -> Waits:
 def _is_open(meeting: Meeting, tracks: Sequence[Track]) -> bool:
     """A newcomer cannot go first if it stays or comes back, or the other may be there by now."""
     ours, theirs = tracks[meeting.newcomer], tracks[meeting.other]
-    return bool(meeting.ours.max() < ours.lead and meeting.theirs.min() > theirs.held)
+    passes = not meeting.for_good and meeting.ours.max() <= ours.lead
+    return bool(passes and meeting.theirs.min() > theirs.held)
 
 
-def _on_the_floor(near: Ints) -> Iterator[Meeting]:
+def _on_the_floor(near: Ints, tracks: Sequence[Track], margin: float) -> Iterator[Meeting]:
     """A robot stands between two moves, so pairs that differ by one move belong together."""
     if not len(near):
         return
@@ -116,7 +119,13 @@ def _on_the_floor(near: Ints) -> Iterator[Meeting]:
     links = coo_matrix((np.ones(linked.sum()), (rows[linked], found[linked])), (len(codes),) * 2)
     labels = connected_components(links, directed=False)[1]
     for group in np.split(near[np.argsort(labels)], np.cumsum(np.bincount(labels))[:-1]):
-        yield Meeting(int(group[0, 0]), int(group[0, 2]), group[:, 1], group[:, 3])
+        robot, _, other, _ = group[0].tolist()
+        ours, theirs = tracks[robot], tracks[other]
+        last = group[group[:, 1] == ours.moves, 3]
+        lines = as_xy(np.column_stack([theirs.points[last - 1], theirs.points[last]]))
+        gaps = point_distances(as_xy(ours.points[-1:]), lines)
+        for_good = (gaps < ours.drive.radius + theirs.drive.radius + margin).any()
+        yield Meeting(robot, other, group[:, 1], group[:, 3], bool(for_good))
 
 
 def _in_zone(
@@ -139,8 +148,9 @@ def _in_zone(
     for other in old.keys() - others[: max(limit.capacity - len(inside), 0)]:
         for robot in new.keys() - {other}:
             for ours in new[robot]:
+                for_good = ours[-1] == tracks[robot].moves
                 for theirs in old[other]:
-                    yield Meeting(robot, other, ours[[0, -1]], theirs[[-1, 0]])
+                    yield Meeting(robot, other, ours[[0, -1]], theirs[[-1, 0]], for_good)
 
 
 class _Estimate:

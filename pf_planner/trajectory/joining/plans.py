@@ -11,7 +11,7 @@ from pf_planner.model.joins import Kept, NoJoin
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan, RobotPlan, TaskPlan, Wait, Waypoint
 from pf_planner.model.site import Battery
-from pf_planner.trajectory.joining.curves import Clearance, round_corners
+from pf_planner.trajectory.joining.curves import Clearance, with_curves
 from pf_planner.trajectory.joining.order import near_moves, with_order
 from pf_planner.trajectory.joining.tracks import Track
 from pf_planner.trajectory.precedence import Waits, without_implied
@@ -30,7 +30,7 @@ def joined(
     ]
     waits = _given_waits(tracks)
     if walls is not None:
-        round_corners(mission, tracks, waits, walls)
+        waits = with_curves(mission, tracks, waits, walls)
     profiles = [track.profile(mission) for track in tracks]
     touching, close = near_moves(mission, tracks)
     waits = with_order(mission, tracks, profiles, waits, touching)

@@ -125,6 +125,15 @@ class Track:
                 found += [*found[-1:] * (index - len(found)), self.old.numbers[row]]
         return tuple(found)
 
+    def bend(self, curve: Floats, replaced: int) -> None:
+        """Put a curve in place of the first new moves, which are no more than it has."""
+        cut, more = self.kept, len(curve) - 1 - replaced
+        self.points = np.r_[self.points[:cut], curve, self.points[cut + replaced + 1 :]]
+        self._arrivals[cut + 1 : cut + 1] = [self._arrivals[cut + 1]] * more
+        self.point_of = [point + more * (point > cut) for point in self.point_of]
+        self.stays = tuple((point + more * (point > cut), stay) for point, stay in self.stays)
+        self.lead, self.moves = self.lead + more, self.moves + more
+
     def halts_at(self, point: int) -> bool:
         return halts([stay for k, stay in self.stays if k == point])
 
