@@ -42,7 +42,7 @@ def goals(places):
 class Rig:
     """The simulator's walls are `truth`. The planner knows only the map that `show` gave it."""
 
-    def __init__(self, probe, folder, starts, truth=None, executors=True, **executor):
+    def __init__(self, probe, folder, starts, truth=None, executors=True, speed=SPEED, **executor):
         self.probe, self.names = probe, list(starts)
         numbers = [float(part) for pose in starts.values() for part in (*pose, 0)[:3]]
         self.sim = probe.start(
@@ -51,7 +51,7 @@ class Rig:
             map_file=save_map(rooms() if truth is None else truth, folder),
             robots=self.names,
             start_poses=numbers,
-            speed=SPEED,
+            speed=speed,
         )
         self.planner = probe.start("planner_node", robots=self.names, use_sim_time=True)
         self.executor = self.start_executor(**executor) if executors else None

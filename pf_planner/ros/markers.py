@@ -12,6 +12,7 @@ from pf_planner.model.arrays import Bools, Floats
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
 from pf_planner.pipeline import Outcome, coverage
 from pf_planner.ros.convert import header, pose_message
 from pf_planner.views.colours import robot_colour
@@ -82,7 +83,22 @@ def plan_markers(mission: Mission, outcome: Outcome, frame: str) -> MarkerArray:
     for circle in outcome.circles:
         ring = _RING * circle.radius + (circle.x, circle.y)
         sheet.add("circles", Marker.LINE_STRIP, ring, 0.02, colours[circle.robot], 0.4)
-    for robot in outcome.plan.robots:
+    _add_paths(sheet, mission, outcome.plan)
+    return sheet.array
+
+
+def with_paths(markers: MarkerArray, mission: Mission, plan: Plan) -> MarkerArray:
+    """The solver's markers, with the paths of the joined plan in place of its own."""
+    sheet = _Sheet(plan.frame or "")
+    sheet.array.markers = [m for m in markers.markers if m.ns not in ("paths", "goals", "names")]
+    _add_paths(sheet, mission, plan)
+    return sheet.array
+
+
+def _add_paths(sheet: "_Sheet", mission: Mission, plan: Plan) -> None:
+    scene = Scene(mission)
+    colours = {robot.name: robot_colour(index) for index, robot in enumerate(mission.robots)}
+    for robot in plan.robots:
         path, colour = scene.path(robot), colours[robot.name]
         # A line has no direction to be drawn in where a robot turns or waits on the spot.
         path = path[np.r_[True, np.diff(path, axis=0).any(axis=1)]]
@@ -91,7 +107,6 @@ def plan_markers(mission: Mission, outcome: Outcome, frame: str) -> MarkerArray:
         if robot.lap_waypoint is None:
             sheet.add("goals", Marker.SPHERE_LIST, path[-1:], 0.25, colour)
         sheet.label(robot.name, path[0], colour)
-    return sheet.array
 
 
 class _Sheet:

@@ -17,7 +17,7 @@ from pf_planner.model.messages import FleetRecord, PlanDetails
 from pf_planner.model.mission import Mission
 from pf_planner.ros import convert
 from pf_planner.ros.diagnostics import OK, WARN, Diagnostics
-from pf_planner.ros.markers import no_markers
+from pf_planner.ros.markers import no_markers, with_paths
 from pf_planner.ros.topics import LATCHED
 from pf_planner.views.summary import summary
 
@@ -53,6 +53,8 @@ class Outputs:
             for robot, publisher in self._paths.items():
                 publisher.publish(convert.path_message(trajectories.get(robot, ()), frame, now))
         self._plan.publish(String(data=plan_json(plan)))
+        if plan.joins and markers and effect.mission:
+            markers = with_paths(markers, effect.mission, plan)
         if plan.status != "invalid":
             self._markers.publish(markers or no_markers(frame))
         if plan.solved or effect.expected:

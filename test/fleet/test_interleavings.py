@@ -39,7 +39,7 @@ WARNING_SECONDS = 3.0  # between an obstacle's showing on the map and its being 
 class Story:
     def __init__(self, seed, kind=Fleet):
         groups = [list(STARTS)] if seed % 2 else [[name] for name in STARTS]
-        self.fleet = kind(STARTS, groups, seed, stuck_timeout=8)
+        self.fleet = kind(STARTS, groups=groups, seed=seed, stuck_timeout=8)
         self.random, self.later, self.requests = self.fleet.random, [], []
         self.unexplained = Counter()
 
