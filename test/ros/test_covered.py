@@ -34,7 +34,8 @@ def test_the_tool_works_the_area_and_covered_fills_in_once_a_pallet_has_gone(pro
     assert cells_at((2.8, 4.5), (3.55, 2.25), (0.5, 0.5)) == [0, -1, -1]
 
     fleet.show(rooms(PALLET))
-    assert "Blocked, and left until it clears" in (plan := probe.next_plan("feasible"))["message"]
+    plan = probe.next_plan("feasible")
+    assert "Blocked, and left until it clears" in plan["message"]
     fleet.freeze()
     probe.until(lambda: tool[-1].data)
     fleet.finish(plan)
