@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import pairwise, product
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import count, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ from pf_planner.roadmap.walls import Walls
 MOST_SLICES = 200  # of a plan's time, in which sightings are dated: as many as a picture has frames
 MOST_DATINGS = 2000  # slices times robots, so that a large fleet's picture is not slow
 LONGEST_GAP = 0.25  # metres between the points that stand for a path, whatever the sensor's range
+ENOUGH_COUNTED = 30_000  # pixels for a plan's figure; a share of 0.99 is then right to 0.0006
 ROUNDING = 1e-5  # metres of extra clearance for sweeps, as their coordinates are rounded
 
 
@@ -98,21 +100,34 @@ class Floor:
                 clear &= gaps >= own + robot.drive.radius
         return clear
 
-    def survey(self, paths: Sequence[Floats]) -> Survey:
-        """What these paths, in metres, bring into sight."""
-        covered = self.coverable & self.done
+    def survey(self, paths: Sequence[Floats], quick: bool = False) -> Survey:
+        """What these paths, in metres, bring into sight. If `quick`, of a sample of the floor."""
+        counted = self._sample if quick else self.coverable
+        covered = counted & self.done
         if paths:
             sources = np.vstack([self.along([self.to_pixels(path) for path in paths]), self.swept])
-            left = self.coverable & ~covered
+            left = counted & ~covered
             covered[left] = self.sight.seer(centres(left), sources, MOST_LOOKS) >= 0
-        return Survey(*map(self._whole, (self.area, self.coverable, covered)))
+        found = Survey(*map(self._whole, (self.area, self.coverable, covered)))
+        return replace(found, counted=self._whole(counted)) if quick else found
 
-    def gains(self, lines: Floats, found: Survey) -> Ints:
+    def gains(self, lines: Floats, found: Survey) -> Floats:
         """For each segment, in metres, the pixels missed so far that it is the nearest to see."""
-        missed = centres((found.coverable & ~found.covered)[self._window])
+        missed = centres(self._sample & ~found.covered[self._window])
         pieces, source = subdivide(self.to_pixels(lines), max(self.sight.radius / 4, 1))
         seer = self.sight.seer(missed, pieces.mean(axis=1), looks=0)
-        return np.bincount(source[seer[seer >= 0]], minlength=len(lines))
+        weight = int(self.coverable.sum()) / int(self._sample.sum())
+        return np.bincount(source[seer[seer >= 0]], minlength=len(lines)) * weight
+
+    @cached_property
+    def _sample(self) -> Bools:
+        """A slanting lattice, which has the same share of every row and column."""
+        every = int(self.coverable.sum()) // ENOUGH_COUNTED
+        if every < 2:
+            return self.coverable
+        shift = next(k for k in count(round(math.sqrt(every))) if math.gcd(k, every) == 1)
+        rows, columns = (np.arange(side, dtype=np.int32) for side in self.coverable.shape)
+        return np.asarray(self.coverable & ((shift * rows % every)[:, None] == columns % every))
 
     def in_range(self, points: Floats) -> Bools:
         """Which points, in metres, have some of the area within the sensor's range."""

@@ -8,6 +8,7 @@ first the best stretches of each row, and then the best set of rows.
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ END_PRICE = 0.05  # to go on at its ends, where the turn to the next lane sees t
 FAIR = 0.5  # with its turn counted, to count in favour of its direction
 EVENNESS = 1e-3  # of a lane's worth: only breaks ties, for even spacing and room to the walls
 MOST_CELLS = 2_000_000  # of the table; a larger region gets wider columns, to bound the memory
+CELLS_AT_ONCE = 30_000  # of the search for the best rows; more would not fit in the cache
 BARRED = -1e9  # the worth of a stretch where the robot does not fit
 
 
@@ -75,8 +77,9 @@ class Lanes:
         self._cell = np.array([column, row])
         columns, rows = (extent / self._cell).astype(int) + 1
         # Tables are indexed [column, row]. A lane runs along the lower border of its row.
-        grid = np.moveaxis(np.indices((columns, rows)), 0, -1) + np.array([0.5, 0])
-        places = self._to_map(grid.reshape(-1, 2) * self._cell)
+        along = self._to_map(np.outer(np.arange(columns) + 0.5, (column, 0)))
+        across = np.outer(np.arange(rows) * row, self._rotation[1])
+        places = (along.T[:, :, None] + across.T[:, None]).reshape(2, -1).T
         room = interpolate(size.room, places).reshape(columns, rows)
         dip = self._cell[0] ** 2 / (8 * clearance)  # of the room, between two columns
         fits = (room >= clearance + dip) & look_up(size.near, places).reshape(columns, rows)
@@ -112,7 +115,7 @@ class Lanes:
         counts = np.bincount(column * rows + row, minlength=opaque.size).reshape(columns, rows)
         below = np.zeros((columns, rows + 1))
         np.cumsum(counts * self._area, axis=1, out=below[:, 1:])
-        index = np.arange(rows)
+        index = np.arange(rows, dtype=np.int32)
         wall_below = np.maximum.accumulate(np.where(opaque, index, 0), axis=1)
         wall_above = np.minimum.accumulate(np.where(opaque, index, rows)[:, ::-1], axis=1)[:, ::-1]
         self._low = np.maximum(wall_below, index - ROWS // 2)
@@ -125,31 +128,33 @@ class Lanes:
         # [gap, row]: the worth of a row, if the lane before it lies that many rows below.
         before = sliding_window_view(np.pad(self._upper, ((0, 0), (ROWS, 0))), rows, axis=1)
         driving, resting = np.full((len(gaps), rows), BARRED), np.zeros((len(gaps), rows))
-        for column in range(len(self._cost)):
-            gain = self._upper[column] - np.maximum(
-                self._lower[column], before[column, : len(gaps)]
-            )
-            np.maximum(driving, resting - self._entry, out=driving)
-            driving += gain * self._comfort[column] - self._cost[column]
-            np.maximum(resting, driving, out=resting)
+        entering, batch = np.empty_like(resting), CELLS_AT_ONCE // resting.size + 1
+        for first in range(0, len(self._cost), batch):
+            own = np.s_[first : first + batch, None]
+            worths = np.maximum(self._lower[own], before[first : first + batch, : len(gaps)])
+            np.subtract(self._upper[own], worths, out=worths)
+            worths *= self._comfort[own]
+            worths -= self._cost[own]
+            for column in worths:
+                np.maximum(driving, np.subtract(resting, self._entry, out=entering), out=driving)
+                driving += column
+                np.maximum(resting, driving, out=resting)
         uneven = EVENNESS * resting.max() * (1 - gaps / ROWS) ** 2
-        worth = (resting - uneven[:, None]).T
         # `ending[row]` is the best total whose last lane is that row; `within`, at or below it.
-        ending, within = np.zeros(rows + ROWS), np.zeros(rows + ROWS)
-        last, previous = np.full(rows + ROWS, -1), np.full(rows, -1)
-        for row in range(rows):
-            totals = ending[row : row + len(gaps)] + worth[row]
-            totals[0] = within[row] + worth[row, 0]
-            gap = int(totals.argmax())
-            ending[row + ROWS] = total = totals[gap]
-            previous[row] = row - gaps[gap] if gap else last[row]
-            better = total > within[row + ROWS - 1]
-            within[row + ROWS] = total if better else within[row + ROWS - 1]
-            last[row + ROWS] = row if better else last[row + ROWS - 1]
-        chosen, row = [], int(last[-1])
+        ending, within = [0.0] * ROWS, [0.0] * ROWS
+        last, previous = [-1] * ROWS, []
+        for row, worth in enumerate((resting - uneven[:, None]).T.tolist()):
+            totals = list(map(add, ending[row:], worth))
+            totals[0] = within[row] + worth[0]
+            gap = totals.index(total := max(totals))
+            ending.append(total)
+            previous.append(row - ROWS + gap if gap else last[row])
+            last.append(row if total > within[-1] else last[-1])
+            within.append(max(total, within[-1]))
+        chosen, row = [], last[-1]
         while row >= 0:
             chosen.append(row)
-            row = int(previous[row])
+            row = previous[row]
         return chosen[::-1]
 
     def _stretches_of(self, rows: list[int]) -> Iterator[_Stretch]:

@@ -10,6 +10,7 @@ from pf_planner.model.arrays import Bools, Floats, Ints
 
 FURTHER_LOOKS = 6  # sources tried at each coarser scale, for a pixel hidden from the nearest
 MOST_LOOKS = 48  # the same for a plan's final figure, where few pixels are left to try
+ASIDE = np.array([[0.002], [-0.002]])  # times a heading with x and y swapped: pixels to its side
 COARSER = 3.2  # the sources tried at one scale lie this many times further apart than at the last
 
 
@@ -25,7 +26,8 @@ def distance_to(solid: Bools) -> Floats:
 
 
 def centres(mask: Bools) -> Floats:
-    return np.argwhere(mask)[:, ::-1] + 0.5
+    rows, columns = np.divmod(np.flatnonzero(mask), mask.shape[1])
+    return np.column_stack([columns + 0.5, rows + 0.5])
 
 
 def one_in_each_square(points: Floats, side: float) -> Ints:
@@ -45,9 +47,13 @@ def interpolate(table: Floats, points: Floats) -> Floats:
     return ndimage.map_coordinates(table, points.T[::-1] - 0.5, order=1, mode="constant")
 
 
+def _tree(points: Floats) -> cKDTree:
+    return cKDTree(points, balanced_tree=False)  # quicker to build, and no slower to search
+
+
 class Sight:
     def __init__(self, opaque: Bools, radius: float) -> None:
-        self.opaque, self.radius = opaque, radius
+        self.opaque, self.radius = np.ascontiguousarray(opaque), radius
         self.room = distance_to(opaque)
         coarsest = min(radius, max(opaque.shape)) / 2.5  # FURTHER_LOOKS sources then span the range
         count = max(int(math.log(coarsest, COARSER)), 2)
@@ -62,7 +68,7 @@ class Sight:
         if not len(sources) or not len(pixels):
             return found
         limit = self.radius + 1e-6
-        distance, nearest = cKDTree(sources).query(pixels, distance_upper_bound=limit)
+        distance, nearest = _tree(sources).query(pixels, distance_upper_bound=limit)
         rows = np.flatnonzero(np.isfinite(distance))
         clear = self.clear(pixels[rows], sources[nearest[rows]])
         found[rows[clear]], rows = nearest[rows[clear]], rows[~clear]
@@ -70,9 +76,7 @@ class Sight:
             if not looks or not len(rows):
                 break
             some = one_in_each_square(sources, max(side, 1))
-            _, others = cKDTree(sources[some]).query(
-                pixels[rows], looks, distance_upper_bound=limit
-            )
+            _, others = _tree(sources[some]).query(pixels[rows], looks, distance_upper_bound=limit)
             index, rank = np.nonzero(others < len(some))
             hidden, source = rows[index], some[others[index, rank]]
             clear = self.clear(pixels[hidden], sources[source])
@@ -88,18 +92,27 @@ class Sight:
         along = look_up(self.room, pixels).astype(float) - 0.01
         end = length - np.maximum(look_up(self.room, sources) - 0.71, 0)
         rows = np.flatnonzero(along < end)
-        start, along, end = pixels[rows], along[rows], end[rows]
-        heading = (sources[rows] - start) / length[rows, None]
+        along, end = along[rows], end[rows]
+        start = np.ascontiguousarray(pixels[rows].T)  # x and y are rows here, which is faster
+        heading = (sources[rows].T - start) / length[rows]
+        opaque, room, width = self.opaque.ravel(), self.room.ravel(), self.opaque.shape[1]
+        last = np.array(self.opaque.shape[::-1])[:, None] - 1
+
+        def cells(points: Floats) -> Ints:
+            x, y = np.maximum(np.minimum(points.astype(int), last), 0)
+            return y * width + x
+
         while len(rows):
-            here = start + along[:, None] * heading
+            here = start + along * heading
             # Looking a little to each side stops rays that would slip between diagonal pixels.
-            aside = heading[:, ::-1] * (0.002, -0.002)
-            hit = look_up(self.opaque, here + aside) | look_up(self.opaque, here - aside)
-            border = np.abs(np.floor(here) + (heading > 0) - here)
-            leave = (border / np.maximum(np.abs(heading), 1e-12)).min(axis=1) + 1e-4
-            along = along + np.maximum(look_up(self.room, here) - 0.71, leave)
+            aside = heading[::-1] * ASIDE
+            hit = opaque[cells(here + aside)] | opaque[cells(here - aside)]
+            leave = np.abs(np.floor(here) + (heading > 0) - here) / np.maximum(
+                np.abs(heading), 1e-12
+            )
+            along = along + np.maximum(room[cells(here)] - 0.71, np.minimum(*leave) + 1e-4)
             clear[rows[hit]] = False
-            going = ~hit & (along < end)
-            rows, start, heading = rows[going], start[going], heading[going]
-            along, end = along[going], end[going]
+            going = np.flatnonzero(~hit & (along < end))
+            rows, along, end = rows[going], along[going], end[going]
+            start, heading = start.take(going, axis=1), heading.take(going, axis=1)
         return clear

@@ -71,16 +71,18 @@ def build_cover_problem(mission: Mission) -> Problem:
     return replace(problem, sweeps=sweeps, sights=ground.sights())
 
 
-def survey(mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None = None) -> Survey:
+def survey(
+    mission: Mission, robots: Sequence[RobotPlan], lap_start: int | None = None, quick: bool = False
+) -> Survey:
     """What these robots see of the area; on a patrol, in each lap."""
     ground = _area(mission).ground
     if isinstance(ground, Cells):
         visits = (_visits(mission, robot, lap_start) for robot in robots)
         return ground.survey(place for places in visits for place in places)
     if any(point.tool for robot in robots for point in robot.trajectory):
-        return ground.survey([path for robot in robots for path in work_paths(robot)])
+        return ground.survey([path for robot in robots for path in work_paths(robot)], quick)
     paths = [[(p.x, p.y) for p in robot.trajectory[robot.lap_waypoint :]] for robot in robots]
-    return ground.survey([np.array(path) for path in paths if path])
+    return ground.survey([np.array(path) for path in paths if path], quick)
 
 
 def with_coverage(
@@ -120,7 +122,7 @@ def _at_work(mission: Mission, floor: Floor, work: Work) -> tuple[tuple[RobotPla
         allowed &= floor.in_range(midpoints(lines))
         if mission.cover.stay_inside:
             allowed &= floor.walls.clearance(lines, drive.radius) >= drive.radius
-    found = survey(mission, robots := tuple(work.marked()))
+    found = survey(mission, robots := tuple(work.marked()), quick=True)
     short = (mission.cover.share - found.share) * int(found.coverable.sum())
     flags = np.concatenate(work.flags)
     spare = np.flatnonzero(np.concatenate(work.allowed) & ~flags)
@@ -132,7 +134,7 @@ def _at_work(mission: Mission, floor: Floor, work: Work) -> tuple[tuple[RobotPla
         return robots, found
     flags[spare[best]] = True
     work.flags = np.split(flags, np.cumsum([len(own) for own in work.flags])[:-1])
-    return (robots := tuple(work.marked())), survey(mission, robots)
+    return (robots := tuple(work.marked())), survey(mission, robots, quick=True)
 
 
 def with_sightings(mission: Mission, robots: Sequence[RobotPlan], found: Survey) -> Survey:

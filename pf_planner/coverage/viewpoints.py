@@ -94,7 +94,7 @@ class _Choice:
         for index, place in enumerate(self.chosen):
             self._watchers[self._seen(place)] -= 1
             near = np.array(self._tree.query_ball_point(self._places[place], self._radius))
-            gains = self._sees[near] @ (self._weights * (self._watchers == 0))
+            gains = self._gains(near)
             room = self._away[near]
             best = int(near[np.argmax(gains - PRICE * 2 * self._radius * room)])
             self.chosen[index] = best
@@ -107,6 +107,14 @@ class _Choice:
                 self.chosen.remove(place)
                 self._watchers[self._seen(place)] -= 1
                 spare -= loss
+
+    def _gains(self, places: Ints) -> Floats:
+        """The area that each would newly see. Picking the rows with scipy is slower."""
+        firsts = self._sees.indptr[places]
+        sizes = self._sees.indptr[places + 1] - firsts
+        owner = np.repeat(np.arange(len(places)), sizes)
+        seen = self._sees.indices[np.arange(len(owner)) + (firsts + sizes - sizes.cumsum())[owner]]
+        return np.bincount(owner, self._weights[seen] * (self._watchers[seen] == 0), len(places))
 
     def _seen(self, place: int) -> Ints:
         return self._sees.indices[self._sees.indptr[place] : self._sees.indptr[place + 1]]

@@ -17,6 +17,7 @@ class Survey:
     # For the covered cells, if asked for: the time (or step), and the index of the robot.
     first_seen: Floats | None = None
     seen_by: Ints | None = None
+    counted: Bools | None = None  # a sample of the coverable cells, if only that was looked at
 
     @property
     def in_reach(self) -> float:
@@ -25,5 +26,6 @@ class Survey:
 
     @property
     def share(self) -> float:
-        whole = int(self.coverable.sum())
-        return int((self.covered & self.coverable).sum()) / whole if whole else 1.0
+        counted = self.coverable if self.counted is None else self.counted
+        whole = int(counted.sum())
+        return int((self.covered & counted).sum()) / whole if whole else 1.0
