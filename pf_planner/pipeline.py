@@ -42,6 +42,7 @@ from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
 from pf_planner.trajectory import dispatch
 from pf_planner.trajectory.build import with_trajectories
+from pf_planner.trajectory.charges import with_last_charges
 from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
 from pf_planner.trajectory.trips import Steps, stops_made
@@ -89,7 +90,8 @@ def run_mission(
             other = _run_in_circles(around, deadline, None)
             if (cheap := if_cheap(mission, outcome.plan, other.plan)) is not None:
                 outcome = replace(other, plan=cheap)
-    return replace(outcome, plan=replace(outcome.plan, mission_id=mission.id))
+    charged = with_last_charges(mission, outcome.plan)
+    return replace(outcome, plan=replace(charged, mission_id=mission.id))
 
 
 def _run_in_circles(mission: Mission, deadline: Deadline, listener: Listener | None) -> Outcome:
@@ -123,7 +125,8 @@ def _run_problem(
         return quick
     deadline.reserve_at_least(_finishing_seconds(mission, problem))
     batteries = any(robot.battery for robot in mission.robots)
-    share = 1 - CHARGING_SHARE * batteries
+    quick = mission.timed and not problem.places and all(job.given for job in problem.jobs)
+    share = 1 - CHARGING_SHARE if batteries and not quick else 1.0
     with deadline.shortened((1 - share) * deadline.seconds_left):
         solved = solver.solve(
             problem, mission.engine, share * mission.time_limit, deadline, listener

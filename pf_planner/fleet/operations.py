@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pf_planner.fleet import events as e
+from pf_planner.fleet.batteries import Batteries
 from pf_planner.fleet.dispatcher import Dispatcher
+from pf_planner.fleet.gauges import Measured
 from pf_planner.fleet.journal import Journal
 from pf_planner.fleet.ledger import Entry, Ledger, TaskEvent
 from pf_planner.fleet.mission_log import MissionEvent, MissionLog
@@ -17,6 +19,7 @@ from pf_planner.fleet.obstructed import PATIENCE_SECONDS
 from pf_planner.fleet.reports import mission_document, task_document
 from pf_planner.fleet.requests import Request, mission_id_in, request_from_text
 from pf_planner.fleet.speed_watch import SpeedWatch
+from pf_planner.fleet.status import Status
 from pf_planner.fleet.task_intake import TasksSent
 from pf_planner.fleet.tasks import TaskStream
 from pf_planner.model.errors import InputError
@@ -50,7 +53,8 @@ class Operations:
         self.missions = MissionLog(self.tasks, kept.get("missions", ()), kept.get("mission"))
         self.missions.patience = patience
         names = robots or kept.get("robots") or ()
-        concerns = self.missions, self.tasks, SpeedWatch()
+        self.batteries = Batteries(self.tasks, dict(kept.get("batteries", ())))
+        concerns = self.missions, self.tasks, SpeedWatch(), self.batteries
         self.dispatcher = Dispatcher(names, token, concerns, halts)
         self._file: Request | None = None  # the mission file, if it is new
         self._summary: object = None
@@ -73,10 +77,20 @@ class Operations:
             self._journal.keep_tasks(changes, now)
             told = self._write(self._journal, told, effects, event is e.Command.HEARTBEAT, now)
         summary = self._summary
-        if told or changes or not summary or not isinstance(event, e.Reported | e.Observed):
+        if (
+            told
+            or changes
+            or not summary
+            or not isinstance(event, e.Reported | e.Observed | Measured)
+        ):
             summary = self._overview()
         changed, self._summary = changes or summary != self._summary, summary
         return [*told, *[StateChanged()] * bool(changed), *effects]
+
+    def status(self) -> Status:
+        status, shortfalls = self.dispatcher.status(), self.batteries.shortfalls.values()
+        message = " ".join([status.message, *shortfalls])
+        return replace(status, ok=status.ok and not shortfalls, message=message)
 
     def state(self) -> dict[str, Any]:
         """As `~/state` has it."""
@@ -89,8 +103,11 @@ class Operations:
         names = self.dispatcher.robots.names
         return {
             "mission": mission and mission.id,
-            "message": self.dispatcher.status().message,
-            "robots": {n: {"task": self.tasks.task_of(n), "battery": None} for n in names},
+            "message": self.status().message,
+            "robots": {
+                n: {"task": self.tasks.task_of(n), "battery": self.batteries.level(n)}
+                for n in names
+            },
             "missions": list(map(mission_document, missions)),
         }
 
@@ -143,6 +160,9 @@ class Operations:
             )
             journal.keep(missions=tuple(missions.entries.values()), mission=missions.newest)
             journal.keep(robots=dispatcher.robots.names)
+            journal.keep(
+                batteries=tuple((n, self.batteries.level(n)) for n in self.batteries.levels)
+            )
             if self._file and entry and entry.digest == self._file.digest:
                 journal.keep(**{"mission file": entry.digest})
         if told or due or not journal.fault:

@@ -2,11 +2,14 @@
 
 from typing import Any
 
+from pf_planner.fleet.batteries import Shortfall
 from pf_planner.fleet.ledger import Entry, TaskEvent
 from pf_planner.fleet.mission_log import MissionEntry, MissionEvent
 
 
-def event_document(event: TaskEvent | MissionEvent, time: float) -> dict[str, Any]:
+def event_document(event: TaskEvent | MissionEvent | Shortfall, time: float) -> dict[str, Any]:
+    if isinstance(event, Shortfall):
+        return {"event": "shortfall", "time": time, "robot": event.robot, "message": event.message}
     head = {"event": event.event, "time": time}
     if isinstance(event, MissionEvent):
         stop = {"stop": event.stop} if event.stop else {}

@@ -280,6 +280,7 @@ def _robot(entry: Mapping[str, Any], world: Map, timed: bool, measured: bool) ->
             entry.get("left_out", False),
             entry.get("dock"),
             battery_from(entry["battery"], measured) if "battery" in entry else None,
+            entry.get("charge_to"),
         )
 
 

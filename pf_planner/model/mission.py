@@ -78,6 +78,7 @@ class Robot:
     left_out: bool = False  # a robot of a running fleet that the mission does not name
     dock: Place | None = None  # where it started before a replan; it fits there, however tightly
     battery: Battery | None = None
+    charge_to: float | None = None  # a running fleet has sent it to its goal to charge
 
     def __post_init__(self) -> None:
         if not self.name.strip() or any(category(char) in ("Cc", "Cs") for char in self.name):

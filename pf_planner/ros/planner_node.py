@@ -12,7 +12,9 @@ from std_srvs.srv import Trigger
 
 from pf_planner.fleet import events as e
 from pf_planner.fleet.assigning import Assign
+from pf_planner.fleet.batteries import Shortfall
 from pf_planner.fleet.covered import CoveredChanged
+from pf_planner.fleet.gauges import Measured
 from pf_planner.fleet.journal import Journal
 from pf_planner.fleet.ledger import TaskEvent
 from pf_planner.fleet.mission_log import MissionEvent
@@ -29,7 +31,7 @@ from pf_planner.ros.planner_outputs import Outputs
 from pf_planner.ros.planner_requests import Requests
 from pf_planner.ros.planner_settings import PARAMETERS
 from pf_planner.ros.planner_stream import Stream
-from pf_planner.ros.topics import listen_for_json, report_topic
+from pf_planner.ros.topics import listen_for_battery, listen_for_json, report_topic
 
 TICK_SECONDS, REPORT_SECONDS = 0.1, 1.0
 T = TypeVar("T")
@@ -83,6 +85,7 @@ class PlannerNode(Node):  # type: ignore[misc]
         for robot in robots:
             self._outputs.add_robot(robot)
             self._requests.add_robot(robot)
+            listen_for_battery(self, robot, partial(self._on_level, robot))
             listen_for_json(
                 self, report_topic(robot), parse_report, partial(self._on_report, robot)
             )
@@ -93,6 +96,9 @@ class PlannerNode(Node):  # type: ignore[misc]
 
     def _on_report(self, robot: str, report: Any) -> None:
         self._handle(e.Reported(robot, report))
+
+    def _on_level(self, robot: str, level: float) -> None:
+        self._handle(Measured(robot, level))
 
     def _on_replan(self, _: Any, response: Any) -> Any:
         response.success = self._dispatcher.can_replan
@@ -124,14 +130,14 @@ class PlannerNode(Node):  # type: ignore[misc]
         if event is not None:
             self._handle(event)
         job = self._background.job
-        status, repeat = self._dispatcher.status(), event is e.Command.HEARTBEAT
+        status, repeat = self._operations.status(), event is e.Command.HEARTBEAT
         self._outputs.report(
             status, self._dispatcher.robots.names, job.progress if job else {}, repeat
         )
 
     def _handle(self, event: Any) -> None:
         for effect in self._operations.handle(event, self._stopwatch.now()):
-            if isinstance(effect, TaskEvent | MissionEvent):
+            if isinstance(effect, TaskEvent | MissionEvent | Shortfall):
                 self._stream.tell(effect)
             elif isinstance(effect, StateChanged):
                 self._stream.publish_state()

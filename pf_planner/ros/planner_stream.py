@@ -11,6 +11,7 @@ from rclpy.node import Node
 from std_msgs.msg import String
 
 from pf_planner.fleet.assigning import Assign, Assigned
+from pf_planner.fleet.batteries import Shortfall
 from pf_planner.fleet.ledger import TaskEvent
 from pf_planner.fleet.mission_log import MissionEvent
 from pf_planner.fleet.operations import Operations
@@ -43,12 +44,14 @@ class Stream:
         """There is one at a time. It has a thread of its own, so as not to wait for a solve."""
         threading.Thread(target=self._run, args=(effect,), daemon=True).start()
 
-    def tell(self, event: TaskEvent | MissionEvent) -> None:
+    def tell(self, event: TaskEvent | MissionEvent | Shortfall) -> None:
         document = event_document(event, self._node.get_clock().now().nanoseconds / NANOSECONDS)
         self._events.publish(String(data=json.dumps(document)))
         if isinstance(event, TaskEvent) and event.event in ("rejected", "failed"):
             name = event.entry.id or "with no id"
             self._node.get_logger().warning(f"task {name} {event.event}: {event.message}")
+        elif isinstance(event, Shortfall):
+            self._node.get_logger().warning(event.message)
 
     def publish_state(self) -> None:
         state = {**self._operations.state(), "site": self._site}

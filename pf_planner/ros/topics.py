@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any
 
 from rclpy.node import Node
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import BatteryState
 from std_msgs.msg import String
 
 from pf_planner.model.errors import InputError
@@ -92,3 +93,13 @@ class Topic:
             self.value, self.fault = None, str(error)  # what came before is out of date too
         if before != (self.value is None, self.frame, self.fault):
             self._changed()
+
+
+def listen_for_battery(node: Node, robot: str, take: Callable[[float], None]) -> None:
+    def on_state(message: BatteryState) -> None:
+        if 0 <= message.percentage <= 1:  # NaN stands for unknown
+            take(message.percentage)
+
+    node.create_subscription(
+        BatteryState, f"{robot}/battery_state", on_state, qos_profile_sensor_data
+    )

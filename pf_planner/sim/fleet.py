@@ -18,6 +18,7 @@ from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.stays import Equipment
 from pf_planner.fleet import events as e
 from pf_planner.fleet.assigning import Assign
+from pf_planner.fleet.gauges import Measured
 from pf_planner.fleet.ledger import TaskEvent
 from pf_planner.fleet.mission_log import MissionEvent
 from pf_planner.fleet.missions import position
@@ -139,6 +140,8 @@ class SimulatedFleet:
     def _measure_batteries(self) -> None:
         packs = self.world.packs
         self._equipment = {name: Equipment(level=pack.level) for name, pack in packs.items()}
+        for name, pack in packs.items():
+            self.send(Measured(name, pack.level))
 
     def _carry_out(self, effect: x.Effect) -> None:
         name = effect.robot

@@ -9,7 +9,7 @@ import numpy as np
 
 from pf_planner.model.charge import levels, on_charger
 from pf_planner.model.mission import Mission
-from pf_planner.model.plan import RobotPlan, Wait, Waypoint
+from pf_planner.model.plan import Plan, RobotPlan, Wait, Waypoint
 from pf_planner.model.site import Battery
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.waypoints import Trajectory
@@ -72,6 +72,23 @@ def with_first_pass(mission: Mission, fleet: Sequence[Trajectory]) -> list[Traje
         ]
         result.append(_with_levels(mission, name, Trajectory((*once, *lap), len(once) - 1)))
     return result
+
+
+def with_last_charges(mission: Mission, plan: Plan) -> Plan:
+    """Robots that a running fleet has sent to a charger charge there, once all else is done."""
+    if not plan.solved or all(robot.charge_to is None for robot in mission.robots):
+        return plan
+    robots = list(plan.robots)
+    for number, (wanted, robot) in enumerate(zip(mission.robots, plan.robots, strict=True)):
+        if wanted.charge_to is not None and wanted.battery is not None:
+            last, lacking = robot.trajectory[-1], wanted.charge_to - levels(mission, robot)[-1]
+            stamp = last.t + math.ceil(max(lacking * wanted.battery.charge_time, 1.0))
+            stay = Waypoint(stamp, last.x, last.y, last.yaw, v=0.0, level=last.level)
+            stay = replace(stay, charge_to=wanted.charge_to)
+            robots[number] = replace(robot, trajectory=(*robot.trajectory, stay))
+    duration = max(robot.trajectory[-1].t for robot in robots)
+    status = "feasible" if mission.timed else plan.status
+    return replace(plan, robots=tuple(robots), duration=duration, status=status)
 
 
 class _Charges:

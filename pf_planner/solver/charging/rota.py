@@ -307,7 +307,7 @@ def _timed(cycle: _Cycle, rounds: int, period: float) -> tuple[list[Visit], list
 
 def _round_trips(own: Range, vertices: Sequence[int]) -> Floats:
     """From each vertex to each charger that the robot can get to, and back."""
-    trips = sum(table[own.chargers][:, vertices] for table in own.travel.tables)
+    trips = np.add(*own.travel.tables)[own.chargers][:, vertices]
     usable = np.isfinite(trips).any(axis=1)
     return trips[usable] if usable.any() else np.full((1, len(vertices)), np.inf)
 

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +20,8 @@ from pf_planner.solver.disjoint.shares import Growth
 from pf_planner.solver.routing.bounds import assignment
 from pf_planner.solver.routing.itineraries import itineraries_driven
 from pf_planner.solver.routing.seconds import drive_of
-from pf_planner.solver.run import Run
+from pf_planner.solver.routing.strategies import first_routes
+from pf_planner.solver.run import NoPlan, Run
 
 SHARING_SHARE = 0.4  # of the effort
 ONE_CHARGE = 0.7  # share of its charge that a robot which is not to charge is given work for
@@ -111,12 +114,17 @@ def with_own_chargers(problem: Problem, ranges: Sequence[Range]) -> Problem:
 def shared_out(run: Run, slowed: Problem) -> tuple[Run, list[Itinerary]] | None:
     """Itineraries for a restated problem, and a run on the real one less what nobody reaches."""
     inner = run.part(slowed, SHARING_SHARE)
-    if inner.good_plan() is None:
-        return None
-    ways, solved = itineraries_driven(inner), inner.findings.problem
-    if slowed.constraints.disjoint_paths and len(ways) > 1:
-        return in_territories(run, inner), ways
-    return run.on(replace(run.problem, sweeps=solved.sweeps, sights=solved.sights)), ways
+    if slowed.constraints.disjoint_paths and len(slowed.agents) > 1:
+        found = inner.good_plan()
+        return None if found is None else (in_territories(run, inner), itineraries_driven(inner))
+    inner = inner.on(replace(slowed, sights=()))
+    with suppress(NoPlan):
+        if slowed.stops:
+            allocator = first_routes(inner)
+            while allocator.refine():
+                pass
+    real = run.on(replace(run.problem, sweeps=slowed.sweeps, sights=slowed.sights))
+    return (real, inner.itineraries) if inner.itineraries else None
 
 
 def in_territories(run: Run, inner: Run) -> Run:
@@ -128,4 +136,5 @@ def in_territories(run: Run, inner: Run) -> Run:
 
 def _slowed(drive: Drive, pace: float) -> Drive:
     powers = {"max_speed": 1, "max_turn_rate": 1, "max_acceleration": 2, "max_turn_acceleration": 2}
-    return replace(drive, **{k: max(getattr(drive, k) * pace**n, 0.001) for k, n in powers.items()})
+    limits: dict[str, Any] = {k: max(getattr(drive, k) * pace**n, 0.001) for k, n in powers.items()}
+    return replace(drive, **limits)

@@ -227,8 +227,8 @@ def joined(
         return walks, calls
     steps = list(_packed(problem, walks))
     length, packed = max(own[-1] for own in steps), []
-    for walk, own in zip(walks, steps, strict=True):
-        packed.append([walk[old] for old in own.searchsorted(np.arange(length + 1), "right") - 1])
+    for walk, new in zip(walks, steps, strict=True):
+        packed.append([walk[old] for old in new.searchsorted(np.arange(length + 1), "right") - 1])
     pairs = zip(steps, calls, strict=True)
     return packed, [[(int(own[step]), stay) for step, stay in made] for own, made in pairs]
 
