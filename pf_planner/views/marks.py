@@ -64,6 +64,6 @@ def draw_marks(axes: Axes, marks: Landmarks, on_top: bool) -> list[Artist]:
             fontsize=7,
             color=INK,
             path_effects=HALO,
-            zorder=6,
+            zorder=4.5,  # under the robots
         )
     return handles

@@ -25,7 +25,7 @@ from pf_planner.model.plan import Plan, RobotPlan
 from pf_planner.model.problem import Circle
 from pf_planner.model.survey import Survey
 from pf_planner.views.colours import robot_colour
-from pf_planner.views.landmarks import landmarks
+from pf_planner.views.landmarks import PLACE_COLOURS, Landmarks, landmarks
 from pf_planner.views.marks import HALO, draw_marks, literal
 from pf_planner.views.playback import Playback
 from pf_planner.views.scene import SLOW, Scene
@@ -37,6 +37,7 @@ TITLE_WIDTH = 90  # characters
 ARROWS_ACROSS = 9  # arrows on a path as long as the picture is wide
 ARROW_SIZE = 0.007  # of the picture's long side
 SHORTEST_WAIT = 0.5  # seconds or steps; shorter ones are not marked
+AT_PLACE = 0.1  # metres or cells; a robot that stands so near a stop is making it
 MOST_WAIT_LABELS = 12  # the longest waits say how long they are
 LONG_SIDE_INCHES = 10
 WAIT_MARKER = "8"  # matplotlib's octagon
@@ -86,11 +87,11 @@ def draw_plan(
     if (graph := mission.map if isinstance(mission.map, Graph) else roadmap) is not None:
         _draw_graph(axes, scene.vertex_points(graph), graph, faint=bool(plan and plan.robots))
     handles: list[Artist] = [*_draw_robots(axes, scene, plan, circles), *_key(mission)]
-    handles += draw_marks(axes, landmarks(scene, None), on_top=True)
+    handles += draw_marks(axes, marks := landmarks(scene, None), on_top=True)
     if mission.speed_mask is not None:
         handles.append(Patch(color=f"#{bytes(SLOW).hex()}", label="speed mask"))
     if plan and plan.robots and len(plan.robots) <= MOST_NAMED:
-        handles += _draw_waits(axes, Playback(scene, plan))
+        handles += _draw_waits(axes, Playback(scene, plan), marks)
     if survey is not None:
         handles += _draw_survey(axes, scene, survey)
     axes.legend(
@@ -259,8 +260,12 @@ def _draw_arrows(axes: Axes, path: Floats, colour: tuple[float, float, float]) -
     axes.add_collection(PolyCollection(heads, color=colour, linewidths=0, zorder=3), autolim=False)
 
 
-def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
-    """A ring where a robot waits, filled with the colour of the robot that it waits for."""
+def _draw_waits(axes: Axes, playback: Playback, marks: Landmarks) -> list[Line2D]:
+    """A ring where a robot waits, filled with the colour of the robot that it waits for.
+
+    A stay at a stop or a charger shows only its length, so as not to hide that place's own mark.
+    """
+    places = [at for kind in PLACE_COLOURS for at in marks.places.get(kind, ())]
     waits = [
         (pause.end - pause.start, track.at(pause.start)[:2], index, pause.awaited)
         for index, track in enumerate(playback.tracks)
@@ -269,11 +274,13 @@ def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
     ]
     waits.sort(key=lambda wait: -wait[0])
     labelled: list[Floats] = []
+    rings: list[Line2D] = []
     for duration, point, robot, awaited in waits:
-        inside = "white" if awaited is None else robot_colour(awaited)
-        axes.plot(
-            *point, WAIT_MARKER, ms=8, mew=1.6, mec=robot_colour(robot), mfc=inside, zorder=5.5
-        )
+        if awaited is not None or all(math.dist(point, at) > AT_PLACE for at in places):
+            inside = "white" if awaited is None else robot_colour(awaited)
+            rings += axes.plot(
+                *point, WAIT_MARKER, ms=8, mew=1.6, mec=robot_colour(robot), mfc=inside, zorder=5.5
+            )
         shown = axes.transLimits.transform(point)
         if len(labelled) < MOST_WAIT_LABELS and all(math.dist(shown, at) > 0.05 for at in labelled):
             labelled.append(shown)
@@ -285,7 +292,7 @@ def _draw_waits(axes: Axes, playback: Playback) -> list[Line2D]:
     key = Line2D(
         [], [], marker=WAIT_MARKER, ms=8, mew=1.6, color="#555555", mfc="white", ls="", label=label
     )
-    return [key] if waits else []
+    return [key] if rings else []
 
 
 def _key(mission: Mission) -> list[Line2D]:

@@ -9,7 +9,7 @@ from view_support import at_work, plan_of
 from pf_planner.model.plan import RobotPlan
 from pf_planner.views.gazebo.marks import floor_marks
 from pf_planner.views.landmarks import landmarks
-from pf_planner.views.picture import draw_plan
+from pf_planner.views.picture import WAIT_MARKER, draw_plan
 from pf_planner.views.playback import Playback, Stay
 from pf_planner.views.scene import Scene
 from support import grid_mission
@@ -54,3 +54,12 @@ def test_gazebo_paints_the_site_and_nothing_collides_with_the_paint():
     assert (poses["charger0_visual"], poses["stop0_visual"]) == ([9, 1], [5, 1])
     assert poses["zone0_0_visual"] == [1.75, 3]
     assert b"collision" not in ElementTree.tostring(paint)
+
+
+def test_standing_at_a_stop_does_not_hide_its_mark():
+    robots = [{"name": "a", "start": [0, 0], "goal": [2, 0]}]
+    mission = grid_mission("...", robots, visit=[{"at": [1, 0], "dwell": 1}])
+    plan = plan_of(RobotPlan("a", ((0, 0), (0, 0), (1, 0), (1, 0), (1, 0), (1, 0), (2, 0))))
+    (axes,) = draw_plan(mission, plan).axes
+    rings = [line.get_xydata().tolist() for line in axes.lines if line.get_marker() == WAIT_MARKER]
+    assert rings == [[[0, 0]]]
