@@ -14,6 +14,7 @@ from pf_planner.solver.routing.seconds import drive_of, turn_seconds
 
 STRAIGHT = 0.01  # radians; a plan that counts steps stops at any larger bend
 QUEUE_RADII = 6.0  # how far from a charger the next robot waits, which leaves room to get out
+TRANSIT_POWER = 0.3  # a sweep is slowed by its turns, but a plain way only by traffic
 # A free path may be this much shorter than the roadmap's straight lines, and by these cells more.
 LEAST_SHARE, SHORTCUT_CELLS = 0.85, 1.0
 
@@ -36,6 +37,10 @@ class Travel:
     def changeover(self) -> float:
         """From the end of one robot's charge to the start of the next one's."""
         return self.docking + 2 * self.queueing
+
+    def in_transit(self, caution: float) -> float:
+        """Of the factor by which work is slower than estimated, what holds for a plain way."""
+        return caution if self._problem.rules else min(caution, caution**TRANSIT_POWER)
 
     def from_vertex(self, vertex: int) -> Floats:
         return self._search(self._costs, [vertex])[0]

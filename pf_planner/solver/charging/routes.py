@@ -65,7 +65,8 @@ class Route:
 
         At its end the robot `keeps` that much charge, or else enough to reach a charger.
         """
-        self.range, self.calls, self._caution = own, list(calls), caution
+        self.range, self.calls = own, list(calls)
+        self._transit = own.travel.in_transit(caution)
         self.vertices = [own.agent.start, *(call.vertex for call in calls)]
         stays = [Stay(), *(call.stay or Stay() for call in calls)]
         self._dwells = np.array([stay.dwell for stay in stays])
@@ -73,7 +74,7 @@ class Route:
         self._legs = np.r_[0, own.travel.legs(self.vertices)] * caution
         self._done = np.cumsum(self._legs + self._dwells)  # with no wait and no charge
         self._due = self._done - self._dwells
-        self._home = own.way_home(self.vertices[-1]) * caution if keeps is None else keeps
+        self._home = own.way_home(self.vertices[-1]) * self._transit if keeps is None else keeps
         self.places, self.chargers = self._breaks()
         self._out, self._back = self._detours()
         self._rest = self._least_rest()
@@ -182,7 +183,7 @@ class Route:
     def _hops(self, at: int) -> Floats:
         """From one break's charger to that of each, or off it and back."""
         travel, vertex = self.range.travel, self._vertex_of(self.chargers[at])
-        return (travel.inward[self.chargers, vertex] + 2 * travel.docking) * self._caution
+        return (travel.inward[self.chargers, vertex] + 2 * travel.docking) * self._transit
 
     def _vertex_of(self, charger: int) -> int:
         return self.range.vertices[self.range.chargers.index(charger)]
@@ -208,8 +209,8 @@ class Route:
         swept = np.array([call.swept for call in self.calls], bool)[self.places]
         out = travel.inward[self.chargers, vertices[self.places]]
         back = travel.outward[self.chargers, vertices[self.places + ~swept]]
-        out = np.where(out > 0, out + 1.5 * travel.docking, 0) * self._caution
-        back = (back + travel.docking * (1 + swept / 2)) * self._caution
+        out = np.where(out > 0, out + 1.5 * travel.docking, 0) * self._transit
+        back = (back + travel.docking * (1 + swept / 2)) * self._transit
         return out, back + swept * self._legs[self.places + 1]
 
     def _least_rest(self) -> Floats:
