@@ -40,12 +40,12 @@ from pf_planner.solver.online.stepper import Call as Call
 from pf_planner.solver.online.stepper import Stepper as Stepper
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
-from pf_planner.trajectory import dispatch
+from pf_planner.trajectory import dispatch, token_passing
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.charges import with_last_charges
 from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
-from pf_planner.trajectory.trips import Steps, stops_made
+from pf_planner.trajectory.trips import NoWay, Steps, stops_made
 from pf_planner.validation import Violation, check_area, check_batteries, check_plan
 
 log = logging.getLogger("pf_planner")
@@ -54,6 +54,8 @@ log = logging.getLogger("pf_planner")
 SECONDS_PER_STEP, SECONDS_PER_DISC_STEP = 7e-6, 6e-5
 SECONDS_PER_STOP_STEP, SECONDS_PER_PIXEL = 1.2e-4, 1.2e-6
 CHARGING_SHARE = 0.55  # of the time limit, kept for planning the charging if there are batteries
+# Where moves are planned leg by leg: the share of the effort for routes, and of the time at most.
+ROUTES_SHARE, ROUTES_DEADLINE = 0.2, 0.5
 FEW_STOPS, FEW_ROBOTS = 30, 6  # up to these, a second plan takes well under a second
 
 
@@ -127,14 +129,9 @@ def _run_problem(
     batteries = any(robot.battery for robot in mission.robots)
     quick = mission.timed and not problem.places and all(job.given for job in problem.jobs)
     share = 1 - CHARGING_SHARE if batteries and not quick else 1.0
-    with deadline.shortened((1 - share) * deadline.seconds_left):
-        solved = solver.solve(
-            problem, mission.engine, share * mission.time_limit, deadline, listener
-        )
-    result = solved.plan
-    if (walks := solved.walks) is not None:
-        result = _with_checked_paths(mission, solved, walks, deadline)
-        solved, result = _quickest(mission, solved, result, deadline)
+    solved, result = _leg_by_leg(mission, problem, share, deadline) or _by_steps(
+        mission, problem, share, deadline, listener
+    )
     if batteries:
         solved, result = _lasting(mission, solved, result, deadline)
     if solved.walks is not None:
@@ -148,6 +145,35 @@ def _run_problem(
     }
     circles = solved.circles if solved.circled else ()
     return Outcome(replace(result, stats=stats), solved, problem.graph, circles)
+
+
+def _by_steps(
+    mission: Mission, problem: Problem, share: float, deadline: Deadline, listener: Listener | None
+) -> tuple[Result, Plan]:
+    """The solver gets that share of the time."""
+    effort = share * mission.time_limit
+    with deadline.shortened((1 - share) * deadline.seconds_left):
+        solved = solver.solve(problem, mission.engine, effort, deadline, listener)
+    if solved.walks is None:
+        return solved, solved.plan
+    result = _with_checked_paths(mission, solved, solved.walks, deadline)
+    return _quickest(mission, solved, result, deadline)
+
+
+def _leg_by_leg(
+    mission: Mission, problem: Problem, share: float, deadline: Deadline
+) -> tuple[Result, Plan] | None:
+    """For many stops and tasks: the solver only shares them out, and moves are made in seconds."""
+    if not token_passing.supports(mission, problem):
+        return None
+    with deadline.shortened((1 - share * ROUTES_DEADLINE) * deadline.seconds_left):
+        effort = share * ROUTES_SHARE * mission.time_limit
+        solved = solver.share_out(problem, mission.engine, effort, deadline)
+    with suppress(NoWay):
+        if solved is not None and solved.walks is not None:
+            result = _with_checked_paths(mission, solved, solved.walks, deadline)
+            return (solved, result) if result.solved else None
+    return None
 
 
 def _lasting(
@@ -316,6 +342,7 @@ def _with_checked_paths(
             solved.stays,
             solved.lap_stays,
             solved.charging,
+            solved.calls_only,
         )
         floor = Floor(mission, problem) if mission.obstacles else None
         result = with_trajectories(mission, problem, result, steps, floor, deadline, curves)
@@ -332,7 +359,8 @@ def _with_checked_paths(
             found = _broken_rules(mission, problem, walks, deadline.extended(0.6))
     if found and mission.timed and curves:
         log.warning("The curved paths failed their check; please report it: %s", found[0])
-        return _with_checked_paths(mission, solved, walks, deadline, curves=False)
+        if not solved.calls_only:
+            return _with_checked_paths(mission, solved, walks, deadline, curves=False)
     if found:
         why = f"Internal error, please report it: the plan failed its check ({found[0]})."
         return Plan("unknown", why, mission.objective)

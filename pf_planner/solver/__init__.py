@@ -6,7 +6,7 @@ from pf_planner.solver.charging.planner import Recharger
 from pf_planner.solver.result import Result
 from pf_planner.solver.rules.judge import obeys_rules
 from pf_planner.solver.run import Itinerary, Lap, Listener, Walk
-from pf_planner.solver.strategies import solve, solve_along
+from pf_planner.solver.strategies import share_out, solve, solve_along
 
 __all__ = [
     "Itinerary",
@@ -18,6 +18,7 @@ __all__ = [
     "Walk",
     "export_program",
     "obeys_rules",
+    "share_out",
     "solve",
     "solve_along",
 ]

@@ -33,6 +33,7 @@ class Result:
     stays: Sequence[Calls] = ()
     lap_stays: Sequence[Calls] = ()  # those above are the lead-in's
     charging: Charging | None = None  # if robots break off to charge
+    calls_only: bool = False  # if so, each walk is only its robot's start and calls, with no moves
 
 
 def result_of(run: Run, ending: Exception | None) -> Result:

@@ -4,13 +4,14 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from pf_planner.model.deadline import Deadline, OutOfTime
+from pf_planner.model.plan import Plan
 from pf_planner.model.problem import Problem
 from pf_planner.model.stays import Job
 from pf_planner.solver.asp.session import Session, SolverFailed
 from pf_planner.solver.disjoint import strategies as disjoint
 from pf_planner.solver.distances import Distances
 from pf_planner.solver.infeasibility.budgets import BUDGET_ADVICE
-from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS
+from pf_planner.solver.infeasibility.obstructions import OBSTRUCTIONS, refute_obvious
 from pf_planner.solver.infeasibility.zones import blame_zones
 from pf_planner.solver.mapf import strategies as mapf
 from pf_planner.solver.mapf.pruning import FIXED_PRUNING, PrunedAway
@@ -46,6 +47,28 @@ def solve(
 ) -> Result:
     """The best plan and bound that `effort` buys: about a second of work for each unit."""
     return _result(Run.solve, with_added_constraints(problem), engine, effort, deadline, listener)
+
+
+def share_out(problem: Problem, engine: str, effort: float, deadline: Deadline) -> Result | None:
+    """Itineraries without moves, for a caller that plans those in seconds. None proves nothing."""
+
+    def allocate(run: Run) -> None:
+        refute_obvious(run)
+        allocator = routing.first_routes(replace(run, proving=False))
+        while allocator.refine():
+            pass
+
+    result = _result(allocate, problem, engine, effort, deadline, None)
+    if not (ways := result.itineraries) or result.plan.status == "infeasible":
+        return None
+    fleet = zip(problem.agents, ways, strict=True)
+    return replace(
+        result,
+        plan=Plan("feasible", "", "time", stats={**result.plan.stats, "plan_by": "search"}),
+        walks=tuple([agent.start, *way.calls] for agent, way in fleet),
+        stays=[list(enumerate(way.stays or [None] * len(way.stops), 1)) for way in ways],
+        calls_only=True,
+    )
 
 
 def solve_along(

@@ -14,6 +14,7 @@ from pf_planner.trajectory.floor_router import FloorRouter
 from pf_planner.trajectory.graph_router import GraphRouter
 from pf_planner.trajectory.laps import idleness_seconds
 from pf_planner.trajectory.obstacles import Floor
+from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import (
     fleet_pairs,
     latest_waits,
@@ -26,6 +27,7 @@ from pf_planner.trajectory.quickest import advice_on_steps, least_on_graph, with
 from pf_planner.trajectory.rings import Patrol
 from pf_planner.trajectory.stepwise import along_steps
 from pf_planner.trajectory.stretches import Stretches
+from pf_planner.trajectory.token_passing import TokenPassing
 from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 
@@ -50,7 +52,8 @@ def with_trajectories(
 ) -> Plan:
     """`plan` has the robots' steps. `floor` is None on a user's graph.
 
-    Without `curves`, even a plan in seconds keeps to the paths of its steps.
+    Without `curves`, even a plan in seconds keeps to the paths of its steps. Raises NoWay only
+    where there are no steps to fall back on.
     """
     on_levels = problem.graph.levels is not None
     keeps_route = bool(mission.rules) or on_levels or (floor is None and needs_steps(mission))
@@ -60,6 +63,10 @@ def with_trajectories(
         router = _router(mission, problem, steps, floor) if curved else None
         laying = floor, router, deadline, FIRST * _budget(mission)
         found = Stretches(mission, problem, steps.charging, *laying).trajectories()
+    elif steps.calls_only:
+        trips, router = trips_of(mission, problem, steps), _router(mission, problem, steps, floor)
+        passing = TokenPassing(mission, problem, trips, router, deadline)
+        found = _timed(mission, passing.paths(FIRST * _budget(mission)))
     elif mission.timed and curves and keeps_route and not (mission.rules or steps.lap):
         steps = with_quicker_walks(mission, problem, steps)
         plan = _with_steps(plan, problem, steps)
@@ -178,15 +185,18 @@ def _once(
         budget = max(budget, router.work + budget / 2)
     if not mission.dispatched or scheduler.done > PROMPT * scheduler.alone or stepwise:
         scheduler.improve(budget)
-    paths = [scheduler.slots[robot].path for robot in range(len(mission.robots))]
-    waits = latest_waits(fleet_pairs(mission, paths))
-    curved = time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
+    curved = _timed(mission, [scheduler.slots[robot].path for robot in range(len(mission.robots))])
     if stepwise is None:
         sure = _duration(curved) <= SURELY_QUICKER * scheduler.alone
         if deadline.passed() or (sure and (count > MANY_STEPS or mission.dispatched)):
             return curved
         stepwise = along_steps(mission, problem, steps, floor, deadline)
     return _better(mission, curved, stepwise, _duration)
+
+
+def _timed(mission: Mission, paths: list[Path]) -> list[Trajectory]:
+    waits = latest_waits(fleet_pairs(mission, paths))
+    return time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
 
 
 def _better(

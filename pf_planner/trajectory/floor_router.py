@@ -20,7 +20,7 @@ from pf_planner.model.zoning import Barriers
 from pf_planner.trajectory.band import FENCE, GIVE, LONGEST_MOVE, Band, relax, too_near
 from pf_planner.trajectory.corners import round_corners
 from pf_planner.trajectory.obstacles import Discs, Floor, Space, outline_gap
-from pf_planner.trajectory.path import Path, as_points, as_xy, bends
+from pf_planner.trajectory.path import Path, as_points, as_xy, bends, halts
 from pf_planner.trajectory.profile import SHARPEST_BEND
 from pf_planner.trajectory.trips import (
     Anchor,
@@ -245,7 +245,7 @@ class FloorRouter:
             inner = [False] * (len(leg) - 2)
             points += list(leg[1:])
             fixed += [*inner, True]
-            hinged += [*inner, other.waits or not other.exact]
+            hinged += [*inner, other.waits or not other.exact or halts(other.stays)]
             rigid += [swept or (link and not inner)] * (len(leg) - 1)
         route = Band(*map(np.array, (points, fixed, hinged, rigid)))
         touching = self._touches(route.points, space)

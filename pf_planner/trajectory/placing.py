@@ -58,6 +58,18 @@ class Option:
     earliest: Floats  # when each cell may be left, as stays have it; for the last, when it is done
     penalty: float = 0.0  # seconds that it must gain, as it is nearer the walls than the direct one
 
+    @classmethod
+    def along(cls, path: Path, trip: Trip) -> "Option":
+        profile = Profile.of(path, trip.drive, trip.yaw, curves=True)
+        standing, driving, earliest = seconds_at_points(profile, trip.yaw)
+        yaw = facing(trip.anchors[-1].stays, profile.yaws[-1] if path.moves else trip.yaw)
+        last_turn = (
+            0.0 if trip.final_yaw is None else turn_seconds(trip.drive, trip.final_yaw - yaw)
+        )
+        seconds = np.r_[0, driving] + np.r_[standing[:-1], 0]
+        earliest = np.r_[earliest[:-1], 0, earliest[-1] + last_turn]
+        return cls(path, seconds, float(standing[-1]) + last_turn, earliest)
+
     @cached_property
     def done(self) -> float:
         left = np.r_[np.cumsum(self.seconds[::-1])[::-1], 0] + self.last_turn
@@ -247,16 +259,7 @@ class Placer:
         return table
 
     def _option(self, trip: Trip, avoid: Discs, style: int) -> Option:
-        path = self._path(trip, avoid, style)
-        profile = Profile.of(path, trip.drive, trip.yaw, curves=True)
-        standing, driving, earliest = seconds_at_points(profile, trip.yaw)
-        yaw = facing(trip.anchors[-1].stays, profile.yaws[-1] if path.moves else trip.yaw)
-        last_turn = (
-            0.0 if trip.final_yaw is None else turn_seconds(trip.drive, trip.final_yaw - yaw)
-        )
-        seconds = np.r_[0, driving] + np.r_[standing[:-1], 0]
-        earliest = np.r_[earliest[:-1], 0, earliest[-1] + last_turn]
-        return Option(path, seconds, float(standing[-1]) + last_turn, earliest)
+        return Option.along(self._path(trip, avoid, style), trip)
 
     def _path(self, trip: Trip, avoid: Discs, style: int) -> Path:
         """From each place of rest to the next, so a detour is laid only where it is needed."""

@@ -46,6 +46,21 @@ class Booking:
     def for_ever(cls, cells: Floats) -> "Booking":
         return cls(cells, np.full(len(cells), -NEVER), np.full(len(cells), NEVER))
 
+    def since(self, time: float) -> "Booking":
+        first = int(self.closes.searchsorted(time))
+        return Booking(self.cells[first:], self.opens[first:], self.closes[first:])
+
+    def later(self, delay: float) -> "Booking":
+        opens, closes = (np.where(abs(t) < NEVER, t + delay, t) for t in (self.opens, self.closes))
+        return Booking(self.cells, opens, closes)
+
+    def followed_by(self, other: "Booking") -> "Booking":
+        """The other's first cell is this one's last."""
+        cells = np.concatenate([self.cells, other.cells[1:]])
+        return Booking(
+            cells, np.r_[self.opens, other.opens[1:]], np.r_[self.closes[:-1], other.closes]
+        )
+
 
 def cells_of(path: Path) -> Floats:
     xy = as_xy(np.r_[path.points[:1], path.points, path.points[-1:]])

@@ -27,18 +27,19 @@ def at_anchors(path: Path, anchors: Sequence[Anchor]) -> Path:
     """A path that was laid through anchors, with their stays. Only exact ones are on it."""
     if not any(anchor.stays for anchor in anchors):
         return path
-    index, found = 0, [(0, stay) for stay in anchors[0].stays]
-    for number, anchor in enumerate(anchors[1:], 2):
-        if number == len(anchors):
-            index = path.moves
-        elif anchor.exact:
-            if not len(
-                near := np.flatnonzero(np.abs(path.points[index:] - anchor.point) < SAME_POINT)
-            ):
-                raise NoWay
-            index += int(near[0])
-        found += [(index, stay) for stay in anchor.stays]
-    return replace(path, stays=tuple(found))
+    both = zip(anchor_points(path, anchors), anchors, strict=True)
+    return replace(path, stays=tuple((k, stay) for k, anchor in both for stay in anchor.stays))
+
+
+def anchor_points(path: Path, anchors: Sequence[Anchor]) -> list[int]:
+    """For each exact anchor, the number of its point."""
+    found = [0]
+    for anchor in anchors[1:-1]:
+        near = np.abs(path.points[found[-1] :] - anchor.point) < SAME_POINT
+        if anchor.exact and not near.any():
+            raise NoWay
+        found.append(found[-1] + (int(near.argmax()) if anchor.exact else 0))
+    return [*found, path.moves][: len(anchors)]
 
 
 def stretches(trip: Trip) -> Iterator[Trip]:

@@ -37,6 +37,7 @@ class Steps:
     stays: Sequence[Calls] = ()  # all calls of each robot that has a stay; a patrol's lead-in's
     lap_stays: Sequence[Calls] = ()
     charging: Charging | None = None
+    calls_only: bool = False  # if so, each walk is only its robot's start and calls
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,12 @@ from dataclasses import replace
 from itertools import pairwise
 from random import Random
 
-import numpy as np
-
 from pf_planner.model.arrays import Ints
 from pf_planner.model.errors import listing
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.model.stays import Job
 from pf_planner.solver.calls import Itinerary, Stays, with_stays
-from pf_planner.solver.distances import FAR
+from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.legs import Homing
 from pf_planner.solver.routing.allocator import Allocator
 from pf_planner.solver.routing.exact import too_much
@@ -125,12 +123,15 @@ def refute_jobs(run: Run) -> None:
 def _least_steps(run: Run, job: Job, exact: bool) -> int:
     """Until a robot could have done the job and be at its goal."""
     problem, costs = run.problem, dict[Agent, int]()
-    waits = [problem.steps_of(stay) for stay in job.stays]
+    waits, inner = [problem.steps_of(stay) for stay in job.stays], dict[Metric, list[int]]()
     for agent in (agent for agent in problem.agents if job.allows(agent.name)):
         run.deadline.check()
         metric, through = run.distances.of(agent), run.distances.through(agent)
-        legs = [int(metric.from_vertex(agent.start)[job.vertices[0]])]
-        legs += [Homing(metric, v)[u] if exact else 0 for u, v in pairwise(job.vertices)]
+        if metric not in inner:
+            inner[metric] = [
+                Homing(metric, v)[u] if exact else 0 for u, v in pairwise(job.vertices)
+            ]
+        legs = [int(metric.from_vertex(agent.start)[job.vertices[0]]), *inner[metric]]
         clock = 0 if _all_within(through, job.vertices) else FAR
         for leg, (first, steps) in zip(legs, waits, strict=True):
             clock = max(clock + leg, first) + steps
@@ -155,4 +156,4 @@ def _least_steps(run: Run, job: Job, exact: bool) -> int:
 
 
 def _all_within(distances: Ints, vertices: Sequence[int]) -> bool:
-    return bool(np.max(distances[list(vertices)]) < FAR)
+    return all(distances[vertex] < FAR for vertex in vertices)
