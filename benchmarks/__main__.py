@@ -25,6 +25,7 @@ from benchmarks import (
     rules,
     seconds,
     shift,
+    stream,
     zones,
 )
 from benchmarks.report import Report, markdown, plot
@@ -57,6 +58,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "seconds": seconds.run,
     "driving": driving.run,
     "driving_curves": driving.curved,
+    "stream": stream.run,
     "localisation": localisation.run,
     "lifelong": lifelong.run,
     "lifelong_asp": partial(lifelong.run, "asp"),

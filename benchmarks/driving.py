@@ -113,7 +113,7 @@ def real_mission(seed: int, most_robots: int = 20) -> tuple[str, Mission]:
 
 def seeded_mission(world: OccupancyMap, seed: int, most_robots: int = 20) -> Mission:
     """A mixed fleet and its task, all within one part of the floor."""
-    rng, floor, kind = Random(f"driving {seed}"), _floor(world), KINDS[seed % len(KINDS)]
+    rng, floor, kind = Random(f"driving {seed}"), open_floor(world), KINDS[seed % len(KINDS)]
     area = len(floor) * world.resolution**2
     count = rng.randint(2, int(np.clip(area / 3, 2, most_robots)))
     distances = np.hypot(*(floor - floor[rng.randrange(len(floor))]).T)
@@ -159,7 +159,7 @@ def seeded_mission(world: OccupancyMap, seed: int, most_robots: int = 20) -> Mis
 
 
 @cache
-def _floor(world: OccupancyMap) -> Floats:
+def open_floor(world: OccupancyMap) -> Floats:
     """The centres of the cells that the largest robot can drive between."""
     free = np.pad(~(world.occupied | world.unknown), 1)
     room = ndimage.distance_transform_edt(free)[1:-1, 1:-1] - 0.71

@@ -115,7 +115,8 @@ class Client:
 
         def found() -> list[Json]:
             ours = [each for each in self._state["missions"] if each["id"] == message["id"]]
-            latest[:] = [each for each in ours if each not in ended][-1:] or latest
+            new = [each for each in ours if each not in ended]
+            latest[:] = new[-1:] or [_forgotten(each) for each in latest]
             return latest
 
         self._repeat("mission", message, found)
@@ -154,7 +155,9 @@ class Client:
         kind, body = heard
         if kind == "state":
             self._state = body
-            self._note(body["tasks"])
+            listed = {task["id"] for task in body["tasks"]}
+            gone = (each for name, each in self._watched.items() if each and name not in listed)
+            self._note([*body["tasks"], *map(_forgotten, gone)])
         else:
             self._events.append(body)
             if body.get("task") and body["event"] not in ("accepted", "started", "stop_made"):
@@ -167,6 +170,12 @@ class Client:
         for task in (task for task in tasks if task["id"] in self._watched):
             if (known := self._watched[task["id"]]) is None or known["state"] in OPEN:
                 self._watched[task["id"]] = task
+
+
+def _forgotten(entry: Json) -> Json:
+    """An entry that the state no longer lists, as it does all that are open."""
+    why = "The planner no longer knows it. It may have restarted without a state_file."
+    return {**entry, "state": "failed", "message": why} if entry["state"] in OPEN else entry
 
 
 def _plain(value: Any) -> Any:

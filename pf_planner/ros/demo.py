@@ -33,14 +33,18 @@ NEWS_SECONDS = 30  # of simulated time
 PLAN, EXECUTOR, SIM = "pf_planner/plan", "pf_executor/status", "pf_sim/status"
 
 
-def main(mission: Path, parent: int) -> int:
-    # Kept to this machine and to a domain and namespace of its own, so no real fleet can hear it.
+def keep_to_this_machine() -> None:
+    """On a domain of its own. With a namespace of its own too, no real fleet can hear it."""
     os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     os.environ.pop("ROS_STATIC_PEERS", None)
     os.environ.pop("ROS_DISCOVERY_SERVER", None)
     if os.environ.get("ROS_DISTRO") == "humble":
         os.environ["ROS_LOCALHOST_ONLY"] = "1"
+
+
+def main(mission: Path, parent: int) -> int:
+    keep_to_this_machine()
     document = read_document(mission)
     robots = [entry["name"] for entry in document["robots"]]
     from_file = _file_parameter("mission_file", mission)

@@ -93,6 +93,7 @@ class PlannerNode(Node):  # type: ignore[misc]
     def _on_tick(self) -> None:
         self._inputs.discover()
         self._send()
+        self._outputs.markers.update()
 
     def _on_report(self, robot: str, report: Any) -> None:
         self._handle(e.Reported(robot, report))
@@ -113,8 +114,8 @@ class PlannerNode(Node):  # type: ignore[misc]
         return response
 
     def _on_solved(self) -> None:
-        if (job := self._background.job) is not None and job.plan is not None:
-            self._send(e.Solved(job.mission, job.plan))
+        if (job := self._background.job) is not None and job.outcome is not None:
+            self._send(e.Solved(job.mission, job.outcome.plan))
 
     def _submit(self, read: Callable[[], Request | None]) -> None:
         try:
@@ -150,10 +151,10 @@ class PlannerNode(Node):  # type: ignore[misc]
             elif isinstance(effect, e.Solve):
                 if effect.mission is not None:
                     self._outputs.warn_of(effect.mission)
-                self._background.solve(effect.mission, self._dispatcher.world.frame)
+                self._background.solve(effect.mission)
             elif isinstance(effect, e.Publish):
                 job = self._background.job
-                self._outputs.publish(effect, job.markers if job and effect.mission else None)
+                self._outputs.publish(effect, job.outcome if job and effect.mission else None)
             else:
                 self._outputs.carry_out(effect, self._dispatcher.world.frame)
 

@@ -7,7 +7,6 @@ from typing import Any
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import String
-from visualization_msgs.msg import MarkerArray
 
 from pf_planner.fleet import events as e
 from pf_planner.fleet.status import Status
@@ -15,9 +14,11 @@ from pf_planner.formats.messages import message_json
 from pf_planner.formats.plans import plan_json
 from pf_planner.model.messages import FleetRecord, PlanDetails
 from pf_planner.model.mission import Mission
+from pf_planner.model.plan import Plan
+from pf_planner.pipeline import Outcome
 from pf_planner.ros import convert
 from pf_planner.ros.diagnostics import OK, WARN, Diagnostics
-from pf_planner.ros.markers import no_markers, with_paths
+from pf_planner.ros.planner_markers import Markers
 from pf_planner.ros.topics import LATCHED
 from pf_planner.views.summary import summary
 
@@ -28,7 +29,7 @@ class Outputs:
         self._plan = node.create_publisher(String, "~/plan", LATCHED)
         self._record = node.create_publisher(String, "~/execution", LATCHED)
         self._details = node.create_publisher(String, "~/standing_plan", LATCHED)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", LATCHED)
+        self.markers = Markers(node)
         self._paths: dict[str, Any] = {}
         self._start_time = 0.0  # of the active plan
         self._warnings: tuple[str, ...] = ()
@@ -43,24 +44,29 @@ class Outputs:
                 self._log.warning(warning)
         self._warnings = mission.warnings
 
-    def publish(self, effect: e.Publish, markers: MarkerArray | None) -> None:
+    def publish(self, effect: e.Publish, solved: Outcome | None) -> None:
         """An invalid mission leaves the paths alone."""
-        now, frame = self._node.get_clock().now().nanoseconds, effect.plan.frame or ""
+        now = self._node.get_clock().now().nanoseconds
         plan = replace(effect.plan, start_time=now / convert.NANOSECONDS)
+        message = String(data=plan_json(plan))
+        if plan.joins:  # executors are waiting for it, and a fleet's paths are slow to make
+            self._plan.publish(message)
         if plan.status != "invalid":
             self._start_time = now / convert.NANOSECONDS
-            trajectories = {robot.name: robot.trajectory for robot in plan.robots}
-            for robot, publisher in self._paths.items():
-                publisher.publish(convert.path_message(trajectories.get(robot, ()), frame, now))
-        self._plan.publish(String(data=plan_json(plan)))
-        if plan.joins and markers and effect.mission:
-            markers = with_paths(markers, effect.mission, plan)
-        if plan.status != "invalid":
-            self._markers.publish(markers or no_markers(frame))
+            self._publish_paths(plan, now)
+            self.markers.show(effect.mission, replace(solved or Outcome(plan), plan=plan))
+        if not plan.joins:
+            self._plan.publish(message)
         if plan.solved or effect.expected:
             self._log.info(summary(plan, effect.mission))
         else:
             self._log.error(summary(plan, effect.mission))
+
+    def _publish_paths(self, plan: Plan, now: int) -> None:
+        trajectories = {robot.name: robot.trajectory for robot in plan.robots}
+        for robot, publisher in self._paths.items():
+            path = trajectories.get(robot, ())
+            publisher.publish(convert.path_message(path, plan.frame or "", now))
 
     def carry_out(
         self, effect: e.Withdraw | e.Answer | FleetRecord | PlanDetails, frame: str

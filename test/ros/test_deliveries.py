@@ -19,6 +19,7 @@ from std_msgs.msg import String
 import pf_planner
 from pf_planner.cli.main import main
 from pf_planner.formats.maps import read_map
+from pf_planner.ros.topics import STATE_TOPIC
 from support import EXAMPLES
 
 MAP, PAGE = EXAMPLES / "maps" / "warehouse.yaml", DOCS / "deliveries.md"
@@ -85,7 +86,7 @@ def test_a_planner_that_is_killed_at_random_moments_loses_and_repeats_nothing(pr
     for robot in ROBOTS:
         topic = f"{robot}/action_request"
         probe.node.create_subscription(String, topic, lambda m, r=robot: answer(r, m), 10)
-    states, chance, names = probe.listen("pf_planner/state", String), random.Random(0), []
+    states, chance, names = probe.listen(STATE_TOPIC, String), random.Random(0), []
     settings = {"robots": ROBOTS, "use_sim_time": True, "state_file": tmp_path / "fleet.db"}
     for number in range(3):
         planner = probe.start("planner_node", **settings)
@@ -111,6 +112,21 @@ def test_a_planner_that_is_killed_at_random_moments_loses_and_repeats_nothing(pr
 
     probe.until(lambda: states and ends() == dict.fromkeys(names, "done"), patience=3)
     assert Counter(asked.values()) == {(n, f"stops[{k}]"): 1 for n in names for k in (0, 1)}
+
+
+def test_a_sender_does_not_wait_for_a_task_that_a_new_planner_has_never_heard_of(probe, tmp_path):
+    (work := tmp_path / "work.yaml").write_text("[{id: late, release: 999, stops: [[2, 2]]}]")
+    planner, states = probe.start("planner_node", robots="a"), probe.listen(STATE_TOPIC, String)
+    probe.serve(MAP, {"a": (1.4, 2.0, 0.0)})
+    command = [sys.executable, "-m", "pf_planner", "send", work, "--wait", "--timeout", "200"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as sender:
+        probe.until(lambda: states and "late" in states[-1].data)
+        probe.await_reports(2)
+        planner.kill()
+        planner.wait()
+        probe.start("planner_node", robots="a")
+        assert "late: failed. The planner no longer knows it." in sender.communicate()[0]
+    assert sender.returncode == 1
 
 
 @pytest.mark.parametrize("parameter", ["state_file", "site_file"])
