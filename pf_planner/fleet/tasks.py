@@ -118,11 +118,13 @@ class TaskStream(c.Concern):
             self.intake.admit(self._terrains.current(fleet, fresh=True), fleet.now, hurry)
         if cancelled := frozenset(self.ledger.open.keys() & sent.cancel):
             robots = frozenset(n for n in fleet.robots.names if cancelled & {*_ahead(fleet, n)})
+            robots |= {robot for task_id, robot in self._given.items() if task_id in cancelled}
             for task_id in sent.cancel:
                 self.ledger.cancel(task_id, "Cancelled by request", fleet.now)
+            if robots or self._unshared:
+                yield c.Replan(robots=robots or None, dropped=cancelled)
             self._things_change()
             self._asked |= robots
-            yield c.Replan(robots=robots, dropped=cancelled)
 
     def _on_assigned(self, found: Assigned, fleet: c.FleetView) -> None:
         self._assigning = False

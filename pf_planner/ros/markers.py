@@ -87,14 +87,6 @@ def plan_markers(mission: Mission, outcome: Outcome, frame: str) -> MarkerArray:
     return sheet.array
 
 
-def with_paths(markers: MarkerArray, mission: Mission, plan: Plan) -> MarkerArray:
-    """The solver's markers, with the paths of the joined plan in place of its own."""
-    sheet = _Sheet(plan.frame or "")
-    sheet.array.markers = [m for m in markers.markers if m.ns not in ("paths", "goals", "names")]
-    _add_paths(sheet, mission, plan)
-    return sheet.array
-
-
 def _add_paths(sheet: "_Sheet", mission: Mission, plan: Plan) -> None:
     scene = Scene(mission)
     colours = {robot.name: robot_colour(index) for index, robot in enumerate(mission.robots)}

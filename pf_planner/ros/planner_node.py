@@ -3,6 +3,7 @@
 import logging
 import uuid
 from collections.abc import Callable, Sequence
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
@@ -48,15 +49,17 @@ class _ToRosLog(logging.Handler):
 
 class PlannerNode(Node):  # type: ignore[misc]
     def __init__(self) -> None:
+        self._resources = ExitStack()  # rclpy destroys even a node that failed to start
         super().__init__("pf_planner")
         settings, self._stopwatch = Parameters(self, PARAMETERS), Stopwatch(self)
         logging.getLogger("pf_planner").addHandler(_ToRosLog(self))
         site = _opened(settings, "site_file", SiteFile)
-        self._journal = _opened(settings, "state_file", Journal)
+        if journal := _opened(settings, "state_file", Journal):
+            self._resources.callback(journal.close)
         self._operations = Operations(
             settings["robots"],
             uuid.uuid4().hex[:24],
-            self._journal,
+            journal,
             settings["halt_to_replan"],
             settings["blocked_timeout"],
         )
@@ -65,6 +68,8 @@ class PlannerNode(Node):  # type: ignore[misc]
         self._requests = Requests(self, self._submit, self._send)
         self._stream = Stream(self, self._operations, site.digest if site else None, self._send)
         self._background = Background(self.create_guard_condition(self._on_solved).trigger)
+        self._resources.callback(self._stream.close)
+        self._resources.callback(self._background.close)
         self._enlist(self._dispatcher.robots.names)
         self.create_service(Trigger, "~/replan", self._on_replan)
         self.create_service(Trigger, "~/cancel", self._on_cancel)
@@ -74,10 +79,7 @@ class PlannerNode(Node):  # type: ignore[misc]
             self._submit(lambda: self._operations.unless_known(request_from_file(_path(path))))
 
     def destroy_node(self) -> None:
-        self._background.close()
-        self._stream.close()
-        if self._journal is not None:
-            self._journal.close()
+        self._resources.close()
         super().destroy_node()
 
     def _enlist(self, robots: Sequence[str]) -> None:

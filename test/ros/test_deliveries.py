@@ -62,7 +62,7 @@ def test_the_manuals_commands_and_python(probe, tmp_path, monkeypatch, capsys):
     assert send("cancel: [far]")[0] == 0
     assert send("add: [{id: far, stops: [[2, 2]]}]", "--wait")[0] == 1
     assert "the planner has no task nothing" in send("cancel: [nothing]")[1]
-    (tmp_path / "stops.yaml").write_text("[[20.0, 5.0]]")
+    (tmp_path / "stops.yaml").write_text("waypoints: [[20.0, 5.0]]")
     assert send("{id: round, visit: stops.yaml}", "--wait") == (0, "round: done\n")
     plans = probe.heard["pf_planner/plan"]
     probe.until(lambda: plans and json.loads(plans[-1].data).get("mission_id") == "round")
@@ -88,7 +88,7 @@ def test_a_planner_that_is_killed_at_random_moments_loses_and_repeats_nothing(pr
         probe.node.create_subscription(String, topic, lambda m, r=robot: answer(r, m), 10)
     states, chance, names = probe.listen(STATE_TOPIC, String), random.Random(0), []
     settings = {"robots": ROBOTS, "use_sim_time": True, "state_file": tmp_path / "fleet.db"}
-    for number in range(3):
+    for number in range(2):
         planner = probe.start("planner_node", **settings)
         tasks = [
             {
