@@ -26,6 +26,7 @@ from benchmarks import (
     seconds,
     shift,
     stream,
+    tasks,
     zones,
 )
 from benchmarks.report import Report, markdown, plot
@@ -39,6 +40,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "crowds": crowds.run,
     "rules": rules.run,
     "zones": zones.run,
+    "tasks": tasks.run,
     "any": peers.any_plan,
     "real_maps": growth.real_maps,
     "scaling": growth.scaling,

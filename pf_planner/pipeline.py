@@ -134,6 +134,8 @@ def _run_problem(
     )
     if batteries:
         solved, result = _lasting(mission, solved, result, deadline)
+    if mission.timed and not result.solved:  # the solver's objective and bound are in steps
+        result = replace(result, objective="time", lower_bound=None)
     if solved.walks is not None:
         result = with_idle_note(result, solved.problem, solved.walks)
     stats = {

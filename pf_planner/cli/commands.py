@@ -59,6 +59,11 @@ def plan(options: Namespace) -> int:
 
 def check(options: Namespace) -> int:
     mission = open_mission_for(options.mission, stored := read_plan(options.plan))
+    if mission.physical and stored.stats.get("simulated"):
+        raise InputError(
+            f"{options.plan}: is a trace of discs, which has no speeds or waits to check; "
+            "its own status and message say whether anything was touched"
+        )
     try:
         violations = pipeline.check(mission, stored)
     except OutOfTime:

@@ -109,7 +109,7 @@ class TokenPassing:
         self._asides_left, self._budget = ASIDES * self._legs, 0.0
 
     def paths(self, budget: float) -> list[Path]:
-        """Raises NoWay if the robots jam, or time runs out. `budget` limits only needless detours."""
+        """Raises NoWay if the robots jam, or time runs out. `budget` limits optional detours."""
         stuck: set[int] = set()
         while waiting := [r for r, robot in enumerate(self._robots) if robot.legs]:
             if stuck.issuperset(waiting) or self._deadline.passed(GRACE_SECONDS):

@@ -198,7 +198,8 @@ class Playback:
 def _stay(before: Waypoint, point: Waypoint) -> Stay | None:
     if point.charge_to is not None:
         return Stay(before.t, point.t, f"charging to {point.charge_to:.0%}", charging=True)
-    if not (point.dwell or point.action):
+    stood = point.stop and point.v is None and (point.x, point.y) == (before.x, before.y)  # a trace
+    if not (point.dwell or point.action or stood):
         return None
     where = f"{point.task}, {point.stop}" if point.task else point.stop
     return Stay(before.t, point.t, f"{point.action or 'dwelling'} at {where or 'a stop'}")

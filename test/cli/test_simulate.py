@@ -47,3 +47,17 @@ def test_bad_input_is_named(capsys):
     Path("p.json").write_text(json.dumps(plan))
     assert main(["simulate", "m.yaml", "p.json"]) == 2
     assert "p.json: only one of the plan and the mission has a and z" in capsys.readouterr().err
+
+
+@pytest.mark.slow
+def test_a_trace_shows_its_stays_and_is_neither_checked_nor_driven_as_a_plan(capsys):
+    task = "tasks: [{id: bolts, stops: [{at: [1.4, 4], name: rack, dwell: 3}]}]"
+    Path("m.yaml").write_text(
+        f"map: warehouse.yaml\nrobots: [{{name: a, start: [1.4, 2]}}]\n{task}"
+    )
+    assert main(["simulate", "m.yaml", "-o", "t.json"]) == 0
+    assert main(["render", "m.yaml", "t.json", "-o", "t.html"]) == 0
+    assert "dwelling at bolts, rack" in Path("t.html").read_text()
+    for command in ("check", "simulate"):
+        assert main([command, "m.yaml", "t.json"]) == 2
+        assert "t.json: is a trace" in capsys.readouterr().err

@@ -150,7 +150,9 @@ class Recharger:
                 self._why = "the robots found no way past each other to the chargers"
                 continue
             ends = zip(_ranges(run.problem, routes), stretches[-1].walks, paces, strict=True)
-            homes = [own.way_home(walk[-1]) * own.travel.in_transit(pace) for own, walk, pace in ends]
+            homes = [
+                own.way_home(walk[-1]) * own.travel.in_transit(pace) for own, walk, pace in ends
+            ]
             yield _Draft(inner, Charging(stretches, homes=homes))
 
     def _paces(self, run: Run, ways: Sequence[Itinerary]) -> np.ndarray:

@@ -142,7 +142,10 @@ def _least_steps(run: Run, job: Job, exact: bool) -> int:
         if len(costs) == len(problem.agents) > 1
         else (f"{listing((agent.name for agent in costs), 'or')} must, but cannot,")
     )
-    places = listing(map(problem.describe, dict.fromkeys(job.vertices)))
+    places = listing(
+        f"{stay.stop} {problem.describe(v)}" if stay and job.is_task else problem.describe(v)
+        for v, stay in dict(zip(job.vertices, job.stays, strict=True)).items()
+    )
     if (least := min(costs.values())) >= FAR:
         raise Infeasible(
             f"{who} reach {places} for {job.name} and finish its mission; move or leave it out."
