@@ -43,13 +43,15 @@ class RobotPath:
         return index + lap * self.period if index >= self.lap_start else index
 
     def waypoint(self, number: int) -> Waypoint:
-        return self._waypoints[self.index(number)]
+        return self._waypoints[number if number <= self.last else self.index(number)]
 
     def point(self, number: int) -> complex:
-        return self._points[self.index(number)]
+        return self._points[number if number <= self.last else self.index(number)]
 
     def metres(self, number: int) -> float:
         """Along the path, from its start."""
+        if number <= self.last:
+            return self._metres[number]
         lap_length = self._metres[-1] - self._metres[self.lap_start]
         return self._metres[self.index(number)] + self.lap_of(number) * lap_length
 

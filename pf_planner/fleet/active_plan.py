@@ -46,6 +46,7 @@ class ActivePlan:
             str, int
         ] = {}  # the last waypoint before the latest map blocks a path
         self._points: dict[str, complex] = {}
+        self._rests: dict[str, tuple[int, tuple[Waypoint, ...], tuple[str, ...]]] = {}
         lists = ("targets", "visit") if self.fleet else ()
         self._stops = [s for key in lists for s in as_stops(key, self.job.keys.get(key, ()))]
         self._positions = np.reshape([position(self.mission, s.at) for s in self._stops], (-1, 2))
@@ -64,8 +65,18 @@ class ActivePlan:
 
     def ahead(self, robot: str) -> tuple[Waypoint, ...]:
         """Its waypoints after the last that it has reached; on a patrol, those of one more lap."""
-        progress = self.fleet[robot]
-        return tuple(map(progress.path.waypoint, range(progress.reached + 1, _end(progress) + 1)))
+        return self._rest(robot)[1]
+
+    def tasks_ahead(self, robot: str) -> tuple[str, ...]:
+        return self._rest(robot)[2]
+
+    def _rest(self, robot: str) -> tuple[int, tuple[Waypoint, ...], tuple[str, ...]]:
+        progress, known = self.fleet[robot], self._rests.get(robot)
+        if known is None or known[0] != progress.reached:
+            numbers = range(progress.reached + 1, _end(progress) + 1)
+            way = tuple(map(progress.path.waypoint, numbers))
+            self._rests[robot] = known = progress.reached, way, tasks_in(way)
+        return known
 
     def has_arrived(self, robot: str) -> bool:
         progress = self.fleet[robot]
@@ -266,6 +277,10 @@ class ActivePlan:
         if (total := (constraints := self.mission.constraints).max_total_steps) is not None:
             left = max(total - sum(spent.values()), 0)
             keys["constraints"] = replace(constraints, max_total_steps=left)
+
+
+def tasks_in(waypoints: Iterable[Waypoint]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys([each.task for each in waypoints if each.task]))
 
 
 def _end(progress: PathProgress) -> int:

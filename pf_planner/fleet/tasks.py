@@ -10,6 +10,7 @@ from dataclasses import replace
 from typing import Any
 
 from pf_planner.fleet import concerns as c
+from pf_planner.fleet.active_plan import tasks_in
 from pf_planner.fleet.assigning import Assign, Assigned, Candidate
 from pf_planner.fleet.events import Answer, Command, Observed
 from pf_planner.fleet.ledger import Entry, Ledger
@@ -151,7 +152,7 @@ class TaskStream(c.Concern):
 
     def _on_planned(self, event: c.Planned, fleet: c.FleetView) -> None:
         plan, given = event.active.plan, self._given
-        planned = {robot.name: _tasks_in(robot.trajectory) for robot in plan.robots}
+        planned = {robot.name: tasks_in(robot.trajectory) for robot in plan.robots}
         every = {task_id for own in planned.values() for task_id in own}
         if self._unshared:
             self._whole, self._unshared = plan.solved, False
@@ -319,17 +320,14 @@ def _stops_up_to(entry: Entry, names: Iterable[str | None]) -> int:
     return count
 
 
-def _tasks_in(waypoints: Iterable[Waypoint]) -> tuple[str, ...]:
-    return tuple(dict.fromkeys(each.task for each in waypoints if each.task))
-
-
 def _way(fleet: c.FleetView, robot: str) -> tuple[Waypoint, ...]:
     active = fleet.in_force
     return active.ahead(robot) if active and robot in active.fleet else ()
 
 
 def _ahead(fleet: c.FleetView, robot: str) -> tuple[str, ...]:
-    return _tasks_in(_way(fleet, robot))
+    active = fleet.in_force
+    return active.tasks_ahead(robot) if active and robot in active.fleet else ()
 
 
 def _ends_soon(fleet: c.FleetView, robot: str, task_id: str) -> bool:

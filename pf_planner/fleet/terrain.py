@@ -14,6 +14,7 @@ from pf_planner.model.work import Task
 TRAVEL_SECONDS = 20.0  # for which those of an earlier map are used, if they still find a way
 LOOK_SECONDS = 1.0  # between looks at whether it has changed
 RETRY_SECONDS = 2.0  # after which a robot that stood where no plan can start is looked at again
+KNOWN_TASKS = 2_000  # that are remembered to be good, as each assignment asks again
 NO_ROBOT = "no one robot may make all of its stops"
 
 
@@ -23,6 +24,7 @@ class Terrain:
         self.mission, self.lost = mission, lost
         self._travel: pipeline.TravelTimes | None = like._travel if like else None
         self.borrowed = self._travel is not None
+        self._good: frozenset[Task] = frozenset()  # replaced whole, as threads share it
 
     def travel(self, own: bool = False) -> pipeline.TravelTimes:
         """Slow the first time."""
@@ -35,7 +37,10 @@ class Terrain:
         tasks = [task for task in tasks if not _named_robots(task).intersection(self.lost)]
         names = [robot.name for robot in self.mission.robots]
         found = {task.id: NO_ROBOT for task in tasks if not any(map(task.allows, names))}
-        found |= self._bad_stops(tasks) if tasks else {}
+        if new := [task for task in tasks if task not in self._good]:
+            found |= (bad := self._bad_stops(new))
+            good = self._good if len(self._good) < KNOWN_TASKS else frozenset()
+            self._good = good.union(task for task in new if task.id not in bad)
         return {name: why.removeprefix(f"task {name}: ") for name, why in found.items()}
 
     def is_cut_off(self, tasks: Sequence[Task]) -> bool:

@@ -323,13 +323,12 @@ class Mission:
             for robot, drive in zip(self.robots, self.drives, strict=True):
                 for place in filter(None, (robot.start, robot.dock)):
                     reach = drive.radius + self.roadmap.safety_margin
-                    under, around = (
-                        grid.cells_near(point_of(place), metres)
-                        for metres in (reach, reach + grid.resolution)
-                    )
-                    nearby = grid.cells[around]
+                    under = grid.cells_near(point_of(place), reach)
+                    if not (unknown := grid.cells[under] < FREE).any():
+                        continue
+                    nearby = grid.cells[grid.cells_near(point_of(place), reach + grid.resolution)]
                     if ((nearby >= FREE) & (nearby < grid.least_occupied)).any():
-                        found.append(np.array(under)[:, grid.cells[under] < FREE])
+                        found.append(np.array(under)[:, unknown])
         rows, columns = np.unique(np.hstack(found), axis=1)
         return rows, columns
 

@@ -40,7 +40,7 @@ def _check_robot(
     for index, point in enumerate(points):
         before = points[max(index - 1, 0)]
         still = abs(complex(point.x - before.x, point.y - before.y)) <= TOLERANCE
-        under = [c for c in chargers if still and _is_on(mission, c, before, point)]
+        under = [c for c in chargers if _is_on(mission, c, before, point)] if still else []
         seconds = point.t - before.t
         level += seconds / battery.charge_time if under else -seconds / battery.runtime
         level = min(level, 1.0)
@@ -115,18 +115,32 @@ def _metres_over_floor(
 ) -> tuple[Floats, int]:
     """For each block of cells, at most the way round the walls to a spot; and a block's side."""
     grid, solid = mission.obstacles[0].grid, mission.obstacles[0].solid
+    block, cells = math.ceil(math.sqrt(solid.size / MOST_CELLS)), radius / grid.resolution
     # A robot may touch a wall where it starts, so only a disc of half its size must fit.
-    fits = ndimage.distance_transform_cdt(~solid, "taxicab") * grid.resolution > radius / 2
-    block = math.ceil(math.sqrt(fits.size / MOST_CELLS))
-    fits = np.pad(fits, [(0, -side % block) for side in fits.shape])
-    fits = fits.reshape(len(fits) // block, block, -1, block).any(axis=(1, 3))
+    fits = _blocks_with_room(np.packbits(solid).tobytes(), solid.shape, cells / 2, block).copy()
     parked = [position(mission, robot.start) for robot in mission.robots]
-    for row, column in zip(*_blocks_at(mission, [*spots, *parked], block), strict=True):
-        side = math.ceil(radius / grid.resolution / block)
+    tight = np.array(_blocks_at(mission, [*spots, *parked], block))
+    side = math.ceil(cells / block)
+    for row, column in tight[:, ~fits[tuple(tight)]].T:
         fits[max(row - side, 0) : row + side + 1, max(column - side, 0) : column + side + 1] = True
     ends = np.ravel_multi_index(_blocks_at(mission, spots, block), fits.shape)
-    blocks = dijkstra(_neighbours(fits), directed=False, indices=ends, min_only=True)
-    return (blocks.reshape(fits.shape) / ZIGZAG - 3) * block * grid.resolution, block
+    blocks = _blocks_to(tuple(ends.tolist()), fits.tobytes(), fits.shape)
+    return (blocks / ZIGZAG - 3) * block * grid.resolution, block
+
+
+# These two take their tables as bytes, as a running fleet has many missions on one map.
+@lru_cache(maxsize=4)
+def _blocks_with_room(packed: bytes, shape: tuple[int, ...], cells: float, block: int) -> Bools:
+    solid = np.unpackbits(np.frombuffer(packed, np.uint8), count=math.prod(shape)).reshape(shape)
+    fits = ndimage.distance_transform_cdt(solid == 0, "taxicab") > cells
+    fits = np.pad(fits, [(0, -side % block) for side in shape])
+    return fits.reshape(len(fits) // block, block, -1, block).any(axis=(1, 3))
+
+
+@lru_cache(maxsize=4)
+def _blocks_to(ends: tuple[int, ...], fits: bytes, shape: tuple[int, ...]) -> Floats:
+    links = _neighbours(np.frombuffer(fits, bool).reshape(shape))
+    return dijkstra(links, directed=False, indices=ends, min_only=True).reshape(shape)
 
 
 def _blocks_at(mission: Mission, points: Sequence[complex], block: int) -> tuple[Ints, Ints]:

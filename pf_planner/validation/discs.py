@@ -15,6 +15,8 @@ from pf_planner.model.mission import ARRIVED, Mission, Place, Robot, point_of
 TOLERANCE = 1e-4  # metres
 PARKED_TOLERANCE = 1e-3  # how much nearer than they are parked two robots may pass
 ESCAPE_SAMPLE = 0.005
+# The starts and the ends of a cell's sides and diagonals, from its corner.
+CELL_LINES = np.array([[0, 1, 1 + 1j, 1j, 0, 1], [1, 1 + 1j, 1j, 0, 1 + 1j, 1j]])
 
 
 def position(mission: Mission, place: Place) -> complex:
@@ -31,9 +33,9 @@ def is_back(mission: Mission, robot: Robot, end: Place) -> bool:
 
 
 def point_gap(point: Floats | complex, start: Floats, end: Floats) -> Floats:
-    length = np.abs(end - start)
-    local = (point - start) * np.exp(-1j * np.angle(end - start))
-    return np.abs(local - np.clip(local.real, 0, length))
+    along, offset = end - start, point - start
+    share = (offset * np.conj(along)).real / np.maximum(np.abs(along) ** 2, 1e-300)
+    return np.abs(offset - np.minimum(np.maximum(share, 0), 1) * along)
 
 
 def segment_gap(a: Floats, b: Floats, c: Floats, d: Floats) -> Floats:
@@ -68,24 +70,24 @@ def _cell_gaps(layer: ObstacleLayer, a: Floats, b: Floats, reach: float) -> Floa
             inside = np.min([end.real, end.imag, width - end.real, height - end.imag], axis=0)
             gaps = np.minimum(gaps, np.maximum(inside, 0))
     owners, corners = [np.zeros(0, int)], [np.zeros(0, complex)]
-    for row, (p, q) in enumerate(zip(a.tolist(), b.tolist(), strict=True)):
-        left, bottom = (
-            max(int(min(ends) - reach), 0) for ends in ((p.real, q.real), (p.imag, q.imag))
-        )
-        right, top = (
-            max(int(max(ends) + reach) + 1, 0) for ends in ((p.real, q.real), (p.imag, q.imag))
-        )
-        rows, columns = np.nonzero(layer.solid[bottom:top, left:right])
+    ends = np.array([[a.real, a.imag], [b.real, b.imag]])
+    boxes = np.vstack([ends.min(axis=0) - reach, ends.max(axis=0) + reach + 1])
+    boxes = np.clip(boxes, 0, max(height, width)).astype(int)
+    for row, (left, bottom, right, top) in enumerate(boxes.T.tolist()):
+        rows, columns = layer.solid[bottom:top, left:right].nonzero()
         if len(rows):
             corners.append(columns + left + 1j * (rows + bottom))
             owners.append(np.full(len(rows), row))
+    if len(owners) == 1:
+        return gaps
     owner, corner = np.concatenate(owners), np.concatenate(corners)
     to_centre = point_gap(corner + 0.5 + 0.5j, a[owner], b[owner])
     np.minimum.at(gaps, owner, np.maximum(to_centre - 0.5, 0))
     close = to_centre - 0.71 < gaps[owner]  # no other cell can be the nearest
     owner, corner = owner[close], corner[close]
-    for first, second in ((0, 1), (1, 1 + 1j), (1 + 1j, 1j), (1j, 0), (0, 1 + 1j), (1, 1j)):
-        np.minimum.at(gaps, owner, segment_gap(a[owner], b[owner], corner + first, corner + second))
+    if len(owner):
+        lines = corner + CELL_LINES[..., None]
+        np.minimum.at(gaps, owner, segment_gap(a[owner], b[owner], *lines).min(axis=0))
     return gaps
 
 
@@ -112,8 +114,7 @@ def wall_hits(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
 
 
 def _hits_on_leaving(mission: Mission, path: Floats, radius: float) -> Iterator[int]:
-    gaps = wall_gaps(mission, path[:-1], path[1:], radius)
-    best = float(wall_gaps(mission, path[:1], path[:1], radius)[0])
+    best, *gaps = wall_gaps(mission, np.r_[path[:1], path[:-1]], path, radius).tolist()
     for index, gap in enumerate(gaps):
         if best >= radius - TOLERANCE:
             if gap < radius - TOLERANCE:

@@ -132,11 +132,15 @@ def _limits(mission: Mission) -> list[tuple[Zone | Mutex, int, Callable[[_Moves]
     return found
 
 
-def _within(zone: Zone, reach: float, moves: _Moves) -> Bools:
+def _within(zone: Zone, reach: float, moves: _Moves, among: Bools | bool = True) -> Bools:
     """Which moves bring the centre nearer to a zone than this."""
-    corners, near = np.array(zone.area) @ [1, 1j], moves.on(zone.level)
-    centre = corners.mean()
-    near &= point_gap(centre, moves.starts, moves.ends) <= np.abs(corners - centre).max() + reach
+    corners, near = np.array(zone.area) @ [1, 1j], moves.on(zone.level) & among
+    for part in (np.real, np.imag):
+        starts, ends, span = part(moves.starts), part(moves.ends), part(corners)
+        near &= np.minimum(starts, ends) <= span.max() + reach
+        near &= np.maximum(starts, ends) >= span.min() - reach
+    if not near.any():
+        return near
     a, b = moves.starts[near], moves.ends[near]
     turned, gap = np.zeros(len(a)), np.full(len(a), np.inf)
     for c, d in zip(corners, np.roll(corners, -1), strict=True):
@@ -173,7 +177,8 @@ def _trespasses(
                 yield "barred", f"enters {zone}, which bars it", index
         if zone.direction is not None:
             against = (along * np.exp(-1j * zone.direction)).real < -ASKEW * np.abs(along) - ON
-            for index in np.flatnonzero(against & _within(zone, ON, moves.inner))[:1].tolist():
+            against = _within(zone, ON, moves.inner, against) if against.any() else against
+            for index in np.flatnonzero(against)[:1].tolist():
                 yield "direction", f"drives against the direction of {zone}", index
 
 

@@ -103,7 +103,8 @@ def _is_open(meeting: Meeting, tracks: Sequence[Track]) -> bool:
     """A newcomer cannot go first if it stays or comes back, or the other may be there by now."""
     ours, theirs = tracks[meeting.newcomer], tracks[meeting.other]
     passes = not meeting.for_good and meeting.ours.max() <= ours.lead
-    return bool(passes and meeting.theirs.min() > theirs.held)
+    # The other stands at the start of its first move, which no move before it shows.
+    return bool(passes and meeting.theirs.min() > max(theirs.held, 1))
 
 
 def _on_the_floor(near: Ints, tracks: Sequence[Track], margin: float) -> Iterator[Meeting]:
