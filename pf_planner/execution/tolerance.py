@@ -12,7 +12,7 @@ from pf_planner.execution.path import RobotPath
 from pf_planner.execution.progress import PathProgress
 from pf_planner.execution.release import awaited
 from pf_planner.model.arrays import Bools, Floats, Ints
-from pf_planner.model.geometry import SegmentIndex, segments, subdivide
+from pf_planner.model.geometry import SegmentIndex, lengths, midpoints, segments, subdivide
 from pf_planner.model.plan import Plan
 
 WIDEST = 0.3  # metres; farther off than this, something is wrong even in open floor
@@ -73,7 +73,7 @@ def robot_gaps(
     final = (over == np.array(counts)[robot]) & np.array([p.period > 0 for p in paths])[robot]
     radius = np.array([path.drive.radius for path in paths])
     gaps, everything = np.full(len(points), np.inf), SegmentIndex(pieces)
-    result = {}
+    middles, halves, result = midpoints(pieces) @ [1, 1j], lengths(pieces) / 2, {}
     for number, path in enumerate(paths):
         if path.name not in wanted:
             continue
@@ -84,7 +84,16 @@ def robot_gaps(
             ordered = clocks[begun[j], robot[i]] >= over[i]
             ordered |= clocks[begun[i], robot[j]] >= over[j]
             ordered |= level[row[i]] != level[row[j]]  # they never meet
-            return (robot[i] != robot[j]) & ~ordered & ~final[j]
+            found = (robot[i] != robot[j]) & ~ordered & ~final[j]
+            # The middles are no nearer than the pieces, which rules out nearly all pairs.
+            i, j, near = i[found], j[found], near[found]
+            apart, least = (
+                np.abs(middles[i] - middles[j]) - radius[robot[j]],
+                np.full(len(own), np.inf),
+            )
+            np.minimum.at(least, near, apart)
+            found[found] = apart - halves[i] - halves[j] <= least[near]
+            return found
 
         reach = radius[number] + radius.max() + 2 * widest(margin)
         near, j, distance = SegmentIndex(pieces[own]).near(everything, reach, concurrent)

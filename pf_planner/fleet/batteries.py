@@ -26,10 +26,8 @@ from pf_planner.model.places import MAX_SECONDS
 from pf_planner.model.plan import Waypoint
 
 REVIEW_SECONDS = 3.0
-CALM_SECONDS, RETRY_SECONDS = (
-    5.0,
-    60.0,
-)  # after a replan; after one that failed even with no reserve
+CALM_SECONDS = 5.0  # after a replan
+RETRY_SECONDS = 60.0  # after one that failed even with no reserve
 FULL, NEARLY = 0.98, 0.01  # the level to which a robot is sent to charge, and how near will do
 IDLE_SECONDS, IDLE_LEVEL = 20.0, 0.8  # a robot that has stood so long and has less goes to charge
 TASK_SECONDS, MOST_CUSHION = 90.0, 0.25  # kept for one more task, up to that share of a charge
@@ -117,6 +115,8 @@ class Batteries(c.Concern):
         if self._turns:  # any robot may have to make way
             named = {entry["name"] for entry in entries}
             entries += [job.site.entry(name) for name in fleet.robots.names if name not in named]
+        for name in job.stuck:
+            self._turns.pop(name, None)
         robots = [self._entry(depot, entry, start, fleet) for entry in entries]
         return replace(job, keys={**job.keys, "robots": robots})
 
@@ -204,7 +204,7 @@ class Batteries(c.Concern):
         names = [name for name in depot.batteries if name in fleet.world.poses]
         outlooks = {name: self._outlook(depot, name, fleet) for name in names}
         short = [name for name in names if self._falls_short(depot, name, outlooks[name], fleet)]
-        changed = self._end_turns(outlooks) | self._begin_turns(depot, outlooks, fleet)
+        changed = self._end_turns(outlooks, fleet) | self._begin_turns(depot, outlooks, fleet)
         for name in short:
             self._wariness[name] = max(self._wariness.get(name, 1) * WARIER, WARIEST)
         if not (short or changed):
@@ -233,13 +233,14 @@ class Batteries(c.Concern):
 
     # Turns at the chargers
 
-    def _end_turns(self, outlooks: Mapping[str, _Outlook]) -> set[str]:
+    def _end_turns(self, outlooks: Mapping[str, _Outlook], fleet: c.FleetView) -> set[str]:
         """A robot that is full stays where it is. Returns those whose plan has lost its charger."""
         lost = set()
         for name, turn in list(self._turns.items()):
             gauge, outlook = self._gauges[name], outlooks.get(name)
             full = (gauge.level or 0.0) >= FULL - NEARLY
-            if outlook is None or full or (not turn.needed and self._tasks.task_of(name)):
+            gone = not (gauge.docked or _drives(fleet, name))
+            if outlook is None or full or gone or (not turn.needed and self._tasks.task_of(name)):
                 del self._turns[name]
             elif not gauge.on_charger(outlook.end):
                 lost.add(name)

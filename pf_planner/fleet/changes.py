@@ -33,6 +33,7 @@ def change_for(
     named = [wish.robots for wish in wishes]
     if job is not None:
         named.append(_with_other_goals(active.job, job))
+    fault = fault or any(wish.frees for wish in wishes)
     if _is_one_piece(active.mission) or (fault and _shares_work(active.job)):
         named.append(None)
     robots = None if None in named else frozenset().union(*filter(None, named))

@@ -28,6 +28,7 @@ class Replan:
     cause: str = ""  # a sentence for the plan's message
     robots: frozenset[str] | None = None  # whose work changes; the others keep their paths
     dropped: frozenset[str] = frozenset()  # tasks whose stops are from now on passed over
+    frees: frozenset[str] = frozenset()  # stuck robots that are to drive again
 
 
 @dataclass(frozen=True)

@@ -268,7 +268,8 @@ class Dispatcher:
 
     def _prepare(self) -> None:
         attempt, faulty = self._attempts[-1], bool(self._attempts[0].cause)
-        change = change_for(self.in_force, attempt.job, self._wishes, attempt.stuck, faulty)
+        stuck = self._still_stuck(attempt)
+        change = change_for(self.in_force, attempt.job, self._wishes, stuck, faulty)
         self._handover.prepare(self, change)
         self._withdraw_if_stopped()
 
@@ -419,8 +420,12 @@ class Dispatcher:
     def _job_of(self, attempt: _Attempt) -> Job:
         if (job := attempt.job) is None:
             active = self.in_force if attempt.wished else self.active
-            job = replace(active.remaining() if active else self.idle_job, stuck=attempt.stuck)
+            job = active.remaining() if active else self.idle_job
+            job = replace(job, stuck=self._still_stuck(attempt))
         return self._file_map.applied_to(job)
+
+    def _still_stuck(self, attempt: _Attempt) -> frozenset[str]:
+        return attempt.stuck.difference(*(wish.frees for wish in self._wishes))
 
     @property
     def idle_job(self) -> Job:

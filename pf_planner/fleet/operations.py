@@ -18,6 +18,7 @@ from pf_planner.fleet.mission_log import MissionEvent, MissionLog
 from pf_planner.fleet.obstructed import PATIENCE_SECONDS
 from pf_planner.fleet.reports import mission_document, task_document
 from pf_planner.fleet.requests import Request, mission_id_in, request_from_text
+from pf_planner.fleet.retries import Retries
 from pf_planner.fleet.speed_watch import SpeedWatch
 from pf_planner.fleet.status import Status
 from pf_planner.fleet.task_intake import TasksSent
@@ -54,7 +55,8 @@ class Operations:
         self.missions.patience = patience
         names = robots or kept.get("robots") or ()
         self.batteries = Batteries(self.tasks, dict(kept.get("batteries", ())))
-        concerns = self.missions, self.tasks, SpeedWatch(), self.batteries
+        retries = Retries(self.tasks.ledger)
+        concerns = self.missions, self.tasks, SpeedWatch(), self.batteries, retries
         self.dispatcher = Dispatcher(names, token, concerns, halts)
         self._file: Request | None = None  # the mission file, if it is new
         self._summary: object = None

@@ -95,7 +95,7 @@ class TaskStream(c.Concern):
         if self._unshared:
             tasks = [_from_now(entry, fleet.now) for entry in self.ledger.open.values()]
         else:
-            tasks = [] if self._retreated else list(self._pinned_tasks(start, fleet))
+            tasks = [] if self._retreated else list(self._pinned_tasks(start, job.stuck, fleet))
         self._contributed = bool(tasks)
         if not tasks:
             return replace(job, keys=keys)
@@ -200,6 +200,7 @@ class TaskStream(c.Concern):
         if self._unshared or now < self._calm_at:
             return
         names = (name for name in fleet.robots.names if name not in self._asked)
+        names = (name for name in names if not (fleet.active and name in fleet.active.job.stuck))
         if robots := {name for name in names if self._wanted(name, fleet) != _ahead(fleet, name)}:
             self._asked |= robots
             yield c.Replan(robots=frozenset(robots))
@@ -228,7 +229,9 @@ class TaskStream(c.Concern):
         self._assigning, self._assigned_on = True, terrain
         yield Assign(terrain, tuple(robots), tasks)
 
-    def _pinned_tasks(self, start: c.Start, fleet: c.FleetView) -> Iterator[Task]:
+    def _pinned_tasks(
+        self, start: c.Start, stuck: Collection[str], fleet: c.FleetView
+    ) -> Iterator[Task]:
         """Each changing robot's next tasks, less the stops that it makes on its kept way."""
         kept: dict[str, tuple[str, list[str | None]]] = {}
         for robot, waypoints in start.kept.items():
@@ -238,7 +241,7 @@ class TaskStream(c.Concern):
             if robot in start.changing:
                 self._bound[task_id] = robot
                 self.ledger.amend(task_id, robot=robot)
-        for robot in (name for name in fleet.robots.names if name in start.changing):
+        for robot in (n for n in fleet.robots.names if n in start.changing and n not in stuck):
             for task_id in self._wanted(robot, fleet):
                 entry, (holder, names) = self.ledger.open[task_id], kept.get(task_id, (robot, []))
                 left = entry.remainder.stops[_stops_up_to(entry, names) :]
