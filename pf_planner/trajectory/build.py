@@ -15,12 +15,7 @@ from pf_planner.trajectory.graph_router import GraphRouter
 from pf_planner.trajectory.laps import idleness_seconds
 from pf_planner.trajectory.obstacles import Floor
 from pf_planner.trajectory.path import Path
-from pf_planner.trajectory.precedence import (
-    fleet_pairs,
-    latest_waits,
-    moves_of,
-    without_implied,
-)
+from pf_planner.trajectory.precedence import needed_waits
 from pf_planner.trajectory.priorities import Scheduler
 from pf_planner.trajectory.profile import move_seconds
 from pf_planner.trajectory.quickest import advice_on_steps, least_on_graph, with_quicker_walks
@@ -195,8 +190,7 @@ def _once(
 
 
 def _timed(mission: Mission, paths: list[Path]) -> list[Trajectory]:
-    waits = latest_waits(fleet_pairs(mission, paths))
-    return time_paths(mission, paths, without_implied(waits, moves_of(paths), len(paths)))
+    return time_paths(mission, paths, needed_waits(mission, paths))
 
 
 def _better(

@@ -18,7 +18,9 @@ from pf_planner.trajectory.floor_router import FloorRouter
 from pf_planner.trajectory.graph_router import GraphRouter
 from pf_planner.trajectory.obstacles import Discs, Floor
 from pf_planner.trajectory.placing import Placer, Slot
-from pf_planner.trajectory.precedence import fleet_pairs, latest_waits, moves_of, without_implied
+from pf_planner.trajectory.precedence import (
+    needed_waits,
+)
 from pf_planner.trajectory.records import with_records
 from pf_planner.trajectory.reservations import NEVER
 from pf_planner.trajectory.trips import NoWay, Router, Steps, Trip, trips_of
@@ -58,7 +60,7 @@ def dispatched_plan(
     except NoWay:
         return None
     paths = [slots[robot].path for robot in range(len(trips))]
-    waits = without_implied(latest_waits(fleet_pairs(mission, paths)), moves_of(paths), len(paths))
+    waits = needed_waits(mission, paths)
     robots = tuple(
         RobotPlan(robot.name, (), own.waypoints, robot.drive, battery=robot.battery)
         for robot, own in zip(mission.robots, time_paths(mission, paths, waits), strict=True)

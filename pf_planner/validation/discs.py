@@ -1,6 +1,6 @@
 """The checker's geometry. Points are complex numbers, and a path is an array of them."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -146,12 +146,14 @@ def near_moves(
     paths: Sequence[Floats],
     unsafe: Callable[[Ints, Ints, Ints, Ints], Bools],
     floors: Sequence[Ints] | None = None,
+    batches: Iterable[tuple[Ints, Ints]] | None = None,
 ) -> Iterator[tuple[int, int, int, int, float]]:
     """For each two robots, their first `unsafe` moves that come too near, and the gap.
 
     Both take the form (robot, its move, other robot, its move). Move k ends at point k. Move 0
     is standing at the first point, and a move past the last point is standing there for ever.
-    On a graph with levels, `floors` has the level and the lift of each point.
+    On a graph with levels, `floors` has the level and the lift of each point. `batches` are two
+    lists of moves each, numbered through all robots, and every unsafe pair lies across one.
     """
     starts = np.concatenate([np.r_[path[:1], path] for path in paths])
     ends = np.concatenate([np.r_[path, path[-1:]] for path in paths])
@@ -162,12 +164,17 @@ def near_moves(
         mission.roadmap.safety_margin,
     )
     middle, longest = (starts + ends) / 2, np.abs(ends - starts).max()
-    tree = cKDTree(np.column_stack([middle.real, middle.imag]))
-    i, j = tree.query_pairs(2 * radius.max() + margin + longest, output_type="ndarray").T
-    i, j = i[robot[i] != robot[j]], j[robot[i] != robot[j]]
-    reach = radius[robot] + np.abs(ends - starts) / 2
-    close = np.abs(middle[i] - middle[j]) <= reach[i] + reach[j] + margin
-    i, j = i[close], j[close]
+    xy, reach = np.column_stack([middle.real, middle.imag]), radius[robot] + abs(ends - starts) / 2
+    found = [np.zeros((2, 0), int)]
+    for ours, theirs in batches or [(np.arange(len(xy)),) * 2]:
+        pairs = cKDTree(xy[ours]).sparse_distance_matrix(
+            cKDTree(xy[theirs]), 2 * radius.max() + margin + longest, output_type="ndarray"
+        )
+        i, j = ours[pairs["i"]], theirs[pairs["j"]]
+        close = (robot[i] != robot[j]) & (pairs["v"] <= reach[i] + reach[j] + margin)
+        i, j = i[close], j[close]
+        found.append(np.sort([i, j], axis=0)[:, unsafe(robot[i], move[i], robot[j], move[j])])
+    i, j = np.hstack(found)
     in_lift = np.zeros(len(i), bool)
     if floors is not None:
         i, j, in_lift = _on_floors(floors, i, j)

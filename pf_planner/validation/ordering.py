@@ -17,6 +17,7 @@ from pf_planner.validation.violation import Violation
 from pf_planner.validation.zones import check_capacities
 
 TIME_TOLERANCE = 1e-6
+BATCH = 4_000  # moves that are compared with the earlier ones at once
 
 
 def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Violation]:
@@ -39,12 +40,29 @@ def check_ordering(mission: Mission, robots: Sequence[RobotPlan]) -> Iterator[Vi
 
     if (floors := waypoint_floors(mission, robots)) is not None:
         floors = [np.repeat(own, 2, axis=0) for own in floors]
-    for one, i, other, j, gap in near_moves(mission, paths, unordered, floors):
+    batches = None if disjoint else _batches(robots, reached)
+    for one, i, other, j, gap in near_moves(mission, paths, unordered, floors, batches):
         detail = f"comes within {gap:.3f} m of {robots[other].name} (waypoint {j // 2}), and {why}"
         yield Violation(rule, detail, robots[one].name, waypoint=i // 2)
     yield from check_capacities(mission, robots, reached)
     if mission.rules:
         yield from _check_step_order(mission, robots, reached)
+
+
+def _batches(robots: Sequence[RobotPlan], reached: list[Ints]) -> Iterator[tuple[Ints, Ints]]:
+    """Some moves at a time, with all moves so far that are not surely over before each of them."""
+    counts = [2 * len(robot.trajectory) + 1 for robot in robots]
+    owner = np.repeat(np.arange(len(robots)), counts)
+    move = np.concatenate([np.arange(count) for count in counts])
+    stamps = [np.repeat([*(p.t for p in robot.trajectory), np.inf], 2)[:-1] for robot in robots]
+    order = np.argsort(np.concatenate(stamps), kind="stable")
+    for first in range(0, len(order), BATCH):
+        batch, so_far = order[first : first + BATCH], order[: first + BATCH]
+        over = np.full(len(robots), len(order))
+        for row in np.unique(owner[batch]).tolist():
+            clock = reached[row][move[batch][owner[batch] == row].min() // 2]
+            over = np.where(np.arange(len(robots)) == row, over, np.minimum(over, clock))
+        yield batch, so_far[(move[so_far] + 1) // 2 > over[owner[so_far]]]
 
 
 def _check_waits(robots: Sequence[RobotPlan]) -> Iterator[Violation]:

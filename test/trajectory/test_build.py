@@ -16,7 +16,8 @@ from pf_planner.cli.simulate import simulate_mission
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.deadline import Deadline
 from pf_planner.pipeline import check, run_mission
-from pf_planner.trajectory import floor_router
+from pf_planner.trajectory import floor_router, precedence
+from pf_planner.validation import ordering
 from pf_planner.validation.discs import wall_gaps
 from support import ENGINES, data_folder, fleet, floor, floor_mission
 
@@ -297,3 +298,26 @@ def test_a_fast_robot_that_is_held_up_in_a_curve_stays_on_it(holonomic):
     runs = [simulate_mission(mission, plan, 0.5, seed) for seed in range(6)]
     assert all(run.safe for run in runs)
     assert max(run.deviation for run in runs) < mission.preferred_clearance / 2
+
+
+@pytest.mark.slow
+def test_batches_change_neither_the_waits_nor_what_the_checker_finds(monkeypatch):
+    tasks = [{"stops": [[1, y], [7, 5 - y]]} for y in (1, 2.5, 4, 1, 4)]
+    zones = [{"area": [[3, 0], [5, 0], [5, 5], [3, 5]], "capacity": 1}]
+    robots = fleet(([2, 1], None), ([2, 4], None), ([6, 2.5], None))
+    mission = floor_mission(DOOR, robots, tasks=tasks, zones=zones, time_limit=1)
+    plan, without_zone = planned(mission), replace(mission, zones=())
+
+    def less_waits(row, first):
+        robot = plan.robots[row]
+        rest = (replace(point, after=()) for point in robot.trajectory[first:])
+        robot = replace(robot, trajectory=(*robot.trajectory[:first], *rest))
+        return replace(plan, robots=(*plan.robots[:row], robot, *plan.robots[row + 1 :]))
+
+    tampered = [less_waits(row, first) for row in range(3) for first in (0, 60, 120)]
+    found = [check(without_zone, each) for each in tampered]
+    assert sum(map(bool, found)) >= 5
+    monkeypatch.setattr(precedence, "BATCH", 7)
+    monkeypatch.setattr(ordering, "BATCH", 7)
+    assert planned(mission).robots == plan.robots
+    assert [check(without_zone, each) for each in tampered] == found

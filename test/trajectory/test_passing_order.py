@@ -8,7 +8,7 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.trajectory import stepwise
 from pf_planner.trajectory.passing_order import reorder
 from pf_planner.trajectory.path import Path, as_points
-from pf_planner.trajectory.precedence import moves_of, near_pairs
+from pf_planner.trajectory.precedence import NearMoves, moves_of
 from support import fleet, floor, floor_mission, solved
 
 EASTWARD = [(x, 0) for x in range(-3, 4)]
@@ -19,7 +19,7 @@ def who_waits(first, second, seconds):
     """Robot 1 takes its steps after robot 0, and each needs its `seconds` for a move."""
     paths = np.array([first + first[-1:] * len(second), second[:1] * len(first) + second], float)
     paths = [Path.through(points) for points in as_points(paths)]
-    pairs, moves = near_pairs(paths, np.full(2, 0.2), 0.05), moves_of(paths)
+    pairs, moves = NearMoves(paths, np.full(2, 0.2), 0.05).pairs(), moves_of(paths)
     drives = [[each] * len(path.points) for each, path in zip(seconds, paths, strict=True)]
     turns = [[0] * len(own) for own in drives]
     paces = [
