@@ -42,7 +42,17 @@ def goals(places):
 class Rig:
     """The simulator's walls are `truth`. The planner knows only the map that `show` gave it."""
 
-    def __init__(self, probe, folder, starts, truth=None, executors=True, speed=SPEED, **executor):
+    def __init__(
+        self,
+        probe,
+        folder,
+        starts,
+        truth=None,
+        executors=True,
+        speed=SPEED,
+        halts=False,
+        **executor,
+    ):
         self.probe, self.names = probe, list(starts)
         numbers = [float(part) for pose in starts.values() for part in (*pose, 0)[:3]]
         self.sim = probe.start(
@@ -53,7 +63,9 @@ class Rig:
             start_poses=numbers,
             speed=speed,
         )
-        self.planner = probe.start("planner_node", robots=self.names, use_sim_time=True)
+        self.planner = probe.start(
+            "planner_node", robots=self.names, use_sim_time=True, halt_to_replan=halts
+        )
         self.executor = self.start_executor(**executor) if executors else None
         self._trails = {}
         self.show(rooms())

@@ -215,6 +215,8 @@ class Dispatcher:
         cause = (*(() if live.job.stuck else (attempt.cause,)), *wishes, self._handover.note)
         sentences = (*cause, *live.notes, plan.message, *self.robots.doubts())
         plan = replace(plan, message=" ".join(filter(None, sentences)))
+        if plan.status == "optimal" and live.deferred.names:  # it is not the whole mission
+            plan = replace(plan, status="feasible")
         active = ActivePlan(live, plan)
         maps = maps_for(self._file_map.applied_to(live.job), self.world)
         if active.is_news(maps) and active.blocked_by(maps):

@@ -19,6 +19,7 @@ EXIT_LENGTHS = (1.0, 0.5, 0.25, 1.5, 2.0, 3.0, 5.0)  # in lattice spacings, in o
 FAN = np.linspace(0, 2 * np.pi, 48, endpoint=False)  # headings for a way out, 7.5 degrees apart
 SAME = 1e-12  # metres; a point this near to a vertex of the roadmap is that vertex
 SLIP = 1e-6  # metres of clearance that rounding may cost
+FLANK = 0.005  # metres inside a disc's rim at which its sides must pass over free floor
 ROUGHNESS = 0.004  # metres of clearance that a jagged wall may take back from a robot leaving it
 
 
@@ -217,13 +218,20 @@ class Attachment:
         """One or two straight ways, far apart, to open floor that stay `keep` from `others`."""
         xy = self._position(vertex)
         room, on_wall = self._room(xy), self.touches_wall(vertex, fit.radius)
-        for setback, length in product((SLIP, ROUGHNESS) if on_wall else (0,), EXIT_LENGTHS):
+        # A way off one wall had better not scrape another on the way, but may if there is no other.
+        tries = product((True, False), (SLIP, ROUGHNESS)) if on_wall else [(False, 0.0)]
+        for (clean, setback), length in product(tries, EXIT_LENGTHS):
             rays = length * self._spacing * np.column_stack([np.cos(angles), np.sin(angles)])
             ends = np.round(xy + rays, DECIMALS)
             good = self._in_view(xy, ends, min(room, fit.clearance))
             good &= self._walls.clearance_at(ends, fit.clearance) >= fit.clearance
             for other, least in zip(others, keep, strict=True):
                 good &= point_distances(other[None], segments(xy, ends)) >= least - EPSILON
+            for side in (-1, 1) if clean else ():
+                aside = (
+                    side * (fit.radius - FLANK) * np.column_stack([-np.sin(angles), np.cos(angles)])
+                )
+                good &= self._walls.clearance(segments(xy + aside, ends + aside), FLANK) > 0
             ends = ends[good]
             if on_wall:
                 ends = ends[[self._gets_clearer(xy, end, fit.radius, setback) for end in ends]]

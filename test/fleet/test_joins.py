@@ -8,7 +8,7 @@ import pytest
 from fleet.harness import SOUTH_DOOR, Fleet, goals, rooms
 from fleet.running import Running, acting, task
 
-import pf_planner
+from pf_planner import pipeline
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet import events as e
 from pf_planner.fleet.status import State
@@ -75,12 +75,10 @@ def test_the_joined_plan_begins_where_the_robots_are_and_is_held_to_the_rules():
     for robot in plan.robots:
         assert math.dist(way_of(plan, robot.name)[0], fleet.place(robot.name)) < 0.3
         assert robot.trajectory[0].v > CRUISING
-    assert pf_planner.check(mission, plan) == []
+    assert pipeline.check(mission, plan) == []
     swap = [replace(plan.robots[0], name="b"), plan.robots[0]]
-    assert {each.rule for each in pf_planner.check(mission, replace(plan, robots=swap))} == {
-        "after"
-    }
-    assert pf_planner.check(mission, replace(plan, joins=None))
+    assert {each.rule for each in pipeline.check(mission, replace(plan, robots=swap))} == {"after"}
+    assert pipeline.check(mission, replace(plan, joins=None))
 
 
 @EXECUTORS

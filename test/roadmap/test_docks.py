@@ -11,7 +11,8 @@ from pf_planner.formats.missions import build_mission, parse_mission
 from pf_planner.model.plan import RobotPlan, Waypoint
 from pf_planner.pipeline import check
 from pf_planner.roadmap.build import walls_for
-from support import ENGINES, fleet, floor, floor_mission
+from pf_planner.validation.discs import wall_gaps
+from support import ENGINES, fleet, floor, floor_mission, unhurried
 
 ROOM = floor(4, 3, (0, 0, 0.15, 3))
 DOCK = (0.33, 1.5, math.pi)  # 4 cm into the wall, facing it
@@ -127,3 +128,11 @@ def test_a_stored_plan_that_makes_the_tiny_move_still_passes(x, valid):
     way = (Waypoint(0, 2, 2, 0), Waypoint(1, x, 2, 0))
     robots = (replace(plan.robots[0], steps=((2, 2), (x, 2)), trajectory=way),)
     assert (check(mission, pf_planner.Plan("feasible", "", robots=robots)) == []) == valid
+
+
+def test_a_robot_in_a_door_that_has_shut_backs_off_without_scraping_the_doorpost():
+    post, robots = (3.9, 1.7, 4.1, 5), fleet(([3.77, 1.44, 5.0], [1, 4]))
+    plan = unhurried(floor_mission(floor(8, 5, post, (3.9, 0, 4.1, 1.7)), robots))
+    path = np.array([complex(point.x, point.y) for point in plan.robots[0].trajectory])
+    with_the_door_open = floor_mission(floor(8, 5, post), robots)
+    assert wall_gaps(with_the_door_open, path[:-1], path[1:], 1).min() > 0.21

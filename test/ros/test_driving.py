@@ -137,7 +137,7 @@ def test_clicks_add_targets_and_close_a_polygon(rig, probe):
     fleet.freeze("a", "b")
     for target in (targets := [(3, 1), (3, 5)]):
         click("pf_planner/add_target", *target)
-        plan = probe.next_plan("optimal")
+        plan = probe.next_plan()
     assert max(gap(points(plan), target) for target in targets) < 1e-6
     for corner in ((5, 1), (7, 1), (7, 3), (5.1, 1.1)):
         click("pf_planner/add_corner", *corner)

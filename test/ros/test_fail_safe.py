@@ -131,7 +131,7 @@ def test_poses_that_come_steadily_but_late_are_stale(probe, tmp_path):
 
 
 def test_a_planner_that_dies_while_the_fleet_is_stopped_is_reported(under_way, probe):
-    fleet, _ = under_way()
+    fleet, _ = under_way(halts=True)
     probe.request(targets=[(x / 2, y) for x in range(2, 7) for y in range(1, 6)], time_limit=600)
     fleet.says("the planner has stopped the fleet")
     kill(fleet.planner)

@@ -152,16 +152,15 @@ def test_a_map_that_slam_keeps_growing(probe):
     assert_plans(probe, (7, 1))
 
 
-def test_a_map_that_leaves_no_way_clears_the_paths(probe):
+def test_a_robot_whose_goal_a_new_map_shuts_off_stands_until_it_clears(probe):
     start(probe)
     assert_plans(probe, (7, 1))
     probe.latch("map", grid(rooms((3.9, 0, 4.1, 6))))
-    plan = probe.next_plan("infeasible")
+    plan = probe.next_plan("feasible")
     assert "The new map blocks the path of a" in plan["message"]
-    assert probe.path("a", plan).poses == []
+    assert "left until it clears: the goal of a" in plan["message"]
+    assert len(probe.path("a", plan).poses) == 1
     probe.latch("map", grid(rooms()))
-    probe.await_reports(1)
-    assert probe.call("replan").success
     assert_timed(probe.path("a", probe.next_plan("optimal")), START, (7, 1))
 
 

@@ -12,11 +12,11 @@ from pf_planner.model.mission import Drive
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
 from pf_planner.sim.localisation import Localisation
 from pf_planner.sim.run import simulate_plan
-from support import EXAMPLES, data_folder, fleet, floor, floor_mission, solved
+from support import EXAMPLES, data_folder, fleet, floor, floor_mission, solved, unhurried
 
 
 def assert_safe(mission, seed):
-    plan = pf_planner.plan(mission)
+    plan = unhurried(mission)
     assert plan.solved, plan.message
     for delay in (0.2, 0.5):
         result = simulate_mission(mission, plan, delay, seed)
