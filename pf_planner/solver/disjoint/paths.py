@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import dijkstra
 
-from pf_planner.model.arrays import Bools, Floats
+from pf_planner.model.arrays import Bools, Floats, Ints
 from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
 ATTEMPTS = 3  # negotiations, each in another order of the robots
@@ -20,6 +20,14 @@ FIRST_PRICE, PRICE_RISE = 0.3, 1.5  # for a shared edge, in steps, and its facto
 HISTORY_PRICE = 0.3  # in steps, for each round in which an edge was shared; it breaks cycles
 NOISE = 1e-4  # in steps, on each edge; it settles ties and never outweighs a step
 CLOSED = 1e9  # the price of an edge that may not be used
+
+
+def way_back(previous: Ints, end: int) -> Walk:
+    """From a vertex to the start of the search that gave these predecessors."""
+    way = [end]
+    while previous[way[-1]] >= 0:
+        way.append(int(previous[way[-1]]))
+    return way
 
 
 class DisjointPaths:
@@ -71,7 +79,7 @@ class DisjointPaths:
             return None
         for r in [*sorted(robots, key=lambda r: -len(walks[r]))] * 2:
             shorter = self._route(r, noise + CLOSED * self._crowding(shadows, r))
-            if 0 < len(shorter) <= len(walks[r]):
+            if shorter[-1:] == walks[r][-1:] and len(shorter) <= len(walks[r]):
                 walks[r] = shorter
                 shadows[r] = self._shadow(r, list(pairwise([*shorter, shorter[-1]])))
         return walks
@@ -81,7 +89,6 @@ class DisjointPaths:
         self._run.deadline.check()
         agent, way = self._agents[robot], self._ways[robot]
         calls = way.calls
-        forward = self._run.distances.of(agent).forward
         weights = np.where(self._closed[robot], CLOSED, weights)
         walk, passed = [agent.start], {agent.start}
         for index, stop in enumerate(calls):
@@ -96,20 +103,22 @@ class DisjointPaths:
                     agent.start if agent.goal == agent.start else None,
                 ):
                     return []
-            graph = csr_matrix(
-                (priced[agent.usable], forward.indices, forward.indptr), forward.shape
-            )
-            distance, previous = dijkstra(
-                graph, indices=walk[-1], return_predecessors=True, limit=CLOSED / 2
-            )
+            distance, previous = self._search(robot, walk[-1], priced)
             if not np.isfinite(distance[stop]):
                 return []
-            leg = [stop]
-            while leg[-1] != walk[-1]:
-                leg.append(int(previous[leg[-1]]))
+            leg = way_back(previous, stop)
             walk += leg[-2::-1]
             passed.update(leg)
         return trimmed(walk)
+
+    def _search(self, robot: int, start: int, weights: Floats) -> tuple[Floats, Ints]:
+        agent = self._agents[robot]
+        forward = self._run.distances.of(agent).forward
+        graph = csr_matrix((weights[agent.usable], forward.indices, forward.indptr), forward.shape)
+        distance, previous = dijkstra(
+            graph, indices=start, return_predecessors=True, limit=CLOSED / 2
+        )
+        return distance, previous
 
     def _used(self, walk: Walk) -> Bools:
         return self._edge_flags(list(pairwise(walk)))

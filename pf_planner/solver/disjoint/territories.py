@@ -11,11 +11,12 @@ from pf_planner.solver.disjoint.trunks import spreading_trunks, trunks_to_goals
 from pf_planner.solver.routing.seconds import pace, seconds_along
 from pf_planner.solver.run import Itinerary, Run, Walk
 
-VERTICES_PER_EFFORT = (
-    12_000  # times robots, over all tries of one kind; about a fifth of the effort
-)
+VERTICES_PER_EFFORT = 12_000  # times robots, over all tries of one kind
 SPARE_VERTICES = 300  # what a try costs on the smallest graph
-MOST_TRUNKS, MOST_DIVISIONS = 24, 8  # tries; later ones seldom gain
+TRUNKS, MOST_DIVISIONS = 5, 14  # tries for each choice of trunks, and divisions in all
+PROGRESS = 0.97  # a division has stalled unless it cuts the unevenness to this share
+FAIR = 1.1  # unevenness above which a stall calls for other trunks
+MOST_STALLS = 3  # in a row, after which the territories are left as they are
 EVEN_ENOUGH = 1.04  # the largest load over the mean
 LOSS_PRICE = 10  # a share of the stops that is lost counts as that many times as much unevenness
 DAMPING = 0.7  # the power of each correction, as loads do not follow the stops in proportion
@@ -34,7 +35,11 @@ class Divider:
         self._rng = np.random.default_rng(problem.seed)
         work = len(agents) * (problem.graph.size + SPARE_VERTICES)
         tries = max(int(VERTICES_PER_EFFORT * run.effort / work), 1)
-        self.tries, self._trunks = min(tries, MOST_DIVISIONS), self._best_trunks(2 * tries)
+        self.tries, self._plain = min(tries, MOST_DIVISIONS), trunks_to_goals(run)
+        self._trunks: list[list[Walk]] = []
+        self._unevenness = np.inf  # the least that these trunks have given
+        self._stalls = 0
+        self._choose_trunks(with_plain=True)
 
     def divide(self) -> Shares | None:
         """Territories that hold every place that must be visited, if this try finds some."""
@@ -56,30 +61,39 @@ class Divider:
         """Aim the next division at even loads. False if these are even enough."""
         ratios = loads.sum() / self.capacities.sum() * self.capacities / np.maximum(loads, 1e-6)
         self._parts = self._parts * np.clip(ratios, 0.5, 2) ** DAMPING
-        return bool(ratios[loads > 0].min(initial=1) * EVEN_ENOUGH < 1)
+        unevenness = 1 / ratios[loads > 0].min(initial=1)
+        self._stalls = self._stalls + 1 if unevenness > PROGRESS * self._unevenness else 0
+        self._unevenness = min(self._unevenness, unevenness)
+        if self._unevenness <= FAIR:
+            return bool(unevenness > EVEN_ENOUGH) and self._stalls < MOST_STALLS
+        if self._stalls and not self._run.adds_costs:  # the trunks wall someone in
+            self._choose_trunks()
+        return self._stalls < MOST_STALLS
 
     def rank(self, shares: Shares, loads: Floats) -> float:
         lost = shares.owner[list(self._run.problem.stops)] == NOBODY
         top = loads.sum() if self._run.adds_costs else (loads / self.capacities).max()
         return float(top * (1 + LOSS_PRICE * lost.mean()))
 
-    def _best_trunks(self, tries: int) -> list[list[Walk]]:
+    def _choose_trunks(self, with_plain: bool = False) -> None:
         """Those that allow the most even regions; then the plain ones, to fall back on."""
-        run, stops = self._run, list(self._run.problem.stops)
-        if (plain := trunks_to_goals(run)) is None:
-            return []
-        best, least = plain, np.inf
-        for attempt in range(min(tries, MOST_TRUNKS)):
+        run, stops, plain = self._run, list(self._run.problem.stops), self._plain
+        if plain is None:
+            return
+        best, least, parts = None, np.inf, self.capacities / self.capacities.sum()
+        for attempt in range(not with_plain, min(2 * self.tries, TRUNKS + 1)):
             if trunks := spreading_trunks(run, self._rng) if attempt else plain:
-                regions = Growth(run, trunks).regions(self._parts)[stops]
+                regions = Growth(run, trunks).regions(parts)[stops]
                 counts = np.bincount(regions[regions != NOBODY], minlength=len(trunks))
-                wanted = self._parts * len(stops)
+                wanted = parts * len(stops)
                 unevenness = (np.maximum(np.abs(counts - wanted) - 1, 0) / wanted).max()
                 if (rank := 1 + unevenness + LOSS_PRICE * (regions == NOBODY).mean()) < least:
                     best, least = trunks, rank
             if least <= EVEN_ENOUGH or run.adds_costs:
                 break
-        return [best] if best is plain else [best, plain]
+        if best is not None:
+            self._trunks = [plain] if best is plain else [best, plain]
+            self._parts, self._unevenness, self._stalls = parts, np.inf, 0
 
 
 def find_shares(run: Run) -> Shares | None:
