@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 from benchmarks import (
+    batteries,
     crowds,
     driving,
     floors,
@@ -40,6 +41,7 @@ SUITES: dict[str, Callable[[], Report]] = {
     "crowds": crowds.run,
     "rules": rules.run,
     "zones": zones.run,
+    "batteries": batteries.run,
     "tasks": tasks.run,
     "any": peers.any_plan,
     "real_maps": growth.real_maps,

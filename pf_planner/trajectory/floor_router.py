@@ -36,6 +36,7 @@ LINK_REACH = 2.3  # in spacings: 16 directions, so a straight line is overrated 
 MOST_LINKED = 15_000  # vertices that get links, those nearest the walks; more would take seconds
 NEAR_WALL_COST = 0.1  # extra for a metre with no room to spare; mild, so doorways stay in use
 IN_THE_WAY_COST = 25.0  # extra for a metre through the centre of a robot that is to be avoided
+ON_CHARGER_COST = 40.0  # times its length for an edge over a charger, where robots stand long
 PASSABLE = 0.5  # share of the distance to keep from a robot; from nearer, no band gets round it
 LIMPEST = 0.25  # metres of stiffness; tighter curves gain a slow robot next to nothing
 REPAIRS = 3  # times that edges are made rigid where a band is too near a wall, before all are
@@ -309,8 +310,20 @@ class FloorRouter:
             costs = metres * (prices[tails] + prices[heads]) / 2
             if speeds:
                 costs *= self._slowness(tails, heads, trip.drive.max_speed)
+            costs[self._over_chargers(tails, heads, space)] *= ON_CHARGER_COST
             self._networks[key] = _Network(csr_matrix((costs, (tails, heads)), (size, size)), tails)
         return self._networks[key]
+
+    def _over_chargers(self, tails: Ints, heads: Ints, space: Space) -> Ints:
+        """The rows of the edges that a robot on a charger would block."""
+        spots = Discs.at(self._points[[vertex for _, vertex in self._problem.chargers]])
+        apart = space.apart + max(drive.radius for drive in self._mission.drives)
+        reach = apart + LINK_REACH * self._problem.cell / 2
+        near = spots.distances(self._points, reach) < reach
+        rows = np.flatnonzero((near[tails] | near[heads]) & (len(self._mission.robots) > 1))
+        starts, ends = self._points[tails[rows]], self._points[heads[rows]]
+        samples = starts + np.linspace(0, 1, 7)[:, None] * (ends - starts)
+        return rows[(spots.distances(samples, apart) < apart).any(axis=0)]
 
     def _links_for(self, space: Space) -> Ints:
         """No wall can be near a line without being near the ends of one of its quarters."""
@@ -344,6 +357,11 @@ def _passable(avoid: Discs, way: Floats, space: Space) -> Discs:
     if not len(avoid):
         return avoid
     points, reach = _sampled(way), avoid.radii + space.apart
+    for order in (1, -1):
+        # Another robot has its start or end for a time, as a charger, and it may pass there too.
+        away = np.abs(points[::order] - way[::order][0]) > 2 * reach.max()
+        if away.any() and np.abs(avoid.centres - way[::order][0]).min() < GIVE:
+            points = points[::order][away.argmax() :][::order]
     through = points[avoid.distances(points, space.apart) < space.apart - PASSABLE * reach.max()]
     near_wall = space.outline.distances(through, 2 * space.preferred) < 2 * space.preferred
     beside = Discs.at(points).distances(avoid.centres, reach.max()) > PASSABLE * reach

@@ -51,6 +51,7 @@ class Turn:
     finish: float  # when the robot would be done, if it never had to wait again
     last: bool = False
     short: bool = False  # it leaves neither full nor with all that it needs
+    idle: bool = False  # it gets no nearer its end than at its last turn
 
     @property
     def state(self) -> State:
@@ -153,7 +154,8 @@ class Route:
         def turn(seconds: float, **kind: bool) -> Turn:
             after = min(before + seconds / own.ratio, own.full)
             charger = int(self.chargers[at])
-            return Turn(at, charger, arrival, start, start + seconds, before, after, finish, **kind)
+            times = arrival, start, start + seconds
+            return Turn(at, charger, *times, before, after, finish, **kind)
 
         if self._straight_on[at] + self._home <= own.full:
             # Waiting for a release drains it too, unless it waits here.
@@ -169,7 +171,8 @@ class Route:
             if gain * own.ratio < needed and (
                 gain > LEAST_GAIN * own.full or (nearer and part == 1)
             ):
-                yield turn(gain * own.ratio, short=part < 1 or math.isfinite(needed))
+                short = part < 1 or math.isfinite(needed)
+                yield turn(gain * own.ratio, short=short, idle=not nearer)
 
     def _arrivals(self, state: State) -> Floats:
         """When it could be ready to charge at each break."""

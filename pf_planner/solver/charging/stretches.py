@@ -7,13 +7,16 @@ from dataclasses import dataclass, replace
 from itertools import combinations, groupby, pairwise, product
 
 import numpy as np
+from scipy.sparse.csgraph import connected_components
 
+from pf_planner.model.arrays import Bools
 from pf_planner.model.mission import yaw_of
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.model.stays import Job, Stay
 from pf_planner.model.stretches import Stretch
 from pf_planner.solver.calls import Walk, spans_of
 from pf_planner.solver.charging.routes import Call
+from pf_planner.solver.distances import FAR
 from pf_planner.solver.run import Run
 
 STRETCH_SHARE = 0.1  # of the effort, for the moves of one stretch
@@ -119,11 +122,12 @@ def in_stretches(
 ) -> list[Stretch]:
     """Each keeps users' rules if it can; some can only be kept by the whole. Raises Jammed."""
     stretches: list[Stretch] = []
-    places, made = list(starts), [0] * len(fleet)
+    places, made, known = list(starts), [0] * len(fleet), dict[object, Bools]()
     for begins, ends in pairwise([0.0, *cuts, math.inf]):
         parts = [_part(own, done, begins, ends) for own, done in zip(fleet, made, strict=True)]
-        tries = product({False, bool(run.problem.rules)}, (False, True))
-        found = (_moves(run, places, parts, begins, *how) for how in sorted(tries, reverse=True))
+        tries = sorted(product({False, bool(run.problem.rules)}, (False, True)), reverse=True)
+        runs = [*_round_the_chargers(run, places, parts, known), run]
+        found = (_moves(each, places, parts, begins, *how) for how in tries for each in runs)
         if (stretch := next(filter(None, found), None)) is None:
             raise Jammed
         stretches.append(stretch)
@@ -154,6 +158,45 @@ def _part(visits: Sequence[Visit], made: int, begins: float, ends: float) -> _Pa
         calls.insert(0, Call(before.call.vertex))
     stays = calls and (visits[last - 1].until or 0.0) > begins
     return _Part(calls, calls[-1].vertex if stays else None, last)
+
+
+def _round_the_chargers(
+    run: Run, places: Sequence[int], parts: Sequence[_Part], known: dict[object, Bools]
+) -> Iterator[Run]:
+    """A run in which robots that have a way round keep off the chargers that others end on.
+
+    A charge takes no steps, so the solver would let its robot wait for all who pass there.
+    """
+    problem, agents = run.problem, list(run.problem.agents)
+    spots = {vertex for _, vertex in problem.chargers}
+    taken = tuple(sorted(spots.intersection(part.end for part in parts if part.calls)))
+    for robot, (agent, place, part) in enumerate(zip(agents, places, parts, strict=True)):
+        if part.calls and (others := tuple(spot for spot in taken if spot != part.end)):
+            if (key := (id(agent.usable), agent.body, others)) not in known:
+                known[key] = agent.usable & ~_edges_towards(problem, agent, others)
+            careful = replace(agent, usable=known[key])
+            vertices = [place, *(call.vertex for call in part.calls)]
+            links = run.distances.of(careful).forward
+            parts_of = connected_components(links, connection="strong")[1][vertices[1:]]
+            first = run.distances.of(careful).from_vertex(place)[vertices[1]]
+            if first < FAR and len(set(parts_of.tolist())) == 1:
+                agents[robot] = careful
+    if agents != list(problem.agents):
+        yield replace(run, problem=replace(problem, agents=tuple(agents)))
+
+
+def _edges_towards(problem: Problem, agent: Agent, spots: Sequence[int]) -> Bools:
+    """Those that a robot on one of the spots blocks, but for the ways out."""
+    assert problem.conflicts is not None
+    edges, points = problem.graph.edges, np.asarray(problem.graph.xy) @ np.array([1, 1j])
+    stands = np.array([[spot] * 2 for spot in spots])
+    rows, spot = problem.conflicts.between(agent.body, edges, problem.conflicts.largest, stands)
+    tails, heads = np.abs(points[edges[rows].T] - points[stands[spot, 0]])
+    inside = problem.conflicts.between(
+        agent.body, edges[rows][:, [0, 0]], problem.conflicts.largest, stands
+    )[0]
+    leaves = (heads > tails) & np.isin(np.arange(len(rows)), inside)
+    return np.isin(np.arange(len(edges)), rows[~leaves])
 
 
 def _moves(

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import combinations, pairwise
 
 from pf_planner.solver.asp import program
@@ -38,7 +38,8 @@ def choose_turns(run: Run, routes: Sequence[Route]) -> list[list[Turn]]:
         if lost := [r for r in needy if not turns[r] or len(taken[r]) >= MOST_TURNS]:
             raise NoTurn(lost)
         changeover = max(routes[r].range.travel.changeover for r in needy)
-        chosen = _round(run, _priced(run, routes, turns), changeover)
+        idled = [r for r in needy if taken[r] and taken[r][-1].idle]
+        chosen = _round(run, _priced(run, routes, turns, idled), changeover)
         until = min(turn.end for turn in chosen.values())
         for robot, turn in chosen.items():
             if turn.start <= until:
@@ -47,7 +48,9 @@ def choose_turns(run: Run, routes: Sequence[Route]) -> list[list[Turn]]:
     return taken
 
 
-def _priced(run: Run, routes: Sequence[Route], turns: Mapping[int, Sequence[Turn]]) -> Options:
+def _priced(
+    run: Run, routes: Sequence[Route], turns: Mapping[int, Sequence[Turn]], idled: Collection[int]
+) -> Options:
     last = max(min(turn.finish for turn in own) for own in turns.values())
     crowded = len(turns) > len({turn.charger for own in turns.values() for turn in own})
     options = {}
@@ -56,7 +59,9 @@ def _priced(run: Run, routes: Sequence[Route], turns: Mapping[int, Sequence[Turn
         detour, costs = routes[robot].detour * (1 + ratio), []
         for turn in own:
             undone = 0.0 if turn.last else 1 - (turn.after - turn.before) / full
-            cost = turn.finish + detour * turn.short
+            # An idle turn only puts the choice off, and two robots that took turns at that would
+            # stay in each other's way.
+            cost = turn.finish + detour * turn.short + full * turn.idle / (1 + (robot in idled))
             cost += undone * (UNUSED_SHARE * full * ratio + detour if crowded else 1.0)
             costs.append(cost + (0 if run.adds_costs else LATENESS * max(turn.finish - last, 0)))
         ranked = sorted(zip(costs, own, strict=True), key=lambda option: option[0])
