@@ -170,6 +170,7 @@ def periods(hours: float, halts: bool, seed: int = 0) -> tuple[list[Row], list[s
     world, done = shift.run.fleet.world, shift.run.outcomes.done
     for period in range(1, PERIODS + 1):
         began, before, cpu = world.time, len(done), time.process_time()
+        halted = shift.run.fleet.halts
         replans = shift.work(3600 * hours * period / PERIODS)
         if world.time > began:
             row = {
@@ -177,6 +178,7 @@ def periods(hours: float, halts: bool, seed: int = 0) -> tuple[list[Row], list[s
                 "hour": world.time / 3600,
                 "tasks an hour": (len(done) - before) * 3600 / (world.time - began),
                 "replans": len(replans),
+                "halts": shift.run.fleet.halts - halted,
                 "mean replan s": mean(replans or [0.0]),
                 "95% replan s": float(np.percentile(replans or [0.0], 95)),
                 "memory MB": resident_megabytes(),
@@ -189,11 +191,15 @@ def periods(hours: float, halts: bool, seed: int = 0) -> tuple[list[Row], list[s
     return report.rows, shift.finish()
 
 
+def _alone(hours: float, halts: bool) -> tuple[list[Row], list[str]]:
+    """In a process of its own, so that the memory is the shift's alone."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(periods, hours, halts).result()
+
+
 def run(hours: float = HOURS) -> Report:
     report = Report(f"A shift of {hours:g} simulated hours: 20 discs on the depot")
-    # In processes of their own, so that the memory is theirs alone.
-    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
-        (joins, faults), (halts, their_faults) = pool.map(periods, [hours] * 2, [False, True])
+    (joins, faults), (halts, their_faults) = (_alone(hours, halts) for halts in (False, True))
     report.rows = report.table = joins + halts
     for name, found in (("joins", faults), ("halts", their_faults)):
         target = f"{name}: no contact, deadlock, flat battery or lost task"

@@ -82,6 +82,7 @@ class SimulatedFleet:
         self._news: list[TaskEvent | MissionEvent | SolveEnded] = []
         self._commands: dict[str, Velocity] = {}
         self._ticks = 0
+        self.halts = 0  # times that the whole fleet has been stopped for a plan
 
     @property
     def now(self) -> float:
@@ -105,6 +106,9 @@ class SimulatedFleet:
             elif isinstance(effect, Assign):
                 self._assign = effect
             elif isinstance(effect, e.Publish):
+                self.halts += bool(
+                    self.executor.plan and effect.plan.solved and not effect.plan.joins
+                )
                 self.executor.handle(x.PlanHeard(effect.plan), self.now)
             elif isinstance(effect, FleetRecord):
                 self.executor.handle(x.RecordHeard(effect), self.now)

@@ -116,16 +116,19 @@ def _needed_until(run: Run, robot: int, fleet: Sequence[Sequence[Visit]]) -> flo
 
 
 def _way_aside(run: Run, robot: int, fleet: Sequence[Sequence[Visit]], done: float) -> list[Visit]:
-    """To the nearest place that no other robot passes later, unless it is at such a place."""
+    """To the nearest place that no other robot passes later, or else at which none stands."""
     problem, agent = run.problem, run.problem.agents[robot]
     assert problem.conflicts is not None
     here = fleet[robot][-1].call.vertex if fleet[robot] else agent.start
     steps: Floats = run.distances.of(agent).from_vertex(here).astype(float)
+    passed, stood, since = steps.copy(), steps.copy(), (1 - MISJUDGED) * done
     for other, own in zip(problem.agents, fleet, strict=True):
-        if other is not agent and (moves := _moves_after(run, other, own, (1 - MISJUDGED) * done)):
-            _, near = problem.conflicts.around(other.body, np.array(moves), agent.body)
-            steps[near[near[:, 0] == near[:, 1], 0]] = np.inf
-    spot = int(steps.argmin()) if steps.min() < problem.graph.size else here
+        moves = _moves_after(run, other, own, since)
+        stands = [(v.call.vertex,) * 2 for v in own if v.call.stay and (v.until or v.time) >= since]
+        for table, theirs in ((passed, moves), (stood, moves[:1] + stands)) * (other is not agent):
+            _, near = problem.conflicts.around(other.body, np.array(theirs), agent.body)
+            table[near[near[:, 0] == near[:, 1], 0]] = np.inf
+    spot = next((int(t.argmin()) for t in (passed, stood) if t.min() < problem.graph.size), here)
     return [] if spot == here and fleet[robot] else [Visit(done, Call(spot))]
 
 

@@ -41,7 +41,7 @@ from pf_planner.solver.strategies import STRATEGIES
 
 # For each try: the share of a charge that is not counted on, and the factor on driving times. The
 # last are for missions that only just fit.
-TRIES = ((0.04, 1.02), (0.12, 1.1), (0.3, 1.25), (0.01, 1.0), (0.0, 0.9))
+TRIES = ((0.04, 1.02), (0.12, 1.1), (0.3, 1.25), (0.2, 1.1), (0.08, 1.0), (0.01, 1.0), (0.0, 0.9))
 LEAST_PACE, MOST_PACE = 0.9, 4.0  # times the estimate that driving is taken to last
 WORTH_SHARING = 1.04  # times the best time with other shares, up to which the first are kept
 MOST_CREWS = 4  # numbers of robots that charge, tried until they all get their turns

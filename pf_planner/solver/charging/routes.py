@@ -51,7 +51,7 @@ class Turn:
     finish: float  # when the robot would be done, if it never had to wait again
     last: bool = False
     short: bool = False  # it leaves neither full nor with all that it needs
-    idle: bool = False  # it gets no nearer its end than at its last turn
+    idle: bool = False  # it does no work between this turn and the last, or the next
 
     @property
     def state(self) -> State:
@@ -168,11 +168,11 @@ class Route:
         nearer = state.at is None or rest < self._rest[state.at]
         for part in (1.0, *PARTS):
             gain = part * (own.full - before)
-            if gain * own.ratio < needed and (
+            if 0 < gain * own.ratio < needed and (
                 gain > LEAST_GAIN * own.full or (nearer and part == 1)
             ):
-                short = part < 1 or math.isfinite(needed)
-                yield turn(gain * own.ratio, short=short, idle=not nearer)
+                short, goes_on = part < 1 or math.isfinite(needed), before + gain >= self._next[at]
+                yield turn(gain * own.ratio, short=short, idle=not (nearer and goes_on))
 
     def _arrivals(self, state: State) -> Floats:
         """When it could be ready to charge at each break."""
@@ -231,4 +231,7 @@ class Route:
                 self._straight_on + self._home <= full, self._straight_on, np.inf
             )
             links[~(links <= full)] = np.inf
-        return dijkstra(csgraph_from_dense(links.T, null_value=np.inf), indices=count)[:count]
+        rest = dijkstra(csgraph_from_dense(links.T, null_value=np.inf), indices=count)
+        # From each break, the least charge with which it gets any nearer its end.
+        self._next = np.where(rest < rest[:, None], links, np.inf).min(axis=1)
+        return rest[:count]
