@@ -15,7 +15,7 @@ from pf_planner.fleet import concerns as c
 from pf_planner.fleet.charger_queue import Line, Waiting, lasting, lines, turn_seconds
 from pf_planner.fleet.depot import DETOUR, DOCKING_SECONDS, Depot
 from pf_planner.fleet.events import Command
-from pf_planner.fleet.gauges import Forecast, Gauge, Measured
+from pf_planner.fleet.gauges import JUMP, Forecast, Gauge, Measured
 from pf_planner.fleet.missions import position
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.status import State
@@ -24,6 +24,7 @@ from pf_planner.fleet.world import Keys
 from pf_planner.model.errors import listing
 from pf_planner.model.places import MAX_SECONDS
 from pf_planner.model.plan import Waypoint
+from pf_planner.model.site import Battery
 
 REVIEW_SECONDS = 3.0
 CALM_SECONDS = 5.0  # after a replan
@@ -32,7 +33,7 @@ FULL, NEARLY = 0.98, 0.01  # the level to which a robot is sent to charge, and h
 IDLE_SECONDS, IDLE_LEVEL = 20.0, 0.8  # a robot that has stood so long and has less goes to charge
 TASK_SECONDS, MOST_CUSHION = 90.0, 0.25  # kept for one more task, up to that share of a charge
 SPARING = 0.4  # of a charge; with more, a robot that charges only as it was idle may take a task
-JUMP, BELOW = 0.02, 0.002  # levels: a fall that is looked into at once; what counts as below
+BELOW = 0.002  # what counts as below a level
 # Each time a plan proves too hopeful, the next counts on this share of the runtime.
 WARIER, WARIEST = 0.88, 0.6
 
@@ -132,7 +133,7 @@ class Batteries(c.Concern):
         elif entry.get("goal") not in (None, "start") and fleet.active is not None:
             goal = complex(*position(fleet.active.mission, entry["goal"]))
             entry = {**entry, "goal": None} if depot.charger_near(goal) in taken else entry
-        if (battery := depot.batteries.get(name)) is None:
+        if (battery := self._gauges[name].battery) is None:
             return entry
         kept, here = start.kept.get(name, ()), fleet.world.poses.get(name, start.poses[name]).point
         level = self._gauges[name].forecast(here, _legs(kept, start.seconds.get(name, 0))).level
@@ -220,7 +221,7 @@ class Batteries(c.Concern):
 
     def _falls_short(self, depot: Depot, name: str, outlook: _Outlook, fleet: c.FleetView) -> bool:
         """Whether the way ahead takes it below the reserve, and lower than its plan allowed for."""
-        active, battery, forecast = fleet.in_force, depot.batteries[name], outlook.forecast
+        active, battery, forecast = fleet.in_force, self._battery(name), outlook.forecast
         if active is None or not (outlook.at_work or outlook.on_task) or not _drives(fleet, name):
             return False
         planned = next((r.battery for r in active.mission.robots if r.name == name), None)
@@ -254,8 +255,8 @@ class Batteries(c.Concern):
         holders = {turn.charger: name for name, turn in self._turns.items()}
         free = dict.fromkeys(range(len(depot.chargers)), 0.0)
         for name, turn in self._turns.items():
-            due = turn_seconds(depot.batteries[name], depot.crowd)
-            to_full = (FULL - (self._gauges[name].level or 0.0)) * depot.batteries[name].charge_time
+            due = turn_seconds(self._battery(name), depot.crowd)
+            to_full = (FULL - (self._gauges[name].level or 0.0)) * self._battery(name).charge_time
             free[turn.charger] = max(min(due - max(now - turn.since, 0), to_full), 0.0)
         waiting = [
             self._waiting(depot, name, outlook)
@@ -279,14 +280,13 @@ class Batteries(c.Concern):
         sparing = {
             name
             for name, turn in self._turns.items()
-            if not turn.needed
-            and self._seconds_left(name) > SPARING * lasting(depot.batteries[name])
+            if not turn.needed and self._seconds_left(name) > SPARING * lasting(self._battery(name))
         }
         self._tasks.withheld = called | (self._turns.keys() - sparing)
         return changed
 
     def _waiting(self, depot: Depot, name: str, outlook: _Outlook) -> Waiting:
-        battery = depot.batteries[name]
+        battery = self._battery(name)
         cushion = min(TASK_SECONDS + depot.farthest, MOST_CUSHION * lasting(battery))
         slack = (outlook.forecast.level - battery.reserve) * battery.runtime - cushion
         return Waiting(name, battery, slack, depot.ways(name, outlook.end))
@@ -316,10 +316,14 @@ class Batteries(c.Concern):
             and all(self.levels[other] >= FULL - NEARLY for other in charging)
         )
 
+    def _battery(self, name: str) -> Battery:
+        battery = self._gauges[name].battery
+        assert battery is not None
+        return battery
+
     def _seconds_left(self, name: str) -> float:
-        gauge = self._gauges[name]
-        assert gauge.battery is not None and gauge.level is not None
-        return (gauge.level - gauge.battery.reserve) * gauge.battery.runtime
+        battery = self._battery(name)
+        return ((self._gauges[name].level or 0.0) - battery.reserve) * battery.runtime
 
     # Shortfalls
 

@@ -168,9 +168,7 @@ def _with_stuck(mission: Mission, stuck: Collection[str]) -> tuple[Mission, str]
         else robot
         for robot in mission.robots
     )
-    again = mission.tasks or any(r.battery for r in mission.robots if r.name in stuck)
-    until = "for now" if again else "until ~/replan or the next mission"
-    note = f"Stuck, and left standing {until}: {listing(sorted(stuck))}."
+    note = f"Stuck, and left standing until ~/replan or the next mission: {listing(sorted(stuck))}."
     if lost:
         note += f" Left out, as too near: {listing(map(describe_place, lost))}."
     return replace(mission, **changes), note

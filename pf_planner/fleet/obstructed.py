@@ -47,6 +47,11 @@ class Obstructed:
             else:
                 self._ledger.fail(task_id, why, now)
 
+    def backdate(self, task_id: str, since: float) -> None:
+        """Its trouble is no new one, though it has been tried again since."""
+        if task_id in self._troubles:
+            self._troubles[task_id].since = min(self._troubles[task_id].since, since)
+
     def was_possible(self, task_ids: Collection[str]) -> None:
         self._possible.update(task_ids)
 
@@ -78,7 +83,8 @@ class Obstructed:
         for task_id, trouble in list(self._troubles.items()):
             if (entry := self._ledger.open.get(task_id)) is None:
                 del self._troubles[task_id]
-            elif now - trouble.since > self._patience:
+            # One that is only waiting for its robot has a last try when its turn comes.
+            elif now - trouble.since > self._patience and self.waits(task_id, now):
                 why = entry.message.removeprefix("It waits: ")
                 self._ledger.fail(task_id, f"It waited for {self._patience:g} s: {why}", now)
 

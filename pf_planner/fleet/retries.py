@@ -9,8 +9,7 @@ from pf_planner.fleet.events import Command
 from pf_planner.fleet.ledger import Ledger
 from pf_planner.model.errors import listing
 
-# Each wait is twice the one before, so the task of a robot that stays stuck does fail in the end.
-FIRST_SECONDS = 10.0
+FIRST_SECONDS = 10.0  # each wait is twice the one before, as each try may hold the others up
 RECOVERED_METRES = 0.5  # from where it was last stuck
 
 

@@ -15,6 +15,7 @@ from pf_planner.fleet.assigning import Assign, Assigned, Candidate
 from pf_planner.fleet.events import Answer, Command, Observed
 from pf_planner.fleet.ledger import Entry, Ledger
 from pf_planner.fleet.obstructed import PATIENCE_SECONDS, Obstructed
+from pf_planner.fleet.retries import RECOVERED_METRES
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.task_intake import Intake, TasksSent
 from pf_planner.fleet.terrain import Terrain, Terrains
@@ -43,6 +44,7 @@ class TaskStream(c.Concern):
         self._asked: set[str] = set()  # robots whose replan is on its way
         self._given: dict[str, str] = {}  # for the solve under way: each new task's robot
         self._calm_at = 0.0
+        self._stood: dict[str, tuple[str, complex, float]] = {}  # by task: who, where, since when
         self._contributed = self._retreated = False  # in the solve under way
 
     def adopt(self, tasks: Sequence[Task], mission: int, now: float) -> None:
@@ -85,7 +87,8 @@ class TaskStream(c.Concern):
         elif isinstance(event, c.Planned):
             self._on_planned(event, fleet)
         elif isinstance(event, c.NotPlanned):
-            self._not_planned(list(self._given.items()), event.why, event.proved, fleet.now)
+            proved = event.proved and not _out_of_service(fleet)  # which may yet drive off
+            self._not_planned(list(self._given.items()), event.why, proved, fleet.now)
         if isinstance(event, Observed | TasksSent | Assigned):
             yield from self._advance(fleet)
 
@@ -131,9 +134,27 @@ class TaskStream(c.Concern):
         self._assigning = False
         self.clingo_calls += found.clingo_calls
         self._obstructed.was_possible(found.possible)
-        self._obstructed.looked_at({**self._stranded(fleet), **found.blocked}, fleet.now)
+        stranded = self._stranded(fleet)
+        self._obstructed.looked_at({**stranded, **found.blocked}, fleet.now)
+        self._note_standstills(stranded, fleet)
         if not self._whole:
             self._share(found.queues)
+
+    def _note_standstills(self, stranded: Collection[str], fleet: c.FleetView) -> None:
+        """A stuck robot is tried again, which is no reason to wait longer unless it gets away."""
+        poses, entries = fleet.world.poses, self.ledger.open
+        self._stood = {
+            task_id: (robot, point, since)
+            for task_id, (robot, point, since) in self._stood.items()
+            if task_id in entries
+            and (robot not in poses or abs(poses[robot].point - point) < RECOVERED_METRES)
+        }
+        for task_id in entries.keys() & stranded:
+            task, out = entries[task_id].remainder, sorted(_out_of_service(fleet) & poses.keys())
+            if robot := entries[task_id].robot or next(filter(task.allows, out), None):
+                here = poses[robot].point if robot in poses else 0j
+                since = self._stood.setdefault(task_id, (robot, here, fleet.now))[2]
+                self._obstructed.backdate(task_id, since)
 
     def _on_stop(self, event: c.StopEnded, now: float) -> None:
         result, robot = event.result, event.robot
