@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
 from importlib.util import find_spec
@@ -97,7 +98,7 @@ class _Fleet:
             note = partial(self._on_path, name)
             node.create_subscription(Path, f"{name}/released_path", note, LATCHED, raw=True)
         tasks = node.create_publisher(String, "pf_planner/tasks", 10)
-        self._publish = lambda text: tasks.publish(String(data=text))
+        self._publish: Callable[[str], None] = lambda text: tasks.publish(String(data=text))
         give_up = time.monotonic() + PATIENCE
         while len(self.heard) < len(topics) or not tasks.get_subscription_count():
             if time.monotonic() > give_up:

@@ -7,6 +7,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -67,7 +68,12 @@ def zones_against(mission: Mission, plan: Plan) -> tuple[Zone, ...]:
         )
         centres.append(centre)
         corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * ZONE_METRES + (x, y)
-        rule = {"capacity": 1, "barred": True, "direction": headings[centre], "max_speed": SLOW}
+        rule: dict[str, Any] = {
+            "capacity": 1,
+            "barred": True,
+            "direction": headings[centre],
+            "max_speed": SLOW,
+        }
         area = tuple(map(tuple, corners.tolist()))
         zones.append(Zone(area, f"zones[{len(zones)}]", **{key: rule[key]}))
     return tuple(zones)

@@ -127,8 +127,8 @@ def _run_problem(
         return quick
     deadline.reserve_at_least(_finishing_seconds(mission, problem))
     batteries = any(robot.battery for robot in mission.robots)
-    quick = mission.timed and not problem.places and all(job.given for job in problem.jobs)
-    share = 1 - CHARGING_SHARE if batteries and not quick else 1.0
+    given = mission.timed and not problem.places and all(job.given for job in problem.jobs)
+    share = 1 - CHARGING_SHARE if batteries and not given else 1.0
     solved, result = _leg_by_leg(mission, problem, share, deadline) or _by_steps(
         mission, problem, share, deadline, listener
     )

@@ -111,7 +111,7 @@ class Executor:
     def _on_record(self, event: e.RecordHeard, now: float) -> None:
         self._record = event.record
         for name, results in self._unheard.items():
-            if (heard := event.record.heard.get(name)) in (result.id for result in results):
+            if (heard := event.record.heard.get(name)) in [result.id for result in results]:
                 while results.popleft().id != heard:
                     pass
         self._adopt_hidden_plan(now)
@@ -170,8 +170,10 @@ class Executor:
         if record.cut != (before.cut if before else None):
             for robot in execution.robots.values():
                 robot.progress.hold = None
-            self._holding = record.cut and Holding(
-                record.cut, execution.robots, self._driving, self._limits
+            self._holding = (
+                Holding(record.cut, execution.robots, self._driving, self._limits)
+                if record.cut
+                else None
             )
 
     def _adopt(self, plan: Plan, now: float, age: float = 0.0) -> None:
@@ -291,7 +293,7 @@ class Executor:
         cut, late = (holding.cut.id, name in holding.late) if holding else ("", False)
         return RobotReport(
             at_rest_for=request or (cut if at_rest else ""),
-            staying=robot.stays.current and robot.stays.current.result(),
+            staying=robot.stays.current.result() if robot.stays.current else None,
             stops=stops,
             failed_task=robot.stays.failed_task,
             holds_for="" if late else cut,

@@ -68,7 +68,7 @@ class Covered(Concern):
                     yield Replan("Floor that was blocked has cleared.")
 
     def contribute(self, job: Job, start: Start, fleet: FleetView) -> Job:
-        if self._asked is None or job.keys.get("cover") is not self._asked:
+        if job.keys.get("cover") is not self._asked or self._asked is None:
             return job
         if self._active is not None:
             self._take_in(self._active.latest)
@@ -84,7 +84,7 @@ class Covered(Concern):
 
     def with_progress(self, job: Job) -> Job:
         """The job with what is done of its cover, from which another planner can go on."""
-        if self._asked is None or job.keys.get("cover") is not self._asked:
+        if job.keys.get("cover") is not self._asked or self._asked is None:
             return job
         return replace(job, keys={**job.keys, "cover": self._so_far(self._asked, job)})
 

@@ -375,7 +375,8 @@ class Dispatcher:
             active.plan, active.began = self._last, self.now
             self._tell(c.Planned(active))
         self._send_record()
-        self._effects.append(e.Publish(self._last, active and active.mission, expected=cancelled))
+        mission = active.mission if active else None
+        self._effects.append(e.Publish(self._last, mission, expected=cancelled))
 
     def _tell(self, event: object) -> None:
         for concern in self.concerns:

@@ -56,7 +56,7 @@ class Handover:
 
     @property
     def cut(self) -> Cut | None:
-        return self._offer and self._offer.cut
+        return self._offer.cut if self._offer else None
 
     def halt(self, why: str = "") -> None:
         """Give up on a cut."""

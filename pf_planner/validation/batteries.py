@@ -134,7 +134,7 @@ def _blocks_with_room(packed: bytes, shape: tuple[int, ...], cells: float, block
     solid = np.unpackbits(np.frombuffer(packed, np.uint8), count=math.prod(shape)).reshape(shape)
     fits = ndimage.distance_transform_cdt(solid == 0, "taxicab") > cells
     fits = np.pad(fits, [(0, -side % block) for side in shape])
-    return fits.reshape(len(fits) // block, block, -1, block).any(axis=(1, 3))
+    return np.asarray(fits.reshape(len(fits) // block, block, -1, block).any(axis=(1, 3)))
 
 
 @lru_cache(maxsize=4)

@@ -15,9 +15,9 @@ VERTICES_PER_EFFORT = 12_000  # times robots, over all tries of one kind
 SPARE_VERTICES = 300  # what a try costs on the smallest graph
 TRUNKS, MOST_DIVISIONS = 5, 14  # tries for each choice of trunks, and divisions in all
 PROGRESS = 0.97  # a division has stalled unless it cuts the unevenness to this share
-FAIR = 1.1  # unevenness above which a stall calls for other trunks
+FAIR = 1.15  # unevenness above which a stall calls for other trunks
 MOST_STALLS = 3  # in a row, after which the territories are left as they are
-EVEN_ENOUGH = 1.04  # the largest load over the mean
+EVEN_ENOUGH = 1.08  # unevenness, which is the largest load over the least
 LOSS_PRICE = 10  # a share of the stops that is lost counts as that many times as much unevenness
 DAMPING = 0.7  # the power of each correction, as loads do not follow the stops in proportion
 TRIAL_SHARE, FINAL_SHARE = 0.01, 0.3  # of the effort, for all routes in trial and final territories
@@ -61,7 +61,7 @@ class Divider:
         """Aim the next division at even loads. False if these are even enough."""
         ratios = loads.sum() / self.capacities.sum() * self.capacities / np.maximum(loads, 1e-6)
         self._parts = self._parts * np.clip(ratios, 0.5, 2) ** DAMPING
-        unevenness = 1 / ratios[loads > 0].min(initial=1)
+        unevenness = ratios[loads > 0].max(initial=1) / ratios[loads > 0].min(initial=1)
         self._stalls = self._stalls + 1 if unevenness > PROGRESS * self._unevenness else 0
         self._unevenness = min(self._unevenness, unevenness)
         if self._unevenness <= FAIR:
@@ -89,7 +89,7 @@ class Divider:
                 unevenness = (np.maximum(np.abs(counts - wanted) - 1, 0) / wanted).max()
                 if (rank := 1 + unevenness + LOSS_PRICE * (regions == NOBODY).mean()) < least:
                     best, least = trunks, rank
-            if least <= EVEN_ENOUGH or run.adds_costs:
+            if least**2 <= EVEN_ENOUGH or run.adds_costs:
                 break
         if best is not None:
             self._trunks = [plain] if best is plain else [best, plain]

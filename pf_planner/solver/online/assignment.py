@@ -27,7 +27,7 @@ ROUNDS = 6  # of local search in one call; the next call goes on from there
 WORK_SHARE = 0.3  # of a task's own length, which counts against it when only next tasks are chosen
 # No task is overtaken by one of its priority that is released later by more than twice the time
 # that the fleet needs for all waiting tasks, held between so many times a task's mean length.
-PATIENCE = (5, 30)
+PATIENCE = (20, 40)
 
 
 @dataclass(frozen=True)
@@ -129,6 +129,7 @@ def _times(
     for robot, worker in enumerate(workers):
         switches = ids != (worker.queue[0] if worker.queue else None)
         between[:, count + robot, :count] += worker.busy + switch_cost * switches
+        between[:, count + robot, -1] = worker.busy + switch_cost
     return Times(kind, between, work)
 
 
@@ -164,7 +165,7 @@ def _part(times: Times, tasks: list[int], last: Ints, free_at: Floats) -> Times:
     """Only these tasks, for robots that end their `last` nodes at `free_at`."""
     nodes, count = np.r_[tasks, last, -1], len(tasks)
     between = times.travel[:, nodes][:, :, nodes]
-    between[:, count:-1, :count] += free_at[:, None]
+    between[:, count:-1] += free_at[:, None]
     return replace(times, travel=between, work=times.work[:, nodes])
 
 

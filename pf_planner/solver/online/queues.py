@@ -15,6 +15,9 @@ from pf_planner.model.arrays import Floats, Ints
 BARRED = 1e9  # stands for infinity, which would make differences of sums undefined
 NEIGHBOURS = 16  # tasks after which each task is tried
 LEAST_GAIN = 1e-3
+# Tasks not yet known are taken to wait behind each queue, so that a busy fleet shuns empty runs:
+# this share of the mean queue's length beyond its first task.
+TO_COME = 0.3
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,10 @@ class Queues:
         self.times, self.queues = times, queues
         self._end = times.work.shape[1] - 1
         # For each node: its robot, its neighbours, when it ends, and how many tasks are behind it.
-        self._robot, self._behind = np.zeros((2, self._end + 1), int)
+        self._robot = np.zeros(self._end + 1, int)
+        open_to_all = int((times.work[:, : times.tasks] < BARRED / 2).all(axis=0).sum())
+        self._to_come = TO_COME * max(open_to_all / len(queues) - 1, 0.0)
+        self._behind = np.full(self._end + 1, self._to_come - 1)
         self._before, self._after = np.full((2, self._end + 1), self._end)
         self._finish = np.zeros(self._end + 1)
         self._placed = np.zeros(self._end + 1, bool)
@@ -85,13 +91,14 @@ class Queues:
         """[robot, owner]: the sum of finishing times if the robot took over the owner's queue."""
         robots = np.arange(len(self.queues))[:, None]
         firsts = self._after[self.times.tasks + robots.T]
-        return self._tail(robots, self.times.tasks + robots, firsts, self._tails())
+        idle = self._to_come * self.times.leg(robots, self.times.tasks + robots, self._end)
+        return self._tail(robots, self.times.tasks + robots, firsts, self._tails()) - idle
 
     def _measure(self, robot: int) -> None:
         nodes = np.array([self.times.tasks + robot, *self.queues[robot], self._end])
         own, tasks = nodes[:-1], nodes[1:-1]
         self._robot[own], self._after[own], self._before[tasks] = robot, nodes[1:], nodes[:-2]
-        self._behind[own], self._placed[own] = np.arange(len(own))[::-1], True
+        self._behind[own], self._placed[own] = np.arange(len(own))[::-1] + self._to_come, True
         self._finish[tasks] = np.cumsum(self.times.leg(robot, nodes[:-2], tasks))
 
     # What each move adds to the sum of finishing times. Each puts `task` directly after `slot`.
@@ -134,9 +141,8 @@ class Queues:
 
     def _tail(self, robot: Ints, before: Ints, first: Ints, tails: Floats) -> Floats:
         """The sum of finishing times of `first` and all behind it, if they follow `before`."""
-        count = (self._behind[first] + 1) * (first != self._end)
         ends = self._finish[before] + self.times.leg(robot, before, first)
-        return count * ends + tails[robot, first]
+        return (self._behind[first] + 1) * ends + tails[robot, first]
 
     def _tails(self) -> Floats:
         """[robot, task]: the sum of the times from its end to the ends of those behind it."""

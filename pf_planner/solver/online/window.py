@@ -17,12 +17,12 @@ from pf_planner.solver.distances import FAR, Metric
 from pf_planner.solver.mapf.bitgraph import Memo
 from pf_planner.solver.online.traffic import Traffic
 
-STEPS = 12
+STEPS = 20
 WAIT, MOVE = 1000, 1001  # the costs of a step with work in hand; an idle robot pays the difference
 BRUSH = 20  # what it costs to run into a robot, when looking for those that are in the way
 NO_RETURN = 100 * MOVE  # what it costs an idle robot to take an edge from which no way leads back
-LARGEST_GROUP = 5
-TRIES = 2  # groups for each delayed robot in a step
+LARGEST_GROUP = 7
+TRIES = 3  # groups for each delayed robot in a step
 
 
 class Call(NamedTuple):

@@ -115,7 +115,10 @@ def _on_the_floor(near: Ints, tracks: Sequence[Track], margin: float) -> Iterato
     codes = np.ravel_multi_index(tuple(near.T), shape)
     near, codes = near[order := np.argsort(codes)], codes[order]
     wanted = np.r_[codes + 1, codes + shape[2] * shape[3]]
-    rows, found = np.tile(np.arange(len(codes)), 2), np.searchsorted(codes, wanted) % len(codes)
+    rows, found = (
+        np.tile(np.arange(len(codes)), 2),
+        codes.searchsorted(np.asarray(wanted)) % len(codes),
+    )
     linked = codes[found] == wanted
     links = coo_matrix((np.ones(linked.sum()), (rows[linked], found[linked])), (len(codes),) * 2)
     labels = connected_components(links, directed=False)[1]

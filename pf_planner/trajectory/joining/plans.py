@@ -40,7 +40,7 @@ def joined(
     released = [track.moves for track in tracks]
     for robot, move in waits:
         released[robot] = min(released[robot], move - 1)
-    speeds = [t.first_speed(*each) for t, *each in zip(tracks, profiles, released, strict=True)]
+    speeds = [t.first_speed(p, last) for t, p, last in zip(tracks, profiles, released, strict=True)]
     yaws, ends = [track.yaw for track in tracks], mission.patrol is None
     times = drive_fleet(profiles, yaws, waits, ends, speeds)
     _keep_room(tracks, times, close, waits)
@@ -49,7 +49,7 @@ def joined(
         for robot, own in enumerate(times)
         for move, departure in enumerate(own.departures, 1)
     )
-    lines = [track.timeline(*each) for track, *each in zip(tracks, profiles, times, strict=True)]
+    lines = [track.timeline(p, own) for track, p, own in zip(tracks, profiles, times, strict=True)]
     numbers = [track.numbers(line) for track, line in zip(tracks, lines, strict=True)]
     write_waits(lines, without_implied(waits, [move[1:] for move in order], len(tracks)))
     laps = [None] * len(tracks) if ends else _add_laps(tracks, lines, in_laps)
@@ -118,8 +118,10 @@ def _add_laps(tracks: Sequence[Track], lines: Sequence[Timeline], waits: Waits) 
     def renumbered(wait: Wait) -> Wait:
         track, index = tracks[other := number[wait[0]]], wait[1]
         if index < track.lap:
-            return wait[0], lines[other].waypoint_of[track.new_point(index)], *wait[2:]
-        return wait[0], index - track.lap + laps[other], *wait[2:]
+            index = lines[other].waypoint_of[track.new_point(index)]
+        else:
+            index += laps[other] - track.lap
+        return (wait[0], index) if len(wait) == 2 else (wait[0], index, wait[2])
 
     for track, line in zip(tracks, lines, strict=True):
         line.points += [

@@ -7,7 +7,7 @@ import pytest
 from pf_planner import pipeline
 from pf_planner.model.work import Stop, Task
 from pf_planner.solver.online.assignment import MOST_TASKS, Worker, assign_tasks
-from pf_planner.solver.online.queues import Queues, Times
+from pf_planner.solver.online.queues import TO_COME, Queues, Times
 from support import floor, floor_mission
 
 both_engines = pytest.mark.parametrize("engine", ["auto", "asp"])
@@ -95,10 +95,9 @@ def test_each_move_of_the_local_search_changes_the_sum_by_what_it_says(seed):
         return Queues(times, [[n for n in order if owners[n] == r] for r in range(robots)])
 
     def total(queues):
-        return sum(
-            np.cumsum([times.leg(r, *leg) for leg in itertools.pairwise([tasks + r, *own])]).sum()
-            for r, own in enumerate(queues.queues)
-        )
+        legs = (itertools.pairwise([tasks + r, *own]) for r, own in enumerate(queues.queues))
+        ends = [np.cumsum([0, *(times.leg(r, *leg) for leg in own)]) for r, own in enumerate(legs)]
+        return sum(own.sum() + TO_COME * (tasks / robots - 1) * own[-1] for own in ends)
 
     assert np.trace(start().costs_by_robot()) == pytest.approx(total(start()))
     for (kind, move), one, slot in itertools.product(
