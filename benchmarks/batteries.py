@@ -22,14 +22,19 @@ from pf_planner.pipeline import check, run_mission
 
 # The map, the sensor's radius, the robots, the objective and the engine.
 COVERS = (
+    ("nav2_depot", 0.25, 3, "time", "auto"),
+    ("nav2_depot", 0.25, 3, "makespan", "auto"),
     ("nav2_depot", 0.5, 3, "time", "auto"),
-    ("nav2_depot", 0.5, 3, "makespan", "auto"),
     ("aws_warehouse", 0.3, 2, "time", "asp"),
-    ("aws_house", 0.25, 2, "sum_of_costs", "auto"),
+    ("aws_warehouse", 0.3, 2, "sum_of_costs", "auto"),
     ("aws_hospital", 0.5, 4, "time", "auto"),
 )
 # The map, the robots, the chargers and the engine.
-PATROLS = (("nav2_depot", 3, 1, "auto"), ("aws_house", 3, 1, "asp"), ("aws_hospital", 6, 2, "auto"))
+PATROLS = (
+    ("nav2_depot", 3, 1, "auto"),
+    ("aws_warehouse", 3, 1, "asp"),
+    ("aws_hospital", 6, 2, "auto"),
+)
 CHARGES, RESERVE = 3, 0.1
 CHARGE_SHARE = 1 / 3  # of the runtime is the charge time
 PATROL_RUNTIME, PATROL_POINTS = 1800.0, 12
@@ -82,7 +87,7 @@ def covers(name: str, radius: float, robots: int, objective: str, engine: str) -
         last = max(plan.robots, key=lambda robot: robot.trajectory[-1].t)
         charging = sum(end - start for start, end in charges(last))
         yield {
-            "mission": f"cover of {name}, {objective}, {engine}",
+            "mission": f"cover of {name}, {radius} m, {objective}, {engine}",
             "robots": robots,
             "chargers": chargers,
             "s without": without.seconds,

@@ -25,7 +25,7 @@ class Equipment(NamedTuple):
 
 @dataclass
 class Stay:
-    """It has begun: the robot is there, and any `not_before` has passed."""
+    """It has begun: the robot is there, and any `not_before` has passed, unless it charges."""
 
     id: str
     number: int
@@ -111,7 +111,8 @@ class Stays:
             if self._is_void(waypoint):
                 progress.skip_stay(due)
             elif progress.at_stay and may_begin and due <= progress.limit:
-                self.early = now - self._plan_began < (waypoint.not_before or 0.0)
+                # A robot that waits on its charger must charge meanwhile.
+                self.early = self._is_early(waypoint, now) and not only_charges(waypoint)
                 if not self.early:
                     name = f"{self._prefix}{due}"
                     self.current = Stay(name, due, waypoint, now, path.seconds(due))
@@ -127,6 +128,9 @@ class Stays:
                 progress.end_stay(stay.number)
                 self.current = None
 
+    def _is_early(self, waypoint: Waypoint, now: float) -> bool:
+        return now - self._plan_began < (waypoint.not_before or 0.0)
+
     def _is_void(self, waypoint: Waypoint) -> bool:
         return waypoint.task == self.failed_task or waypoint.task in self.dropped
 
@@ -138,6 +142,8 @@ class Stays:
         if stay.answer is not None and not stay.answer[0]:
             return False, stay.answer[1] or "the action failed"
         if seconds < (dwell := waypoint.dwell or 0.0):
+            return None
+        if only_charges(waypoint) and self._is_early(waypoint, now):
             return None
         if (wanted := waypoint.charge_to) is not None:
             if level is None:

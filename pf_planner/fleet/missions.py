@@ -72,6 +72,10 @@ def live_mission(job: Job, world: World, fleet: Sequence[str]) -> LiveMission:
         with within(job.source):
             mission, note = _with_stuck(mission, stuck)
         notes.insert(0, note)
+    # One that must stand cannot be charged, which is no reason to deny the others a plan.
+    if standing := [r for r in mission.robots if r.battery and (r.left_out or r.name in stuck)]:
+        bare = {robot.name: replace(robot, battery=None, charge_to=None) for robot in standing}
+        mission = replace(mission, robots=tuple(bare.get(r.name, r) for r in mission.robots))
     return LiveMission(mission, again, keys, (*notes, *overruled), deferred)
 
 

@@ -7,6 +7,7 @@ from pf_planner.fleet.ledger import Ledger
 
 PATIENCE_SECONDS = 300.0
 FIRST_RETRY, LAST_RETRY = 1.0, 16.0  # seconds; each wait is twice the one before
+RECOVERED_METRES = 0.5  # from where it was stuck, a robot has got away
 MOST_REFUSALS = 3  # plans proved impossible, of a task that has never had one
 
 

@@ -55,7 +55,7 @@ class Operations:
         self.missions.patience = patience
         names = robots or kept.get("robots") or ()
         self.batteries = Batteries(self.tasks, dict(kept.get("batteries", ())))
-        retries = Retries(self.tasks.ledger)
+        retries = Retries(self.tasks.ledger, self.batteries)
         concerns = self.missions, self.tasks, SpeedWatch(), self.batteries, retries
         self.dispatcher = Dispatcher(names, token, concerns, halts)
         self._file: Request | None = None  # the mission file, if it is new

@@ -5,19 +5,20 @@ from collections.abc import Iterator
 from typing import Any
 
 from pf_planner.fleet import concerns as c
+from pf_planner.fleet.batteries import Batteries
 from pf_planner.fleet.events import Command
 from pf_planner.fleet.ledger import Ledger
+from pf_planner.fleet.obstructed import RECOVERED_METRES
 from pf_planner.model.errors import listing
 
 FIRST_SECONDS = 10.0  # each wait is twice the one before, as each try may hold the others up
-RECOVERED_METRES = 0.5  # from where it was last stuck
 
 
 class Retries(c.Concern):
     """Only for a robot that has a battery, or while tasks are open."""
 
-    def __init__(self, ledger: Ledger) -> None:
-        self._ledger = ledger
+    def __init__(self, ledger: Ledger, batteries: Batteries) -> None:
+        self._ledger, self._batteries = ledger, batteries
         self._due: dict[str, float] = {}  # for each robot that is left standing
         self._last: dict[str, tuple[complex, float]] = {}  # where it was stuck, and its wait there
 
@@ -26,7 +27,7 @@ class Retries(c.Concern):
             return
         stuck = sorted(active.job.stuck & fleet.world.poses.keys())
         self._due = {name: self._due.get(name) or self._next_try(name, fleet) for name in stuck}
-        drain = {robot.name for robot in active.mission.robots if robot.battery}
+        drain = self._batteries.levels
         due = [n for n in stuck if fleet.now >= self._due[n] and (self._ledger.open or n in drain)]
         if due:
             self._due.update({name: self._next_try(name, fleet, True) for name in due})

@@ -14,8 +14,7 @@ from pf_planner.fleet.active_plan import tasks_in
 from pf_planner.fleet.assigning import Assign, Assigned, Candidate
 from pf_planner.fleet.events import Answer, Command, Observed
 from pf_planner.fleet.ledger import Entry, Ledger
-from pf_planner.fleet.obstructed import PATIENCE_SECONDS, Obstructed
-from pf_planner.fleet.retries import RECOVERED_METRES
+from pf_planner.fleet.obstructed import PATIENCE_SECONDS, RECOVERED_METRES, Obstructed
 from pf_planner.fleet.site import Job
 from pf_planner.fleet.task_intake import Intake, TasksSent
 from pf_planner.fleet.terrain import Terrain, Terrains

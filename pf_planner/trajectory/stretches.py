@@ -87,6 +87,8 @@ class Stretches:
                 if number and self._router and self._floor:
                     rows[:, 3] -= EARLY_MOVES
                 pairs.append(rows[rows[:, 3] > 0])
+                if number:
+                    pairs.append(_after_charges(paths, moment + lap, moments[number + 1] + lap))
         every = np.vstack(pairs)
         fleet = settled(mission, paths, lambda own: time_laps(mission, own, firsts, every))
         return with_first_pass(mission, fleet)
@@ -151,6 +153,23 @@ class Stretches:
                 path = Path.through(self._points[list(walk)])
             paths.append(at_steps(with_speed_limits(mission, path, drive), calls))
         return paths
+
+
+def _after_charges(paths: Sequence[Path], begins: float, ends: float) -> np.ndarray:
+    """Pairs by which the fleet gets into a stretch only as a robot leaves its charger for it.
+
+    Otherwise it would run ahead of the charges, and stand for all that time at the lap's end.
+    """
+    rows = []
+    for leaver, path in enumerate(paths):
+        point = int(np.searchsorted(path.begins, begins - PAUSE / 2))
+        charged = any(stay.charge_to is not None for stay in path.stays_at.get(point, ()))
+        if charged and point < path.moves:
+            for robot, own in enumerate(paths):
+                done = int(np.searchsorted(own.begins, path.begins[point], side="right"))
+                if robot != leaver and done < own.moves and own.begins[done] < ends - PAUSE / 2:
+                    rows.append((robot, done + 1, leaver, point + 1))
+    return np.array(rows, int).reshape(-1, 4)
 
 
 def _within(stay: Stay | None, begins: float) -> Stay | None:

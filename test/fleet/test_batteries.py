@@ -79,6 +79,33 @@ def test_a_patrol_outlasts_its_batteries_many_times(tmp_path):
     assert len(fleet.plans) == 1
 
 
+def test_a_patrol_goes_on_without_a_stuck_robot_and_takes_it_back(tmp_path):
+    fleet = Charged(tmp_path, stuck_timeout=2)
+    fleet.mission(patrol={"points": POINTS[:2] + POINTS[3:5]}, time_limit=2)
+    fleet.next_plan("feasible")
+    fleet.world.bodies["b"].frozen = True
+    assert "Stuck" in fleet.next_plan("feasible").message
+    fleet.world.bodies["b"].frozen = False
+    assert "tried again" in fleet.next_plan("feasible").message
+
+
+def test_a_robot_that_a_patrol_leaves_out_is_reported_when_it_runs_low(tmp_path):
+    fleet = Charged(tmp_path)
+    fleet.mission(robots=[{"name": "a"}], patrol={"points": POINTS[:2]}, time_limit=2)
+    fleet.next_plan("feasible")
+    fleet.run(STATED.runtime)
+    assert list(fleet.shortfalls) == ["b"] and fleet.packs["a"].lowest > STATED.reserve
+
+
+def test_a_robot_that_waits_on_its_charger_is_asked_to_charge_at_once(tmp_path):
+    fleet = Charged(tmp_path, {"a": PAIR["a"]}, real=replace(STATED, level=0.3))
+    fleet.run(1)
+    late = task("late", [3, 1], release=250)
+    fleet.mission(tasks=[late], constraints={"disjoint_paths": True}, time_limit=2)
+    assert fleet.run(30, lambda: fleet.asked)
+    assert fleet.asked[0].action == "charge"
+
+
 @pytest.mark.parametrize("measures", [True, False], ids=["measured", "reckoned"])
 def test_robots_with_tasks_take_turns_at_one_charger(tmp_path, measures):
     fleet = Charged(tmp_path, measures=measures)

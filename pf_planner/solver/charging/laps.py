@@ -187,5 +187,6 @@ def _lead_ins(
         calls = [Call(walk[step], stay) for step, stay in sorted(made, key=lambda call: call[0])]
         docked = bool(fleet[robot] and fleet[robot][-1].until)
         wait = _first_charge(fleet[robot]) * (1 if docked else AHEAD)
-        keeps = min(wait, own.full - own.travel.outward[:, posts[robot]].min() * caution * AHEAD)
+        way = own.travel.outward[:, posts[robot]].min() * caution * AHEAD if own.ratio else 0.0
+        keeps = min(wait, own.full - way)
         yield Route(own, [*calls, Call(posts[robot])], caution, max(keeps, 0.0))

@@ -42,8 +42,13 @@ from pf_planner.solver.strategies import STRATEGIES
 # For each try: the share of a charge that is not counted on, and the factor on driving times. The
 # last are for missions that only just fit.
 TRIES = ((0.04, 1.02), (0.12, 1.1), (0.3, 1.25), (0.2, 1.1), (0.08, 1.0), (0.01, 1.0), (0.0, 0.9))
+BOLDER = {
+    0.12: (0.075, 1.02),
+    0.3: (0.2, 1.1),
+}  # for a better plan, once one of those has given one
 LEAST_PACE, MOST_PACE = 0.9, 4.0  # times the estimate that driving is taken to last
 WORTH_SHARING = 1.04  # times the best time with other shares, up to which the first are kept
+SHORTER_LAP = 0.8
 MOST_CREWS = 4  # numbers of robots that charge, tried until they all get their turns
 
 
@@ -116,17 +121,25 @@ class Recharger:
         return True
 
     def _charged(self, run: Run) -> tuple[Result, Plan] | None:
-        drafts = self._for_ever if self._solved.lap else self._once
         for spare, caution in TRIES:
-            for draft in drafts(run, spare, caution):
-                result = self._result(draft)
-                if not (plan := self._drive(result)).solved:
-                    self._why = f"the plan with charging failed: {plan.message.rstrip('.')}"
-                elif faults := self._faults(plan):
-                    self._why = f"the best turns that were found fall short ({faults[0]})"
-                else:
-                    return result, _with_summary(plan)
-                run.deadline.check()
+            if found := self._tried(run, spare, caution):
+                with suppress(OutOfTime, SolverFailed):
+                    run.deadline.check()
+                    if spare in BOLDER and (other := self._tried(run, *BOLDER[spare])):
+                        return min(found, other, key=lambda each: _value(run, each[1]))
+                return found
+        return None
+
+    def _tried(self, run: Run, spare: float, caution: float) -> tuple[Result, Plan] | None:
+        for draft in (self._for_ever if self._solved.lap else self._once)(run, spare, caution):
+            result = self._result(draft)
+            if not (plan := self._drive(result)).solved:
+                self._why = f"the plan with charging failed: {plan.message.rstrip('.')}"
+            elif faults := self._faults(plan):
+                self._why = f"the best turns that were found fall short ({faults[0]})"
+            else:
+                return result, _with_summary(plan)
+            run.deadline.check()
         return None
 
     # Missions that end
@@ -204,8 +217,10 @@ class Recharger:
             layouts.append([ring])
         layouts.append(rings_of(solved))
         ranges = ranges_of(run.problem, spare)
-        rotas = [rota for rings in layouts if (rota := Rotas(run, ranges, rings, caution).best())]
-        for rota in sorted(rotas, key=lambda rota: rota.idleness):
+        makers = [Rotas(run, ranges, rings, caution) for rings in layouts]
+        rotas = {maker: rota for maker in makers if (rota := maker.best())}
+        while rotas:
+            rota = rotas.pop(maker := min(rotas, key=lambda maker: rotas[maker].idleness))
             try:
                 yield _Draft(run, lap_charging(run, solved, ranges, rota, caution))
             except Jammed:
@@ -213,6 +228,9 @@ class Recharger:
             except NoTurn as error:
                 names = listing(problem.agents[robot].name for robot in error.robots)
                 self._why = f"{names} could not be charged in time before the first lap"
+                # In a shorter lap no robot needs to bring so much.
+                if shorter := maker.best(SHORTER_LAP * rota.period):
+                    rotas[maker] = shorter
 
     def _lap_pace(self, run: Run) -> float:
         """How much longer than estimated the rings take in the plan without charging."""
@@ -313,6 +331,11 @@ def _have_turns(run: Run, routes: Sequence[Route]) -> bool:
 def _cost(run: Run, fleet: Sequence[Sequence[Visit]]) -> float:
     ends = [own[-1].time if own else 0.0 for own in fleet]
     return sum(ends) if run.adds_costs else max(ends)
+
+
+def _value(run: Run, plan: Plan) -> tuple[float, float]:
+    steps = plan.sum_of_costs if run.adds_costs else plan.idleness or plan.makespan
+    return 0 if plan.objective == "time" else steps or 0, plan.seconds
 
 
 def _without_plan(solved: Result, status: str, message: str) -> tuple[Result, Plan]:

@@ -114,7 +114,7 @@ class Rotas:
         """`caution` is the factor on all driving times."""
         self._run, self._ranges, self._rings, self._caution = run, ranges, rings, caution
 
-    def best(self) -> Rota | None:
+    def best(self, longest: float = math.inf) -> Rota | None:
         """The one with the least idleness for which clingo finds every robot its chargers."""
         options = []
         for nearest in dict.fromkeys(min(n, len(self._run.problem.chargers)) for n in NEAREST):
@@ -123,7 +123,7 @@ class Rotas:
             periods = {
                 round(p, 3) + 1e-3 for own in kinds for cycle in own for p in cycle.periods()
             }
-            for period in periods:
+            for period in (period for period in periods if period <= longest):
                 fits = [[(*f, c) for c in own if (f := c.best_rounds(period))] for own in kinds]
                 if all(fits) and self._may_fit(period, [own[0][2] for own in fits]):
                     chosen = [min(own, key=lambda fit: fit[0]) for own in fits]
