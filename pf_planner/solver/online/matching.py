@@ -33,12 +33,14 @@ def match(
     extra -= extra.min()
     levels = np.round(extra * COST_LEVELS / (extra.max() or 1)).astype(int)
     is_held = np.array([held.get(robot, -1) for robot in robots.tolist()]) == jobs
-    guesses = np.where(is_held, COST_LEVELS + 2, COST_LEVELS + 1 - levels)
+    offers = np.column_stack([robots, jobs])
     idle = 0 if every_job else 3 * COST_LEVELS
     parts = [
         program.encoding("dispatch"),
-        program.facts("offer", np.column_stack([robots, jobs, levels])),
-        program.facts("likely", np.column_stack([robots, jobs, guesses])),
+        program.facts("offer", offers),
+        program.facts("hundreds", np.column_stack([offers, levels // 100])),
+        program.facts("units", np.column_stack([offers, levels % 100])),
+        program.facts("held", offers[is_held]),
         program.facts("idle_cost", [(robot, idle) for robot in np.unique(robots)]),
         program.facts("must", [(job,) for job in range(costs.shape[1]) if every_job]),
     ]
