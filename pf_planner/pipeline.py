@@ -35,6 +35,7 @@ from pf_planner.solver import Listener, Result, SolverFailed, Walk
 from pf_planner.solver.online.assignment import Assignment as Assignment
 from pf_planner.solver.online.assignment import Worker as Worker
 from pf_planner.solver.online.assignment import assign_tasks as assign_tasks
+from pf_planner.solver.online.posts import choose_posts as choose_posts
 from pf_planner.solver.online.stepper import Aim as Aim
 from pf_planner.solver.online.stepper import Call as Call
 from pf_planner.solver.online.stepper import Stepper as Stepper

@@ -26,6 +26,7 @@ ALIGNED = 0.12  # radians; a robot sets off this askew, while it ends its turn
 DRIFT = 0.01  # metres that it may get aside while it turns towards its aim
 # A robot that chased each correction of its pose would stop and turn at most of them.
 AIM_ERRORS = 6.0  # localisation errors by which it aims farther ahead
+CURVE_ERRORS = 1.5  # and by which it evens out bends more, as it is unsure where along them it is
 ASKEW_PER_ERROR = 2.0  # radians more that it may set off askew, for each metre of that error
 CRAWL = 0.03  # m/s; real wheels do not turn slower
 NUDGE = Velocity(0.1, 0.0, 0.3)  # the most that a robot is told while it is held up
@@ -124,7 +125,7 @@ class Follower:
             top = (
                 min(top, aim_distance / AIM_SECONDS) if aim_distance < AIM_SECONDS * speed else top
             )
-            along, curve = _direction(path, target, left, min(top, fastest), self._period)
+            along, curve = _direction(path, target, left, min(top, fastest), self._period, error)
             back = math.atan2(offset.imag, aim_distance)
             aim = along - min(max(back, -STEEPEST_RETURN), STEEPEST_RETURN)
         top = min(max(top, min(CRAWL, drive.max_speed)), fastest)
@@ -217,10 +218,11 @@ def _misses(progress: PathProgress, target: int, offset: complex) -> bool:
 
 
 def _direction(
-    path: RobotPath, target: int, left: float, speed: float, period: float
+    path: RobotPath, target: int, left: float, speed: float, period: float, error: float
 ) -> tuple[float, float]:
     """The path's heading and curvature, this far before a waypoint, with its bends evened out."""
-    here, window = path.metres(target) - left, max(CURVE_SECONDS * speed, 0.05)
+    here = path.metres(target) - left
+    window = max(CURVE_SECONDS * speed, 0.05) + CURVE_ERRORS * error
     step = max(speed * period, 0.01)
     first, last = target - 1, target
     while first > 0 and path.metres(first) > here - window:

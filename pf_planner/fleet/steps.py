@@ -19,6 +19,7 @@ from pf_planner.model.work import Stop, Task
 from pf_planner.pipeline import Aim, Call, Worker
 
 REVIEW_STEPS = 4  # between assignments, while no task comes, begins or ends
+RECENT_TASKS = 200  # by whose first stops idle robots choose where to wait
 ERRAND_WEIGHT, HOMING_WEIGHT = 0.5, 0.1  # what a step of delay costs, where a task's costs 1
 
 
@@ -30,6 +31,7 @@ class _Robot:
     errands: deque[Call] = field(default_factory=deque)
     owed: int = 0  # errands; on a patrol they come round again, but only the first lap is owed
     end: int | None = None
+    post: int | None = None  # where it waits for tasks, if it has no end
     until: int | None = None  # the step in which its present stay ends
 
 
@@ -45,6 +47,7 @@ class StepFleet:
         self._movable = [r for r, agent in enumerate(agents) if agent.max_steps != 0]
         self.missed: list[str] = []  # places of errands to which no way was found
         self._shut_out: dict[str, set[str]] = {}  # for a task, robots that found no way to it
+        self._starts: deque[Place] = deque(maxlen=RECENT_TASKS)
         self._assigned: tuple[int, set[str]] = (0, set())  # when, and which tasks were open
 
     @property
@@ -134,7 +137,8 @@ class StepFleet:
 
     def _aim(self, robot: _Robot) -> Aim:
         if not (calls := self._calls(robot)):
-            return Aim([] if robot.end is None else [Call(robot.end)], HOMING_WEIGHT)
+            home = robot.post if robot.end is None else robot.end
+            return Aim([] if home is None else [Call(home)], HOMING_WEIGHT)
         weight = bool(robot.task) + len(robot.queue) or ERRAND_WEIGHT
         return Aim(calls, weight, binding=True, dwelling=robot.until is not None)
 
@@ -195,6 +199,20 @@ class StepFleet:
         for task in found.unreachable:
             self.ledger.fail(task.id, "No robot that may do it can reach its stops", self.now)
         self._assigned = self.now, set(self.ledger.open)
+        self._starts.extend(
+            task.stops[0].at
+            for task in waiting
+            if task.id not in known and all(task.allows(robot.name) for robot in robots)
+        )
+        self._post(robots, workers)
+
+    def _post(self, robots: Sequence[_Robot], workers: Sequence[Worker]) -> None:
+        free = [worker for robot, worker in zip(robots, workers, strict=True) if not robot.queue]
+        idle = {robot.name for robot in robots if robot.end is None and not self._calls(robot)}
+        posts = pipeline.choose_posts(free, idle, self._starts, self._travel)
+        for robot in robots:
+            place = posts.get(robot.name)
+            robot.post = None if place is None else self._travel.vertex(robot.name, place)
 
     def _as_offered(self, task: Task) -> Task:
         """With its release on the fleet's clock, and closed to robots that have given it up."""

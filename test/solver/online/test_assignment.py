@@ -7,6 +7,7 @@ import pytest
 from pf_planner import pipeline
 from pf_planner.model.work import Stop, Task
 from pf_planner.solver.online.assignment import MOST_TASKS, Worker, assign_tasks
+from pf_planner.solver.online.posts import choose_posts
 from pf_planner.solver.online.queues import TO_COME, Queues, Times
 from support import floor, floor_mission
 
@@ -116,3 +117,11 @@ def test_travel_on_a_floor_goes_round_walls_at_each_robots_speed():
     assert 5.5 < quick < 8
     assert slow == pytest.approx(2 * quick, rel=1e-3)
     assert travel.kind("a") != travel.kind("b")
+
+
+def test_idle_robots_spread_out_to_where_tasks_have_begun():
+    workers, starts = [Worker("a", 0), Worker("b", 1)], [2, 30] * 6
+    assert choose_posts(workers, "ab", starts, on_a_line) == {"a": 30, "b": 2}
+    assert choose_posts([Worker("a", 2), Worker("b", 30)], "ab", starts, on_a_line) == {}
+    assert choose_posts(workers, "ab", starts[:4], on_a_line) == {}
+    assert choose_posts(workers, "ab", [2000] * 12, on_a_line) == {}
