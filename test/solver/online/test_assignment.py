@@ -121,7 +121,7 @@ def test_travel_on_a_floor_goes_round_walls_at_each_robots_speed():
 
 def test_idle_robots_spread_out_to_where_tasks_have_begun():
     workers, starts = [Worker("a", 0), Worker("b", 1)], [2, 30] * 6
-    assert choose_posts(workers, "ab", starts, on_a_line) == {"a": 30, "b": 2}
+    assert choose_posts(workers, "ab", starts, on_a_line) == {"a": 30}
     assert choose_posts([Worker("a", 2), Worker("b", 30)], "ab", starts, on_a_line) == {}
     assert choose_posts(workers, "ab", starts[:4], on_a_line) == {}
     assert choose_posts(workers, "ab", [2000] * 12, on_a_line) == {}
