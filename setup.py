@@ -62,8 +62,7 @@ setup(
             "ros-std-srvs",
             "ros-visualization-msgs",
         ],
-        # Jazzy's launch_pytest does not load in a later pytest.
-        "test": ["jsonschema", "pytest>=7,<8.4", "pytest-xdist>=3.2", "selenium"],
+        "test": ["jsonschema", "pytest>=7", "pytest-xdist>=3.2", "selenium"],
         "benchmarks": ["ortools", "pymapf"],
         "lint": ["import-linter", "mypy", "ruff", "types-PyYAML"],
     },

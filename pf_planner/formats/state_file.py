@@ -38,7 +38,7 @@ class StateFile:
         try:
             self._lock = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
             fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            self._database = sqlite3.connect(path, LOCK_SECONDS)
+            self._database = sqlite3.connect(path, timeout=LOCK_SECONDS)
             self.found = _read(self._database, path, list(classes))  # oldest first
         except (OSError, sqlite3.Error, InputError) as error:
             self.close()

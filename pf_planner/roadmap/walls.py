@@ -116,7 +116,9 @@ class _LayerWalls:
             return tree
         if wanted.mean() > _SMALL_SHARE:
             wanted[:] = True
-        new = [self._exposed(row, column) for row, column in np.argwhere(wanted & ~known) * _BLOCK]
+        new = [
+            self._exposed(*corner) for corner in (np.argwhere(wanted & ~known) * _BLOCK).tolist()
+        ]
         self._index = wanted, (tree := cKDTree(np.vstack([tree.data, *new])))
         return tree
 

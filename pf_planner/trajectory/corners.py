@@ -24,9 +24,9 @@ def round_corners(
     along = np.r_[0, np.cumsum(np.abs(np.diff(points)))]
     marks = np.flatnonzero(corners | kept)
     rows = np.flatnonzero(corners[marks] & ~kept[marks])
-    if not len(at := marks[rows]):
+    if not (at := marks[rows].tolist()):
         return points
-    angles = np.abs(bends(points))[at - 1]
+    angles = np.abs(bends(points))[marks[rows] - 1]
     gaps = np.diff(along[marks])
     room = np.minimum(gaps[rows - 1], gaps[rows]) / 2
     sizes = np.min([room, radius * np.tan(angles / 2), depth / np.tan(angles / 4)], axis=0)

@@ -140,7 +140,7 @@ class Patrol:
                 driving[mark - 1] += braking + sum(stay.dwell for stay in anchor.stays)
         first, size = marks[1], marks[-2] - marks[1]
         times = np.r_[0, np.cumsum((turning + driving)[first : first + size])]
-        stop_at = dict(zip(np.array(marks[1:-2]) - first, stops, strict=True))
+        stop_at = {mark - first: stop for mark, stop in zip(marks[1:-2], stops, strict=True)}
         # All robots stop at the end of a lap, which costs least where they are slow anyway.
         slowest, count = times[speeds[first : first + size].argmin()], len(ring.robots)
         for shift in SHIFTS:

@@ -163,6 +163,8 @@ class _Straightener:
     def _pull(self, points: Floats) -> int:
         """Straighten from the first point to the farthest that works, and return its index."""
         xy = self._path[self._arrival[points]]
+        if np.hypot(*np.diff(xy, axis=0).T).sum() - np.hypot(*(xy[-1] - xy[0])) < 1e-9:
+            return len(points) - 1
         in_view = self._in_view(xy)
         while len(in_view) and (index := int(in_view[-1])) > 1:
             if self._replace(*sorted((int(points[0]), int(points[index])))):
@@ -186,7 +188,7 @@ class _Straightener:
         return found
 
     def _replace(self, first: int, last: int) -> bool:
-        begin, end = self._arrival[first], self._arrival[last]
+        begin, end = int(self._arrival[first]), int(self._arrival[last])
         old = self._path[begin : end + 1]
         span = float(np.hypot(*(old[-1] - old[0])))
         if path_length(old) - span < 1e-9:

@@ -154,7 +154,7 @@ class Mender:
         if len(_robots(events)) < len(events) or any(e.source is not None for e in events):
             return False
         inside = self._vertices_like(events[-1], events[:-1])
-        same = (inside == self._vertices_like(events[0], events[1:])).all()
+        same = np.array_equal(inside, self._vertices_like(events[0], events[1:]))
         return same and self._learn(Zone(self._area(inside, len(events) - 1), tuple(self._robots)))
 
     def _area(self, inside: Bools, limit: int) -> Capacity:
