@@ -26,11 +26,10 @@ def settings() -> Iterator[tuple[str, Callable[..., Mission], bool]]:
         yield f"T1 {percent}% k={robots}", partial(_on_grid, percent, robots), False
     for mix in product((False, True), repeat=3):
         rules = dict(zip(("no_cycles", "no_waiting", "no_swaps"), mix, strict=True))
-        letters = "".join(letter for letter, on in zip("CWX", mix, strict=True) if on)
-        yield f"T2 {letters or 'none'}", partial(_on_grid, 20, 15, constraints=rules), False
+        yield f"T2 {_letters('CWX', mix)}", partial(_on_grid, 20, 15, constraints=rules), False
     for circle, detours in product((False, True), repeat=2):
         make = partial(_on_grid, 20, 15, heuristics={"circle": circle, "no_detours": detours})
-        yield f"T3 {'R' * circle + 'E' * detours or 'none'}", make, circle
+        yield f"T3 {_letters('RE', (circle, detours))}", make, circle
     for robots in FLEETS:
         yield f"T4 roads k={robots}", partial(instances.on_roads, robots), True
     game = instances.data_map("movingai/maps/battleground.map")
@@ -40,6 +39,10 @@ def settings() -> Iterator[tuple[str, Callable[..., Mission], bool]]:
             partial(instances.nearby, game, robots, constraints={"no_waiting": True}),
             True,
         )
+
+
+def _letters(letters: str, chosen: tuple[bool, ...]) -> str:
+    return "".join(letter for letter, on in zip(letters, chosen, strict=True) if on) or "none"
 
 
 def run(with_baseline: bool = True) -> Report:
@@ -57,6 +60,9 @@ def run(with_baseline: bool = True) -> Report:
         cut_off += not finished
         for engine, row in (("auto", rows[0]), ("asp", alone)):
             ratios[engine].append((seconds or 0) / row["seconds"])
+        notes = [] if alone["status"] == "optimal" else [f"asp {alone['status']}"]
+        if not finished:
+            notes.append("baseline unfinished")
         report.table.append(
             {
                 "setting": name,
@@ -66,10 +72,7 @@ def run(with_baseline: bool = True) -> Report:
                 "auto s": rows[0]["seconds"],
                 "asp s": alone["seconds"],
                 "baseline s": seconds,
-                "note": ", ".join(
-                    [f"asp {alone['status']}"] * (alone["status"] != "optimal")
-                    + ["baseline unfinished"] * (not finished)
-                ),
+                "note": ", ".join(notes),
             }
         )
     for label, share in (("below 40% obstacles", 1.0), ("at 40% obstacles", 0.9)):
@@ -82,7 +85,7 @@ def run(with_baseline: bool = True) -> Report:
         )
     for engine, wanted in (("auto", 1000), ("asp", 20)) if with_baseline else ():
         ratio = geometric_mean(ratios[engine])
-        measured = f"{'at least ' * bool(cut_off)}{ratio:,.0f} times"
+        measured = f"at least {ratio:,.0f} times" if cut_off else f"{ratio:,.0f} times"
         report.judge(
             f"`{engine}` {wanted} times faster than the paper's method", measured, ratio >= wanted
         )

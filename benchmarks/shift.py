@@ -155,8 +155,9 @@ class Shift:
             self.pallets.update(run)
         contacts = [f"Contact: {contact}." for contact in run.fleet.world.contacts()]
         faults = list(dict.fromkeys([*contacts, *run.faults, *run.outcomes.lost.values()]))
-        missing = self.ordered - len(run.outcomes.done)
-        return faults + [f"{missing} orders were not done."] * bool(missing)
+        if missing := self.ordered - len(run.outcomes.done):
+            faults.append(f"{missing} orders were not done.")
+        return faults
 
 
 def resident_megabytes() -> float:

@@ -48,7 +48,8 @@ def without_blocked(mission: Mission) -> tuple[Mission, Deferred]:
     names = [f"the goal of {r.name} {describe_place(r.goal)}" for r in goals if r in lost]
     parts: tuple[Stop | Charger, ...] = (*mission.stops, *mission.chargers)
     names += [f"{part.name} {describe_place(part.at)}" for part in parts if part in lost]
-    names += ["the area to cover"] * (cover is not mission.cover)
+    if cover is not mission.cover:
+        names.append("the area to cover")
     rest = replace(
         mission,
         robots=tuple(replace(robot, goal=None) if robot in lost else robot for robot in robots),

@@ -139,7 +139,7 @@ class Dispatcher:
     @property
     def blocked(self) -> tuple[str, ...]:
         """The work that the active plan leaves out until the map lets it be done."""
-        floor = [f"{self.covered.blocked:.1f} m2 of the area"] * bool(self.covered.blocked)
+        floor = [f"{self.covered.blocked:.1f} m2 of the area"] if self.covered.blocked else []
         return (*self.active.deferred.names, *floor) if self.active else ()
 
     # Events

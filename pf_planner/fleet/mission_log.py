@@ -191,18 +191,17 @@ class MissionLog(c.Concern):
         elif entry.state == "started" and active and not self._accepted and _is_done(active):
             if any(task.mission == entry.number for task in tasks.values()):
                 return
-            faults = [f"Tasks not done: {listing(entry.tasks_not_done)}."] * bool(
-                entry.tasks_not_done
-            )
+            faults, notes = [], []
+            if entry.tasks_not_done:
+                faults.append(f"Tasks not done: {listing(entry.tasks_not_done)}.")
             if fleet.blocked:
                 faults.append(f"Blocked: {listing(fleet.blocked)}.")
                 if self._waits(entry, faults[-1], fleet.now):
                     return
             if _left_undone(active):
                 faults.append(f"Stuck, with work left: {listing(sorted(active.job.stuck))}.")
-            notes = [f"Actions failed at {listing(entry.failed_actions)}."] * bool(
-                entry.failed_actions
-            )
+            if entry.failed_actions:
+                notes.append(f"Actions failed at {listing(entry.failed_actions)}.")
             self._end(entry.number, "failed" if faults else "done", " ".join(faults + notes))
 
     def _waits(self, entry: MissionEntry, why: str, now: float) -> bool:

@@ -87,7 +87,7 @@ class Operations:
         ):
             summary = self._overview()
         changed, self._summary = changes or summary != self._summary, summary
-        return [*told, *[StateChanged()] * bool(changed), *effects]
+        return [*told, StateChanged(), *effects] if changed else [*told, *effects]
 
     def status(self) -> Status:
         status, shortfalls = self.dispatcher.status(), self.batteries.shortfalls.values()

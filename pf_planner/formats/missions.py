@@ -146,7 +146,7 @@ def parse_mission(document: Any) -> dict[str, Any]:
 def named_files(keys: Mapping[str, Any]) -> list[str]:
     """Which of the parsed keys name a file. A mission that comes by topic may have none."""
     lists = [key for key, value in keys.items() if isinstance(value, WaypointFile)]
-    masks = ["speed_mask"] * ("file" in keys.get("speed_mask", ()))
+    masks = ["speed_mask"] if "file" in keys.get("speed_mask", ()) else []
     return [key for key in FILE_KEYS if key in keys] + masks + lists
 
 

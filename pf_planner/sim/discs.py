@@ -218,7 +218,7 @@ class DiscRun:
 
     def _why(self) -> str:
         planner, executor = self.fleet.planner.dispatcher, self.fleet.executor
-        tasks = f"Open tasks: {listing(sorted(self.outcomes.open))}. " * bool(self.outcomes.open)
+        tasks = f"Open tasks: {listing(sorted(self.outcomes.open))}. " if self.outcomes.open else ""
         driving = executor.status(self.fleet.now).message or "driving"
         return (
             f"{tasks}The executor says '{driving}', and the planner '{planner.status().message}'."

@@ -15,10 +15,15 @@ MOST_FAULTS = 5  # in a message
 def needs_one_plan(mission: Mission) -> bool:
     """Whether a key binds whole paths, which a fleet can keep only if it knows all of its work."""
     rules = mission.constraints
-    keys = [key for key in ("disjoint_paths", "no_cycles", "no_waiting") if getattr(rules, key)]
-    keys += ["max_total_steps"] * (rules.max_total_steps is not None)
-    keys += ["max_steps"] * any(robot.max_steps for robot in mission.robots)
-    keys += ["rules"] * bool(mission.rules)
+    binds = {
+        "disjoint_paths": rules.disjoint_paths,
+        "no_cycles": rules.no_cycles,
+        "no_waiting": rules.no_waiting,
+        "max_total_steps": rules.max_total_steps is not None,
+        "max_steps": any(robot.max_steps for robot in mission.robots),
+        "rules": bool(mission.rules),
+    }
+    keys = [key for key, used in binds.items() if used]
     if keys and (late := [task.id for task in mission.tasks if task.release]):
         with within(mission.source):
             raise InputError(

@@ -42,8 +42,8 @@ def figures(plan: Plan) -> Iterator[str]:
         if plan.makespan is not None:
             yield f"makespan {plan.makespan}, sum of costs {plan.sum_of_costs}"
     if plan.service_time is not None:
-        unit, count = "s" if first.trajectory else "steps", len(plan.tasks)
-        yield f"{count} task{'s' * (count != 1)}, service time {plan.service_time:.1f} {unit}"
+        unit = "s" if first.trajectory else "steps"
+        yield f"{_counted(len(plan.tasks), 'task')}, service time {plan.service_time:.1f} {unit}"
     if plan.coverage is not None:
         yield covered(plan.coverage, plan.in_reach)
 
@@ -102,7 +102,7 @@ def _robot_line(robot: RobotPlan, graph: Graph | None, names: Mapping[Place, str
         ("charge", sum(point.charge_to is not None for point in robot.trajectory)),
     ):
         if count:
-            parts.append(f"{count} {word}{'s' * (count != 1)}")
+            parts.append(_counted(count, word))
     if others := sorted({name for point in robot.trajectory for name, *_ in point.after}):
         parts.append(f"yields to {listing(others, most=4)}")
     return ", ".join(parts)
@@ -136,3 +136,7 @@ def _vertex_names(mission: Mission | None) -> dict[Place, str]:
         for name, vertex in graph.aliases.items()
         if name in typed or str(graph.ids[vertex]) not in typed
     }
+
+
+def _counted(count: int, word: str) -> str:
+    return f"1 {word}" if count == 1 else f"{count} {word}s"

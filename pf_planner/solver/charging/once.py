@@ -123,9 +123,11 @@ def _way_aside(run: Run, robot: int, fleet: Sequence[Sequence[Visit]], done: flo
     steps: Floats = run.distances.of(agent).from_vertex(here).astype(float)
     passed, stood, since = steps.copy(), steps.copy(), (1 - MISJUDGED) * done
     for other, own in zip(problem.agents, fleet, strict=True):
+        if other is agent:
+            continue
         moves = _moves_after(run, other, own, since)
         stands = [(v.call.vertex,) * 2 for v in own if v.call.stay and (v.until or v.time) >= since]
-        for table, theirs in ((passed, moves), (stood, moves[:1] + stands)) * (other is not agent):
+        for table, theirs in ((passed, moves), (stood, moves[:1] + stands)):
             _, near = problem.conflicts.around(other.body, np.array(theirs), agent.body)
             table[near[near[:, 0] == near[:, 1], 0]] = np.inf
     spot = next((int(t.argmin()) for t in (passed, stood) if t.min() < problem.graph.size), here)

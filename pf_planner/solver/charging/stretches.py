@@ -91,7 +91,9 @@ def _without(
         if not near:
             kept += [visits[number] for number in numbers]
             continue
-        passes += [Call(moves[first][0])] * calls[first].swept + [calls[k] for k in (first, *rest)]
+        if calls[first].swept:
+            passes.append(Call(moves[first][0]))
+        passes += [calls[k] for k in (first, *rest)]
         if numbers[-1] + 1 < len(calls) and calls[numbers[-1] + 1].swept:
             kept.append(Visit(visits[numbers[-1]].time, Call(calls[numbers[-1]].vertex)))
     return kept, passes
