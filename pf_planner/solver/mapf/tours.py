@@ -8,7 +8,7 @@ import heapq
 from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from itertools import count as counter
 from random import Random
 from typing import Any, TypeAlias
@@ -25,8 +25,9 @@ from pf_planner.solver.run import Itinerary, Run, Walk, trimmed
 
 _Node: TypeAlias = tuple[int, int, int, Any]
 WEIGHT = 1.06  # on the steps left; a delay of one step then reopens only the last 17
+GREEDY = 3.0  # the same for a second try, as a long wait at a corridor would reopen a whole tour
 HASTE = 0.3  # on the steps until a robot's end is free, or it would try every way of waiting
-STATES_PER_STEP, SPARE_STATES = 25, 12_000  # searched for one walk before it counts as blocked
+STATES_PER_STEP, SPARE_STATES = 10, 4_000  # searched for one walk before it counts as blocked
 WORK_PER_EFFORT = 2500  # states that may be spent on trying other orders; small beside routing
 LEAST_ORDERS, MOST_ORDERS = 8, 25  # of the robots: tried while there is no plan, and at most
 MANY_STEPS = 5000  # in all walks; beyond it one try takes about a second, and must succeed
@@ -90,24 +91,28 @@ class Tours:
             agent, way = agents[robot], ways[robot]
             others = [(agents[r].body, agents[r].start) for r in order[rank + 1 :]]
             stops = [stop for stop in way.stops if way.stays or stop not in passed]
+            length = way.length if len(stops) == len(way.stops) else self._length(agent, stops)
             around = placed.with_waiting(others, linger)
             coming = SparseTable(self._problem, self._points)
             for later in order[rank + 1 :] if way.end is None else ():
                 if (end := ways[later].end) is not None:
                     coming.add(agents[later].body, [end])
                 if aside:
-                    since = int(way.length * (1 - LATE_SHARE)) - LATE_STEPS
+                    since = int(length * (1 - LATE_SHARE)) - LATE_STEPS
                     stretch = self._last_stretch(agents[later], ways[later], since)
                     coming.add(agents[later].body, stretch[:1] + stretch, stays=False)
-            if (
-                walk := self._walk(agent, replace(way, stops=tuple(stops)), around, coming)
-            ) is None:
+            asked = agent, replace(way, stops=tuple(stops)), around, coming
+            if (walk := self._walk(*asked, WEIGHT) or self._walk(*asked, GREEDY)) is None:
                 break
             walks[robot] = walk
             placed.add(agent.body, walk)
             if not (self._problem.sweeps_in_order or self._problem.timed):
                 passed.update(walk)
         return walks
+
+    def _length(self, agent: Agent, stops: Sequence[int]) -> int:
+        metric = self._run.distances.of(agent)
+        return sum(self._homing[metric, v][u] for u, v in pairwise([agent.start, *stops]))
 
     def _by_chance(self, index: int, vertex: int) -> float:
         return self._rng.random()
@@ -127,6 +132,7 @@ class Tours:
         way: Itinerary,
         placed: SparseTable,
         coming: SparseTable,
+        weight: float,
     ) -> Walk | None:
         metric, body, count = self._run.distances.of(agent), agent.body, len(way.stops)
         calls, end = way.calls, way.end
@@ -169,7 +175,7 @@ class Tours:
             due, left, idle = waits[index][0], near + after[index], slack[index + 1]
             if step + left <= limit:
                 price: float = max(max(step + near, due) + after[index] + idle, earliest)
-                price += (WEIGHT - 1) * left + haste * max(earliest - step, 0)
+                price += (weight - 1) * left + haste * max(earliest - step, 0)
                 price += HASTE * (max(due - step, 0) + lead[index + 1])
                 heapq.heappush(queue, (price, -step, tie, next(pushed), again, node))
 
