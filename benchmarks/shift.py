@@ -17,7 +17,7 @@ import numpy as np
 from benchmarks import instances
 from benchmarks.measure import Row
 from benchmarks.report import Report
-from pf_planner.fleet.requests import Request
+from pf_planner.fleet.missions.requests import Request
 from pf_planner.formats.missions import parse_mission
 from pf_planner.model.grids import OCCUPIED, OccupancyMap
 from pf_planner.model.work import Stop, Task

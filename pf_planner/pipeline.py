@@ -41,11 +41,11 @@ from pf_planner.solver.online.stepper import Call as Call
 from pf_planner.solver.online.stepper import Stepper as Stepper
 from pf_planner.solver.online.travel import TravelTimes as TravelTimes
 from pf_planner.solver.routing.seconds import least_seconds
-from pf_planner.trajectory import dispatch, token_passing
 from pf_planner.trajectory.build import with_trajectories
 from pf_planner.trajectory.charges import with_last_charges
 from pf_planner.trajectory.joining.plans import joined
 from pf_planner.trajectory.records import with_records
+from pf_planner.trajectory.scheduling import dispatch, token_passing
 from pf_planner.trajectory.trips import NoWay, Steps, stops_made
 from pf_planner.validation import Violation, check_area, check_batteries, check_plan
 

@@ -13,7 +13,7 @@ from matplotlib.path import Path
 
 import pf_planner
 from pf_planner.cli.main import main
-from pf_planner.fleet.close_starts import eased_out_of_zones
+from pf_planner.fleet.missions.close_starts import eased_out_of_zones
 from pf_planner.model.errors import InputError
 from pf_planner.pipeline import check
 from pf_planner.sim.run import simulate_plan

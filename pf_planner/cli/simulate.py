@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from pf_planner.cli.missions import open_mission, open_mission_for
-from pf_planner.fleet.requests import request_from_file
+from pf_planner.fleet.missions.requests import request_from_file
 from pf_planner.formats.files import require_writable, write_whole
 from pf_planner.formats.plans import plan_json, read_plan
 from pf_planner.model.errors import InputError, listing, require_range, within

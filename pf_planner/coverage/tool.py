@@ -131,7 +131,7 @@ class Work:
             tree = cKDTree(self._xy[sorted(self._viewpoints)])
             reach = self._stray + lengths(lines) / 2
             seen = np.r_[-1, np.flatnonzero(tree.query(midpoints(lines))[0] <= reach), len(lines)]
-            for move in np.flatnonzero([_is_errand(point) for point in robot.trajectory[1:]]):
+            for move in np.flatnonzero([_interrupts(point) for point in robot.trajectory[1:]]):
                 after = int(np.searchsorted(seen, move))
                 flags[seen[after - 1] + 1 : seen[after]] = False
         return flags
@@ -139,8 +139,8 @@ class Work:
     def _allowed(self, robot: RobotPlan, lines: Floats) -> Bools:
         moving = lengths(lines) > 0
         rank = np.cumsum(moving)
-        errands = rank[np.flatnonzero([_is_errand(point) for point in robot.trajectory[1:]])]
-        allowed = moving & ~np.isin(rank, np.r_[errands, errands + 1])
+        stops = rank[np.flatnonzero([_interrupts(point) for point in robot.trajectory[1:]])]
+        allowed = moving & ~np.isin(rank, np.r_[stops, stops + 1])
         allowed[: robot.lap_waypoint or 0] = False
         return allowed & np.array([a.level == b.level for a, b in pairwise(robot.trajectory)], bool)
 
@@ -163,7 +163,8 @@ def _moves(trajectory: Sequence[Waypoint], graph: Graph | None = None) -> Floats
     return segments(points[:-1], points[1:])
 
 
-def _is_errand(point: Waypoint) -> bool:
+def _interrupts(point: Waypoint) -> bool:
+    """Whether the robot has broken off its cover to come here."""
     return point.charge_to is not None or point.task is not None
 
 

@@ -11,8 +11,8 @@ from pf_planner.execution.path import RobotPath, gap_to, is_stay, share_along
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress, Precision
 from pf_planner.execution.tolerance import gaps_to_walls
-from pf_planner.fleet.missions import LiveMission, position
-from pf_planner.fleet.site import Job
+from pf_planner.fleet.missions.live import LiveMission, position
+from pf_planner.fleet.missions.site import Job
 from pf_planner.fleet.world import Keys
 from pf_planner.formats.missions import build_mission
 from pf_planner.model.arrays import Bools

@@ -9,9 +9,9 @@ from typing import Any, Protocol
 
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet.active_plan import ActivePlan
-from pf_planner.fleet.requests import Request
+from pf_planner.fleet.missions.requests import Request
+from pf_planner.fleet.missions.site import Job, Site
 from pf_planner.fleet.robots import Robots
-from pf_planner.fleet.site import Job, Site
 from pf_planner.fleet.status import State
 from pf_planner.fleet.world import World
 from pf_planner.model.messages import StopResult

@@ -11,15 +11,15 @@ from typing import Any
 from pf_planner.fleet import concerns as c
 from pf_planner.fleet import events as e
 from pf_planner.fleet.active_plan import ActivePlan
-from pf_planner.fleet.changes import change_for, for_again
-from pf_planner.fleet.clearing import Clearing
-from pf_planner.fleet.covered import Covered
-from pf_planner.fleet.handover import Handover
-from pf_planner.fleet.inbox import Inbox
-from pf_planner.fleet.missions import LiveMission, live_mission, maps_for
-from pf_planner.fleet.requests import Kind, Request, require_robot_name
+from pf_planner.fleet.covering.covered import Covered
+from pf_planner.fleet.joining.changes import change_for, for_again
+from pf_planner.fleet.joining.handover import Handover
+from pf_planner.fleet.missions.clearing import Clearing
+from pf_planner.fleet.missions.inbox import Inbox
+from pf_planner.fleet.missions.live import LiveMission, live_mission, maps_for
+from pf_planner.fleet.missions.requests import Kind, Request, require_robot_name
+from pf_planner.fleet.missions.site import FileMap, Job, Site, job_for, live_robots
 from pf_planner.fleet.robots import Robots
-from pf_planner.fleet.site import FileMap, Job, Site, job_for, live_robots
 from pf_planner.fleet.status import State, Status, describe
 from pf_planner.fleet.world import World
 from pf_planner.model.errors import InputError, listing, within

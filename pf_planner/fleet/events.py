@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import TypeAlias
 
 from pf_planner import pipeline
-from pf_planner.fleet.requests import Request
+from pf_planner.fleet.missions.requests import Request
 from pf_planner.fleet.world import World
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport

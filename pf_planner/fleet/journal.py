@@ -7,9 +7,9 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from pf_planner.fleet.ledger import Entry, Ledger
-from pf_planner.fleet.mission_log import MissionEntry
-from pf_planner.fleet.site import Job, Site
+from pf_planner.fleet.missions.log import MissionEntry
+from pf_planner.fleet.missions.site import Job, Site
+from pf_planner.fleet.tasks.ledger import Entry, Ledger
 from pf_planner.formats.state_file import StateFile
 
 log = logging.getLogger("pf_planner")

@@ -9,20 +9,20 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet.batteries import Batteries
+from pf_planner.fleet.charging.batteries import Batteries
+from pf_planner.fleet.charging.gauges import Measured
 from pf_planner.fleet.dispatcher import Dispatcher
-from pf_planner.fleet.gauges import Measured
 from pf_planner.fleet.journal import Journal
-from pf_planner.fleet.ledger import Entry, Ledger, TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent, MissionLog
-from pf_planner.fleet.obstructed import PATIENCE_SECONDS
+from pf_planner.fleet.missions.log import MissionEvent, MissionLog
+from pf_planner.fleet.missions.requests import Request, mission_id_in, request_from_text
 from pf_planner.fleet.reports import mission_document, task_document
-from pf_planner.fleet.requests import Request, mission_id_in, request_from_text
 from pf_planner.fleet.retries import Retries
 from pf_planner.fleet.speed_watch import SpeedWatch
 from pf_planner.fleet.status import Status
-from pf_planner.fleet.task_intake import TasksSent
-from pf_planner.fleet.tasks import TaskStream
+from pf_planner.fleet.tasks.intake import TasksSent
+from pf_planner.fleet.tasks.ledger import Entry, Ledger, TaskEvent
+from pf_planner.fleet.tasks.obstructed import PATIENCE_SECONDS
+from pf_planner.fleet.tasks.stream import TaskStream
 from pf_planner.model.errors import InputError
 
 

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pf_planner.fleet.batteries import Shortfall
-from pf_planner.fleet.ledger import Entry, TaskEvent
-from pf_planner.fleet.mission_log import MissionEntry, MissionEvent
+from pf_planner.fleet.charging.batteries import Shortfall
+from pf_planner.fleet.missions.log import MissionEntry, MissionEvent
+from pf_planner.fleet.tasks.ledger import Entry, TaskEvent
 
 
 def event_document(event: TaskEvent | MissionEvent | Shortfall, time: float) -> dict[str, Any]:

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from pf_planner.fleet import concerns as c
-from pf_planner.fleet.batteries import Batteries
+from pf_planner.fleet.charging.batteries import Batteries
 from pf_planner.fleet.events import Command
-from pf_planner.fleet.ledger import Ledger
-from pf_planner.fleet.obstructed import RECOVERED_METRES
+from pf_planner.fleet.tasks.ledger import Ledger
+from pf_planner.fleet.tasks.obstructed import RECOVERED_METRES
 from pf_planner.model.errors import listing
 
 FIRST_SECONDS = 10.0  # each wait is twice the one before, as each try may hold the others up

@@ -19,7 +19,7 @@ from pf_planner.execution.plan_execution import Settings
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.status import Severity, State, Status
 from pf_planner.execution.stays import Equipment
-from pf_planner.fleet.requests import require_robot_name
+from pf_planner.fleet.missions.requests import require_robot_name
 from pf_planner.fleet.world import DEFAULT_FRAME
 from pf_planner.formats.messages import (
     parse_action_result,

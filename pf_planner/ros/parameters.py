@@ -14,7 +14,7 @@ from rcl_interfaces.msg import (
 from rclpy.exceptions import ParameterException
 from rclpy.node import Node
 
-from pf_planner.fleet.requests import require_robot_name
+from pf_planner.fleet.missions.requests import require_robot_name
 from pf_planner.formats import fields
 from pf_planner.model.errors import InputError, require_range, suggestion, within
 

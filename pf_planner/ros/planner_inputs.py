@@ -8,7 +8,7 @@ from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, ReliabilityPolicy
 
 from pf_planner.execution.poses import Pose
-from pf_planner.fleet.site_file import SiteFile
+from pf_planner.fleet.missions.site_file import SiteFile
 from pf_planner.fleet.world import DEFAULT_FRAME, Missing, World
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import OccupancyMap

@@ -12,16 +12,16 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet.assigning import Assign
-from pf_planner.fleet.batteries import Shortfall
-from pf_planner.fleet.covered import CoveredChanged
-from pf_planner.fleet.gauges import Measured
+from pf_planner.fleet.charging.batteries import Shortfall
+from pf_planner.fleet.charging.gauges import Measured
+from pf_planner.fleet.covering.covered import CoveredChanged
 from pf_planner.fleet.journal import Journal
-from pf_planner.fleet.ledger import TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent
+from pf_planner.fleet.missions.log import MissionEvent
+from pf_planner.fleet.missions.requests import Request, request_from_file
+from pf_planner.fleet.missions.site_file import SiteFile
 from pf_planner.fleet.operations import Operations, StateChanged
-from pf_planner.fleet.requests import Request, request_from_file
-from pf_planner.fleet.site_file import SiteFile
+from pf_planner.fleet.tasks.assigning import Assign
+from pf_planner.fleet.tasks.ledger import TaskEvent
 from pf_planner.formats.messages import parse_report
 from pf_planner.model.errors import InputError, within
 from pf_planner.ros.background import Background

@@ -8,8 +8,8 @@ from geometry_msgs.msg import Point32, PointStamped, PolygonStamped, PoseArray, 
 from rclpy.node import Node
 from std_msgs.msg import String
 
+from pf_planner.fleet.missions.requests import Draft, Kind, Request
 from pf_planner.fleet.operations import MissionSent
-from pf_planner.fleet.requests import Draft, Kind, Request
 from pf_planner.model.errors import InputError, within
 from pf_planner.model.mission import MAX_COORDINATE, Cover
 from pf_planner.ros import convert

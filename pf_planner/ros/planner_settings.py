@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pf_planner.fleet.obstructed import PATIENCE_SECONDS
+from pf_planner.fleet.tasks.obstructed import PATIENCE_SECONDS
 from pf_planner.model.mission import (
     ENGINES,
     MAX_SECONDS,

@@ -10,13 +10,13 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.node import Node
 from std_msgs.msg import String
 
-from pf_planner.fleet.assigning import Assign, Assigned
-from pf_planner.fleet.batteries import Shortfall
-from pf_planner.fleet.ledger import TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent
+from pf_planner.fleet.charging.batteries import Shortfall
+from pf_planner.fleet.missions.log import MissionEvent
 from pf_planner.fleet.operations import Operations
 from pf_planner.fleet.reports import event_document
-from pf_planner.fleet.task_intake import tasks_from_text
+from pf_planner.fleet.tasks.assigning import Assign, Assigned
+from pf_planner.fleet.tasks.intake import tasks_from_text
+from pf_planner.fleet.tasks.ledger import TaskEvent
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.ros.convert import NANOSECONDS, map_message
 from pf_planner.ros.topics import EVENTS, LATCHED

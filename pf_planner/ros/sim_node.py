@@ -19,7 +19,7 @@ from std_msgs.msg import String
 
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
-from pf_planner.fleet.requests import request_from_file
+from pf_planner.fleet.missions.requests import request_from_file
 from pf_planner.fleet.world import DEFAULT_FRAME
 from pf_planner.formats import fields
 from pf_planner.formats.maps import read_occupancy_map

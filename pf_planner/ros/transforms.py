@@ -21,7 +21,7 @@ _JUMP_NANOSECONDS = NANOSECONDS // 2  # a smaller step back is only a message ou
 _MOST_TILT = 0.5  # radians; more than any ramp
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 # Short, as what waits in a queue is taken for fresh when it is read.
-_OWN_QUEUE, _SHARED_QUEUE = 20, 100
+_OWN_QUEUE, _SHARED_QUEUE = 5, 100
 
 Located = tuple[tuple[float, float, float], int]
 

@@ -8,15 +8,15 @@ from dataclasses import replace
 from pf_planner.execution.poses import angle_between
 from pf_planner.execution.status import State as Driving
 from pf_planner.fleet import events as e
-from pf_planner.fleet.ledger import MOST_OPEN, TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent
-from pf_planner.fleet.missions import position
-from pf_planner.fleet.obstructed import PATIENCE_SECONDS
-from pf_planner.fleet.requests import Request
-from pf_planner.fleet.site import WORK_KEYS
-from pf_planner.fleet.stated import stated_mission
+from pf_planner.fleet.missions.live import position
+from pf_planner.fleet.missions.log import MissionEvent
+from pf_planner.fleet.missions.requests import Request
+from pf_planner.fleet.missions.site import WORK_KEYS
+from pf_planner.fleet.missions.stated import stated_mission
 from pf_planner.fleet.status import State
-from pf_planner.fleet.task_intake import TasksSent
+from pf_planner.fleet.tasks.intake import TasksSent
+from pf_planner.fleet.tasks.ledger import MOST_OPEN, TaskEvent
+from pf_planner.fleet.tasks.obstructed import PATIENCE_SECONDS
 from pf_planner.model.errors import listing
 from pf_planner.model.mission import yaw_of
 from pf_planner.model.plan import Plan, RobotPlan

@@ -17,13 +17,13 @@ from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.stays import Equipment
 from pf_planner.fleet import events as e
-from pf_planner.fleet.assigning import Assign
-from pf_planner.fleet.gauges import Measured
-from pf_planner.fleet.ledger import TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent
-from pf_planner.fleet.missions import position
+from pf_planner.fleet.charging.gauges import Measured
+from pf_planner.fleet.missions.live import position
+from pf_planner.fleet.missions.log import MissionEvent
+from pf_planner.fleet.missions.stated import wall_gaps
 from pf_planner.fleet.operations import Operations
-from pf_planner.fleet.stated import wall_gaps
+from pf_planner.fleet.tasks.assigning import Assign
+from pf_planner.fleet.tasks.ledger import TaskEvent
 from pf_planner.fleet.world import World
 from pf_planner.model.deadline import Deadline
 from pf_planner.model.errors import InputError

@@ -6,8 +6,8 @@ from dataclasses import replace
 from itertools import count
 from random import Random
 
-from pf_planner.fleet.ledger import MOST_OPEN
-from pf_planner.fleet.steps import StepFleet
+from pf_planner.fleet.points.steps import StepFleet
+from pf_planner.fleet.tasks.ledger import MOST_OPEN
 from pf_planner.model.errors import InputError, listing, require_range, within
 from pf_planner.model.mission import Mission, Place
 from pf_planner.model.plan import Plan, RobotPlan

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from pf_planner.fleet.ledger import TaskEvent
+from pf_planner.fleet.tasks.ledger import TaskEvent
 from pf_planner.model.errors import InputError, listing, within
 from pf_planner.model.mission import Mission
 from pf_planner.model.plan import Plan, TaskPlan

@@ -10,19 +10,19 @@ from pf_planner.model.deadline import Deadline
 from pf_planner.model.mission import Mission, yaw_of
 from pf_planner.model.plan import Plan, needs_steps
 from pf_planner.model.problem import Problem
-from pf_planner.trajectory.floor_router import FloorRouter
-from pf_planner.trajectory.graph_router import GraphRouter
+from pf_planner.trajectory.curves.floor_router import FloorRouter
+from pf_planner.trajectory.curves.graph_router import GraphRouter
 from pf_planner.trajectory.laps import idleness_seconds
 from pf_planner.trajectory.obstacles import Floor
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import needed_waits
-from pf_planner.trajectory.priorities import Scheduler
 from pf_planner.trajectory.profile import move_seconds
-from pf_planner.trajectory.quickest import advice_on_steps, least_on_graph, with_quicker_walks
-from pf_planner.trajectory.rings import Patrol
-from pf_planner.trajectory.stepwise import along_steps
+from pf_planner.trajectory.scheduling.priorities import Scheduler
+from pf_planner.trajectory.scheduling.rings import Patrol
+from pf_planner.trajectory.scheduling.token_passing import TokenPassing
+from pf_planner.trajectory.steps.quickest import advice_on_steps, least_on_graph, with_quicker_walks
+from pf_planner.trajectory.steps.stepwise import along_steps
 from pf_planner.trajectory.stretches import Stretches
-from pf_planner.trajectory.token_passing import TokenPassing
 from pf_planner.trajectory.trips import NoWay, Router, Steps, trips_of
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 

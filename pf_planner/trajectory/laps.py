@@ -13,7 +13,7 @@ from pf_planner.model.arrays import Ints
 from pf_planner.model.mission import Mission
 from pf_planner.model.problem import Problem
 from pf_planner.model.stays import Calls
-from pf_planner.trajectory.band import LONGEST_MOVE
+from pf_planner.trajectory.curves.band import LONGEST_MOVE
 from pf_planner.trajectory.path import Path
 from pf_planner.trajectory.precedence import Waits, latest_waits, moves_of, without_implied
 from pf_planner.trajectory.profile import Profile

@@ -22,10 +22,10 @@ from pf_planner.trajectory.precedence import (
     moves_of,
     without_implied,
 )
-from pf_planner.trajectory.priorities import Scheduler
-from pf_planner.trajectory.rings import EARLY_MOVES
+from pf_planner.trajectory.scheduling.priorities import Scheduler
+from pf_planner.trajectory.scheduling.rings import EARLY_MOVES
 from pf_planner.trajectory.stays import at_steps, facing
-from pf_planner.trajectory.stepwise import along_steps
+from pf_planner.trajectory.steps.stepwise import along_steps
 from pf_planner.trajectory.trips import NoWay, Router, Steps, Trip, anchors_on
 from pf_planner.trajectory.waypoints import Trajectory, time_paths
 from pf_planner.trajectory.zones import with_speed_limits

@@ -112,7 +112,7 @@ def _check_tool(mission: Mission, robot: RobotPlan) -> Iterator[Violation]:
         return
     # Waypoints at one place have one rank, which is that of the move that leads there.
     ranks = np.cumsum([0, *((a.x, a.y) != (b.x, b.y) for a, b in pairwise(points))]).tolist()
-    errands = {
+    interruptions = {
         rank + leaving
         for rank, point in zip(ranks, points, strict=True)
         if point.charge_to is not None or point.task is not None
@@ -124,7 +124,7 @@ def _check_tool(mission: Mission, robot: RobotPlan) -> Iterator[Violation]:
             continue
         if mission.cover is None or not index:
             why = "is on at the start" if mission.cover else "is on, but there is no area to cover"
-        elif rank in errands:
+        elif rank in interruptions:
             why = "is on in the move to or from a charger or a task's stop"
         elif any(key is not None for key in keys):
             why = "is on while the robot stands at a stop"

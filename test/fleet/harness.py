@@ -14,7 +14,7 @@ from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
 from pf_planner.fleet import events as e
 from pf_planner.fleet.dispatcher import Dispatcher
-from pf_planner.fleet.requests import Kind, Request, request_from_text
+from pf_planner.fleet.missions.requests import Kind, Request, request_from_text
 from pf_planner.fleet.world import World
 from pf_planner.formats import messages
 from pf_planner.model.deadline import Deadline

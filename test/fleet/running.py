@@ -7,13 +7,13 @@ from dataclasses import replace
 from fleet.harness import TICK, Fleet
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet.assigning import Assign
 from pf_planner.fleet.journal import Journal
-from pf_planner.fleet.ledger import TaskEvent
-from pf_planner.fleet.mission_log import MissionEvent
+from pf_planner.fleet.missions.log import MissionEvent
 from pf_planner.fleet.operations import MissionSent, Operations, StateChanged
 from pf_planner.fleet.reports import event_document
-from pf_planner.fleet.task_intake import tasks_from_text
+from pf_planner.fleet.tasks.assigning import Assign
+from pf_planner.fleet.tasks.intake import tasks_from_text
+from pf_planner.fleet.tasks.ledger import TaskEvent
 
 ENDS = ("done", "cancelled", "failed", "rejected")
 

@@ -6,9 +6,9 @@ import pytest
 import pf_planner
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet.active_plan import ActivePlan
-from pf_planner.fleet.missions import live_mission
-from pf_planner.fleet.requests import request_from_text
-from pf_planner.fleet.site import Site, job_for
+from pf_planner.fleet.missions.live import live_mission
+from pf_planner.fleet.missions.requests import request_from_text
+from pf_planner.fleet.missions.site import Site, job_for
 from pf_planner.fleet.world import World
 from pf_planner.model.graph import Graph
 from pf_planner.model.grids import OccupancyMap

@@ -8,8 +8,8 @@ import yaml
 from fleet.harness import TICK
 from fleet.running import Running, task
 
-from pf_planner.fleet.gauges import Measured
-from pf_planner.fleet.site_file import SiteFile
+from pf_planner.fleet.charging.gauges import Measured
+from pf_planner.fleet.missions.site_file import SiteFile
 from pf_planner.model.site import Battery
 from pf_planner.sim.batteries import Pack
 

@@ -7,7 +7,7 @@ from fleet.running import Running, task
 
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet import events as e
-from pf_planner.fleet.trails import Trail
+from pf_planner.fleet.covering.trails import Trail
 from pf_planner.model.geometry import point_distances, segments
 from pf_planner.model.plan import RobotPlan, Waypoint
 

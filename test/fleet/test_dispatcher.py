@@ -11,7 +11,7 @@ from pf_planner.execution.poses import Pose
 from pf_planner.execution.status import Severity
 from pf_planner.execution.status import State as Driving
 from pf_planner.fleet import events as e
-from pf_planner.fleet.requests import Kind, Request, request_from_file
+from pf_planner.fleet.missions.requests import Kind, Request, request_from_file
 from pf_planner.fleet.status import State
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Drive

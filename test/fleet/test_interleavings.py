@@ -18,7 +18,7 @@ from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.status import Severity
 from pf_planner.fleet import events as e
-from pf_planner.fleet.requests import Kind, Request
+from pf_planner.fleet.missions.requests import Kind, Request
 from pf_planner.model.geometry import SegmentIndex, segments
 
 STARTS = {"a": (1, 1), "b": (1, 4), "c": (7, 1, 3.14)}

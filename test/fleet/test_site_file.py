@@ -8,7 +8,7 @@ import yaml
 from fleet.harness import goals, rooms
 from fleet.running import Running, task
 
-from pf_planner.fleet.site_file import SiteFile
+from pf_planner.fleet.missions.site_file import SiteFile
 
 BAR = {"name": "south", "area": [[3, 0], [5, 0], [5, 2.4], [3, 2.4]], "barred": True}
 

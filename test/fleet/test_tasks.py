@@ -7,8 +7,8 @@ from fleet.harness import NORTH_DOOR, SOUTH_DOOR, goals, rooms
 from fleet.running import ENDS, Running, acting, task
 
 from pf_planner.fleet import events as e
-from pf_planner.fleet import ledger
-from pf_planner.fleet.task_intake import tasks_from_text
+from pf_planner.fleet.tasks import ledger
+from pf_planner.fleet.tasks.intake import tasks_from_text
 
 PAIR = {"a": (1, 1), "b": (7, 4)}
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import pf_planner
 from clutter import cluttered_fleet, stopped_poses
-from pf_planner.fleet.close_starts import eased_apart
+from pf_planner.fleet.missions.close_starts import eased_apart
 from support import fleet, floor, floor_mission, solved
 
 SEEDS = int(os.environ.get("PF_PLANNER_SEEDS", "300"))

@@ -14,7 +14,7 @@ from rclpy.qos import DurabilityPolicy
 from visualization_msgs.msg import Marker, MarkerArray
 
 import pf_planner
-from pf_planner.fleet.requests import request_from_file
+from pf_planner.fleet.missions.requests import request_from_file
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.pipeline import coverage, run_mission
 from pf_planner.ros import markers

@@ -16,7 +16,8 @@ from pf_planner.cli.simulate import simulate_mission
 from pf_planner.formats.plans import parse_plan, plan_json
 from pf_planner.model.deadline import Deadline
 from pf_planner.pipeline import check, run_mission
-from pf_planner.trajectory import floor_router, precedence
+from pf_planner.trajectory import precedence
+from pf_planner.trajectory.curves import floor_router
 from pf_planner.validation import ordering
 from pf_planner.validation.discs import wall_gaps
 from support import ENGINES, data_folder, fleet, floor, floor_mission

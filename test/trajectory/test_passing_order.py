@@ -5,10 +5,10 @@ import pytest
 
 from clutter import cluttered_fleet
 from pf_planner.model.deadline import Deadline
-from pf_planner.trajectory import stepwise
-from pf_planner.trajectory.passing_order import reorder
 from pf_planner.trajectory.path import Path, as_points
 from pf_planner.trajectory.precedence import NearMoves, moves_of
+from pf_planner.trajectory.steps import stepwise
+from pf_planner.trajectory.steps.passing_order import reorder
 from support import fleet, floor, floor_mission, solved
 
 EASTWARD = [(x, 0) for x in range(-3, 4)]

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from clutter import crowded_rooms, stopped_poses
-from pf_planner.fleet.close_starts import eased_apart
+from pf_planner.fleet.missions.close_starts import eased_apart
 from pf_planner.solver.asp.exact import Exact
 from support import floor_mission, solved
 

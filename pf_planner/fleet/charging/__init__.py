@@ -1,0 +1,1 @@
+"""Measured battery levels, and turns at the chargers."""

@@ -1,0 +1,1 @@
+"""The floor that the robots have really covered."""

@@ -1,0 +1,1 @@
+"""Replanning while the fleet drives: whose work changes, and where its path is cut."""

@@ -1,0 +1,1 @@
+"""One robot's curved path, on an occupancy map or on a graph."""

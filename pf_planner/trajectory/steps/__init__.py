@@ -1,0 +1,1 @@
+"""Trajectories that keep to the solver's steps."""
