@@ -14,6 +14,7 @@ from pf_planner.solver.run import Itinerary, Run, Walk
 VERTICES_PER_EFFORT = 12_000  # times robots, over all tries of one kind
 SPARE_VERTICES = 300  # what a try costs on the smallest graph
 TRUNKS, MOST_DIVISIONS = 5, 14  # tries for each choice of trunks, and divisions in all
+LEAST_DIVISIONS = 3  # however small the effort, as the first is made before any load is known
 PROGRESS = 0.97  # a division has stalled unless it cuts the unevenness to this share
 FAIR = 1.15  # unevenness above which a stall calls for other trunks
 MOST_STALLS = 3  # in a row, after which the territories are left as they are
@@ -34,7 +35,7 @@ class Divider:
         self._run, self._parts = run, self.capacities / self.capacities.sum()
         self._rng = np.random.default_rng(problem.seed)
         work = len(agents) * (problem.graph.size + SPARE_VERTICES)
-        tries = max(int(VERTICES_PER_EFFORT * run.effort / work), 1)
+        tries = max(int(VERTICES_PER_EFFORT * run.effort / work), LEAST_DIVISIONS)
         self.tries, self._plain = min(tries, MOST_DIVISIONS), trunks_to_goals(run)
         self._trunks: list[list[Walk]] = []
         self._unevenness = np.inf  # the least that these trunks have given
