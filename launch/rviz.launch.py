@@ -10,7 +10,7 @@ from launch.actions import OpaqueFunction, RegisterEventHandler
 from launch.event_handlers import OnShutdown
 from launch_ros.actions import Node
 
-from pf_planner.fleet.requests import request_from_file
+from pf_planner.fleet.missions.requests import request_from_file
 from pf_planner.ros.launching import declare, file_argument, overrides
 from pf_planner.ros.parameters import robot_names
 from pf_planner.views.rviz import fitted
