@@ -2,7 +2,9 @@
 
 import math
 import random
+import shutil
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from fleet.harness import goals
@@ -10,6 +12,7 @@ from fleet.running import ENDS, Running, acting, task
 
 from pf_planner.fleet import events as e
 from pf_planner.formats.state_file import StateFile
+from support import ROOT
 
 PAIR = {"a": (1, 1), "b": (7, 4)}
 PLACES = [(x, y) for x in (1, 2, 3, 5, 6, 7) for y in (1, 2.5, 4)]
@@ -103,3 +106,22 @@ def test_a_task_that_cannot_be_written_down_is_rejected(tmp_path, monkeypatch):
     assert fleet.work_off() == {"lost": "rejected", "kept": "done"}
     assert fleet.told("lost") == ["rejected"]
     assert "the disk is full" in fleet.tasks["lost"]["message"]
+
+
+@pytest.mark.slow
+def test_a_state_file_of_version_1_opens_whole(tmp_path):
+    """It names our classes and their fields, so a rename needs a migration. Never rewrite it."""
+    stored = ROOT / "test" / "formats" / "stored" / "state_1.db"
+    fleet = Running(PAIR, Path(shutil.copy(stored, tmp_path)))
+    fleet.run(1.1)
+    states = {name: each["state"] for name, each in fleet.tasks.items()}
+    assert states == {"old": "done", "bad": "rejected", "begun": "started", "late": "queued"}
+    assert (fleet.state["mission"], fleet.tasks["begun"]["stops_made"]) == ("night", ["pick"])
+    assert fleet.state["robots"]["a"] == {"task": "begun", "battery": 0.64}
+    assert 540 < (fleet.planner.covered.grid().cells == 100).sum() < 600
+    mission = fleet.planner.active.mission
+    assert [(zone.name, zone.capacity) for zone in mission.zones] == [("door", 1)]
+    assert (len(mission.chargers), mission.roadmap.safety_margin) == (1, 0.06)
+    fleet.until("night", "done", "mission")
+    assert fleet.work_off() == {**states, "begun": "done", "late": "done"}
+    assert [each.stop for each in fleet.asked if each.action != "charge"] == ["drop"]
