@@ -138,3 +138,13 @@ def test_a_robot_that_will_run_flat_leaves_the_other_its_work(tmp_path):
     fleet.add(task("t", [3, 1], robots=["b"]))
     fleet.until("t", "done")
     assert list(fleet.shortfalls) == ["a"]
+
+
+def test_a_mission_is_done_with_its_work_though_a_robot_is_still_charging(tmp_path):
+    fleet = Charged(tmp_path)
+    fleet.mission(id="look", visit=[{"at": [3, 4], "dwell": 12, "robots": ["b"]}], time_limit=2)
+    fleet.next_plan()
+    fleet.packs["a"].level = 0.3
+    made = fleet.until("look", "stop_made", "mission")["time"]
+    assert fleet.until("look", "done", "mission")["time"] < made + 2
+    assert fleet.planner.active.ahead("a")[-1].charge_to > fleet.packs["a"].level

@@ -238,13 +238,14 @@ class MissionLog(c.Concern):
 
 
 def _is_done(active: ActivePlan) -> bool:
-    """Whether all that the robots have ahead of them is for tasks."""
+    """Whether all that the robots have ahead of them is for tasks, or for their turns at chargers."""
     if active.mission.patrol is not None:
         return False
     ahead = {name: active.ahead(name) for name in active.fleet}
-    if not any(each.task for way in ahead.values() for each in way):
+    charging = {name for name, way in ahead.items() if way and way[-1].charge_to is not None}
+    if not charging and not any(each.task for way in ahead.values() for each in way):
         return active.done
-    return not any(ahead[name] for name in active.job.goals if name in ahead) and not any(
+    return not any(ahead.get(name) for name in active.job.goals.keys() - charging) and not any(
         each.tool or (each.stop and not each.task) for way in ahead.values() for each in way
     )
 
