@@ -20,7 +20,8 @@ _COMMON_FRAMES = ("odom", "base_link", "base_footprint")
 _JUMP_NANOSECONDS = NANOSECONDS // 2  # a smaller step back is only a message out of order
 _MOST_TILT = 0.5  # radians; more than any ramp
 _STATIC = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-# Short, as what waits in a queue is taken for fresh when it is read.
+# Short, as a busy node reads from the old end of a full queue: 20 messages of a robot's TF reach
+# back beyond `pose_timeout`.
 _OWN_QUEUE, _SHARED_QUEUE = 5, 100
 
 Located = tuple[tuple[float, float, float], int]

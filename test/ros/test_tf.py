@@ -2,6 +2,8 @@
 
 import cmath
 import math
+import time
+from contextlib import suppress
 from importlib.util import find_spec
 
 import pytest
@@ -9,6 +11,7 @@ import pytest
 import rig  # isort: skip
 from geometry_msgs.msg import PoseArray, PoseStamped, Quaternion, TransformStamped, Twist
 
+from pf_planner.execution.plan_execution import Settings
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
 from pf_planner.ros.topics import LATCHED
@@ -149,6 +152,26 @@ def test_the_newest_odometry_counts_though_the_correction_is_older_or_time_jumps
     ask((1, 2, math.pi / 2), link("odom", "base_link", (2, 0, 0), 102 * SECOND))
     restart = link("map", "odom", (0, 0, 0), SECOND), link("odom", "base_link", (5, 0, 0), SECOND)
     ask((5, 0, 0), *restart)
+
+
+@needs_tf2
+def test_a_node_that_falls_behind_skips_to_poses_well_within_the_timeout(probe):
+    transforms, tree = Transforms(probe.node), Broadcaster(probe.node, "a/tf")
+
+    def send(seconds):  # the robot's x is the time at which it was there
+        tree.send(link("map", "base_link", (seconds, 0, 0), round(seconds * SECOND)))
+
+    def latest():
+        with suppress(InputError):
+            return transforms.lookup("a", "map", "base_link")[0][0]
+        return send(1)
+
+    probe.until(latest)
+    for number in range(1, 41):  # a second of 40 Hz, which the node is too busy to read
+        send(1 + number / 40)
+        time.sleep(0.01)
+    probe.until(lambda: latest() > 1)
+    assert 2 - latest() < Settings.pose_timeout / 2
 
 
 @needs_tf2
