@@ -25,6 +25,7 @@ RETRY_SECONDS = 1.0
 SETTLE_SECONDS = 0.5  # after a turn; a robot that sets off still spinning swings off its path
 UNDER_WAY = 0.05  # metres or radians that show a robot to be moving again
 LIMIT_SECONDS = 1.0  # of driving, by which a speed limit is sent ahead; controllers brake gently
+COSTMAP_MARGIN = 0.13  # metres; with less, a costmap of 5 cm cells can bar a path that is planned
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,16 @@ def speed_limit(progress: PathProgress) -> float:
         if path.stops_at(number := target):
             break
     return min(limit, drive.max_speed)
+
+
+def margin_warning(margin: float) -> str:
+    """Empty, unless a controller may take a robot that waits beside the path for an obstacle."""
+    if round(margin, 6) >= COSTMAP_MARGIN:
+        return ""
+    return (
+        f"with a safety margin of {margin:g} m, Nav2's costmap may keep this robot from passing "
+        f"another for good; set localisation_error, or a safety_margin of {COSTMAP_MARGIN:g} m"
+    )
 
 
 def _segment(progress: PathProgress) -> list[Waypoint]:

@@ -15,7 +15,7 @@ from rclpy.node import Node
 
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress
-from pf_planner.execution.segments import GoalSender, speed_limit
+from pf_planner.execution.segments import GoalSender, margin_warning, speed_limit
 from pf_planner.model.errors import InputError
 from pf_planner.ros import convert
 from pf_planner.ros.parameters import Parameters
@@ -34,8 +34,13 @@ class FollowPathDriver:
         self._message, self._limit = SpeedLimit, 0.0  # 0 is Nav2's word for no limit
         self._limits = node.create_publisher(SpeedLimit, f"{robot}/speed_limit", 10)
         self._listeners = 0
+        self._log, self._robot, self._warning = node.get_logger(), robot, ""
 
     def drive(self, progress: PathProgress, pose: Pose, frame: str, seconds: float) -> None:
+        warning = margin_warning(progress.precision.beside)
+        if warning and warning != self._warning:
+            self._log.warning(f"{self._robot}: {warning}")
+        self._warning = warning
         absent = self._server.watch()
         self._send_limit(math.ceil(speed_limit(progress) * 100 - 1e-6) / 100)
         self._sender.drive(progress, pose, frame, seconds)

@@ -14,9 +14,9 @@ from pf_planner.execution.path import RobotPath
 from pf_planner.execution.plan_execution import Execution, Settings
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.progress import PathProgress, Precision
-from pf_planner.execution.segments import GoalSender, next_goal, speed_limit
+from pf_planner.execution.segments import GoalSender, margin_warning, next_goal, speed_limit
 from pf_planner.execution.tolerance import gaps_to_walls
-from pf_planner.model.mission import Drive
+from pf_planner.model.mission import Drive, margin_for
 from pf_planner.model.plan import Plan, RobotPlan, Waypoint
 from pf_planner.pipeline import wall_clearance
 from pf_planner.sim.simulator import Simulator
@@ -172,3 +172,8 @@ def test_a_speed_limit_that_shows_in_the_stamps_is_passed_on_before_it_begins():
         progress.follow(Pose(x, 0, 0), math.inf)
         limits.append(speed_limit(progress))
     assert limits == pytest.approx([0.5, 0.2, 0.2, 0.5], abs=0.01)
+
+
+def test_a_margin_too_small_for_a_costmap_is_warned_of():
+    assert "margin of 0.05 m" in margin_warning(COARSE.beside)
+    assert margin_warning(margin_for(0.04)) == margin_warning(0.13) == ""
