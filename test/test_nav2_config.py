@@ -39,6 +39,16 @@ def test_the_controller_has_the_planners_limits_and_stops_within_half_the_margin
     assert server["general_goal_checker"]["xy_goal_tolerance"] < RoadmapOptions.safety_margin / 2
 
 
+def test_the_controller_slows_for_a_goal_as_late_as_the_robot_can_brake():
+    """Its speed falls in step with the distance left, so it brakes hardest as it begins."""
+    distance = settings("nav2_controller")["FollowPath"]["approach_velocity_scaling_dist"]
+    assert Drive.max_speed**2 / distance == pytest.approx(Drive.max_acceleration)
+
+
+def test_amcls_settings_are_all_floats_as_it_refuses_integers():
+    assert {type(value) for value in settings("nav2_amcl").values()} == {float}
+
+
 @pytest.fixture
 def documented_node(monkeypatch):
     """Starts a stand-in for one of Nav2's executables, with the arguments that the manual gives."""
