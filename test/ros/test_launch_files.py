@@ -145,6 +145,7 @@ def ros2_launch(domain):
     [
         ("sim", {"mission": "gone.yaml"}, "mission: no such file: gone.yaml"),
         ("nav2", {"robots": "a", "mission": "gone.yaml"}, "mission: no such file: gone.yaml"),
+        ("nav2", {"robots": "a", "site_file": "gone.yaml"}, "site_file: no such file: gone.yaml"),
         ("sim", {"mission": ROOT / "package.xml"}, "sim_node failed"),
         ("sim", {"driver": "wheels"}, "(?s)unknown value 'wheels'.*executor_node failed"),
         ("nav2", {"robots": "a", "objective": "tim"}, "(?s)'tim'.*planner_node failed"),
@@ -181,6 +182,18 @@ def test_the_objective_is_the_missions_or_else_the_arguments(
     (tmp_path / "mission.yaml").write_text(json.dumps(mission))
     ros2_launch("planner", mission=tmp_path / "mission.yaml", **arguments)
     assert probe.next_plan("optimal")["objective"] == objective
+
+
+def test_a_nav2_fleet_keeps_to_its_site_file_and_writes_its_state_file(
+    ros2_launch, probe, tmp_path
+):
+    files = {"site_file": tmp_path / "my site.yaml", "state_file": tmp_path / "my state.db"}
+    files["site_file"].write_text("roadmap: {localisation_error: 0.1}")
+    ros2_launch("nav2", robots="amr1,amr2", pose_source="topic", map_topic="map", **files)
+    probe.serve(EXAMPLES / "maps" / "warehouse.yaml", POSES)
+    probe.request(robots=[{"name": "amr1", "goal": [2.4, 2.0]}])
+    assert probe.next_plan()["safety_margin"] == pytest.approx(0.25)
+    assert files["state_file"].stat().st_size
 
 
 @pytest.mark.parametrize(

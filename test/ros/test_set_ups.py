@@ -115,7 +115,7 @@ def test_a_costmaps_updates_are_followed(probe):
     assert_plans(probe, (7, 1))
     wall = OccupancyGridUpdate(x=78, y=0, width=4, height=120, data=[100] * 480)
     probe.send("costmap_updates", wall)
-    assert "The new map blocks the path of a" in probe.next_plan("infeasible")["message"]
+    assert "until it clears: the goal of a (7, 1)" in probe.next_plan("feasible")["message"]
 
 
 def log_of(process):
