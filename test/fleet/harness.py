@@ -44,10 +44,13 @@ def goals(**places):
 class Fleet:
     """`groups` are the robots of each executor. The planner sees `map`; robots hit `truth`."""
 
-    def __init__(self, starts, groups=None, seed=0, concerns=tuple, halts=False, **settings):
+    def __init__(
+        self, starts, groups=None, seed=0, concerns=tuple, halts=False, grid=None, **settings
+    ):
         self.names, self.random = list(starts), random.Random(seed)
         self.groups = [self.names] if groups is None else groups
-        self.map, self.mask, self.truth = rooms(), None, self.walls(rooms())
+        self.map, self.mask = grid or rooms(), None
+        self.truth = self.walls(self.map)
         bodies = {name: (Drive(), Pose(*(*at, 0)[:3])) for name, at in starts.items()}
         self.world = Simulator(bodies, lambda *ask: self.truth.clearance(*ask))
         self.settings = Settings(**settings)

@@ -148,13 +148,31 @@ def test_idle_robots_make_way_at_a_stop_and_in_a_door():
     assert fleet.work_off() == {"t": "done"}
 
 
-def test_a_task_with_no_way_fails_at_once_but_one_that_is_cut_off_later_waits():
+def test_a_task_with_no_way_on_any_map_so_far_fails_at_once():
+    fleet = Running({"a": (1, 1)}, grid=rooms(NORTH_DOOR, SOUTH_DOOR))
+    fleet.map = rooms(NORTH_DOOR, SOUTH_DOOR, (2, 4, 2.5, 4.5))
+    fleet.add(task("never", [7, 4]), task("wall", [4, 2.5]))
+    assert "no way for a to stops[0] (7, 4)" in fleet.until("never", "failed", seconds=5)["message"]
+    assert fleet.told("wall") == ["rejected"]
+
+
+@pytest.mark.parametrize("boxes", [(NORTH_DOOR, SOUTH_DOOR), ((6.6, 3.6, 7.4, 4.4),)])
+def test_a_task_that_comes_while_its_way_or_its_stop_is_blocked_waits(boxes):
+    fleet = Running({"a": (1, 1)})
+    fleet.map = rooms(*boxes)
+    fleet.run(2)
+    fleet.add(task("t", [7, 4]))
+    fleet.run(10)
+    assert fleet.tasks["t"]["message"].startswith("It waits")
+    fleet.map = rooms()
+    assert fleet.work_off() == {"t": "done"}
+
+
+def test_a_task_that_is_cut_off_after_it_began_waits_but_not_for_ever():
     fleet = Running({"a": (1, 1)}, patience=30)
     fleet.add(task("cut", [1.5, 1], acting(7, 1)))
     fleet.until("cut", "started")
     fleet.map = rooms(NORTH_DOOR, SOUTH_DOOR)
-    fleet.add(task("never", [7, 4]))
-    assert "no way for a to stops[0] (7, 4)" in fleet.until("never", "failed", seconds=5)["message"]
     fleet.run(10)
     assert fleet.tasks["cut"]["message"].startswith("It waits")
     fleet.map = rooms()

@@ -238,7 +238,7 @@ class MissionLog(c.Concern):
 
 
 def _is_done(active: ActivePlan) -> bool:
-    """Whether all that the robots have ahead of them is for tasks, or for their turns at chargers."""
+    """Whether all that the robots have ahead of them is for tasks, or for turns at chargers."""
     if active.mission.patrol is not None:
         return False
     ahead = {name: active.ahead(name) for name in active.fleet}

@@ -31,7 +31,7 @@ class Assigned:
 
     queues: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     blocked: Mapping[str, str] = field(default_factory=dict)  # why, by id; on this map no robot can
-    possible: tuple[str, ...] = ()  # the other tasks that were looked at
+    possible: tuple[str, ...] = ()  # tasks that some robot can do, or could on a cleared floor
     seconds: Mapping[str, float] = field(default_factory=dict)  # until a queue's first task ends
     clingo_calls: int = 0
 
@@ -78,6 +78,9 @@ class Assign:
         }
         queues = {name: tuple(task.id for task in queue) for name, queue in found.queues.items()}
         possible = tuple(task.id for task in tasks if task.id not in no_way)
+        cut_off = tuple(task for task in self.tasks if task.id not in possible)
+        if cut_off and self.terrain.cleared:
+            possible += Assign(self.terrain.cleared, self.robots, cut_off).run().possible
         return Assigned(queues, blocked | no_way, possible, seconds, found.clingo_calls)
 
 

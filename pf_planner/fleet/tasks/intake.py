@@ -55,6 +55,8 @@ class Intake:
             return False
         self.unchecked = {}
         faults = terrain.faults(tasks) if terrain else {}
+        if faults and terrain and terrain.cleared:
+            faults = terrain.cleared.faults([task for task in tasks if task.id in faults])
         for task in tasks:
             if task.id in faults:
                 self._ledger.reject(task.id, faults[task.id], now)

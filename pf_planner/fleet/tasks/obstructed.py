@@ -20,7 +20,7 @@ class _Trouble:
 
 
 class Obstructed:
-    """A task that was never possible fails at once. One that was waits for its way to clear."""
+    """A task that no map so far would allow fails at once. Any other waits for its way to clear."""
 
     def __init__(self, ledger: Ledger, patience: float) -> None:
         self._ledger, self._patience = ledger, patience

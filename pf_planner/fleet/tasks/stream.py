@@ -206,6 +206,7 @@ class TaskStream(c.Concern):
     def _advance(self, fleet: c.FleetView) -> Iterator[Any]:
         now = fleet.now
         fresh = bool(self.intake.unchecked)
+        self._terrains.note(fleet.world.map)
         terrain = self._terrains.current(fleet, fresh) if self.ledger.open or fresh else None
         before = len(self.ledger.open)
         if self.intake.admit(terrain, now) and len(self.ledger.open) > before:

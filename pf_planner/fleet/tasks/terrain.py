@@ -3,10 +3,13 @@
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from pf_planner import pipeline
 from pf_planner.fleet.concerns import FleetView
 from pf_planner.fleet.missions.live import live_mission, maps_for
 from pf_planner.model.errors import InputError
+from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Mission
 from pf_planner.model.work import Task
 
@@ -25,6 +28,7 @@ class Terrain:
         self._travel: pipeline.TravelTimes | None = like._travel if like else None
         self.borrowed = self._travel is not None
         self._good: frozenset[Task] = frozenset()  # replaced whole, as threads share it
+        self.cleared: Terrain | None = None  # the same without the obstacles that may go again
 
     def travel(self, own: bool = False) -> pipeline.TravelTimes:
         """Slow the first time."""
@@ -75,6 +79,21 @@ class Terrains:
         self._setting: object = None
         self._maps: object = None
         self._looked = self._made = self._timed = 0.0
+        self._seen: OccupancyMap | None = None
+        self._clearest: OccupancyMap | None = None  # each cell is as free as it has ever been
+
+    def note(self, grid: object) -> None:
+        """Each map that the planner is given, whether or not there are tasks."""
+        if not isinstance(grid, OccupancyMap) or grid is self._seen:
+            return
+        self._seen, old = grid, self._clearest
+        if old is None or _frame(old) != _frame(grid):
+            self._clearest = grid
+            return
+        # Read without a sign, unknown is the highest value.
+        before, now = (np.asarray(each.cells, np.int8).view(np.uint8) for each in (old, grid))
+        if (now < before).any():
+            self._clearest = replace(grid, cells=np.minimum(before, now).view(np.int8))
 
     def current(self, fleet: FleetView, fresh: bool) -> Terrain | None:
         """Unless it must be `fresh`, it may be a moment old."""
@@ -100,8 +119,23 @@ class Terrains:
             if not alike or fleet.now > self._timed + TRAVEL_SECONDS:
                 old, self._timed = None, fleet.now
             self._terrain, self.fault = Terrain(mission, lost, old), ""
+            self._terrain.cleared = self._cleared(mission, lost)
         self._setting, self._maps, self._made = setting, maps, fleet.now
         return self._terrain
+
+    def _cleared(self, mission: Mission, lost: Collection[str]) -> Terrain | None:
+        """None if nothing has been put on floor that was free."""
+        self.note(grid := mission.map)
+        if not isinstance(grid, OccupancyMap) or (clearest := self._clearest) is None:
+            return None
+        if np.array_equal(clearest.cells, grid.cells):
+            return None
+        clearest = clearest.with_threshold(grid.least_occupied)
+        return Terrain(replace(mission, map=clearest), lost, None)
+
+
+def _frame(grid: OccupancyMap) -> object:
+    return grid.cells.shape, grid.resolution, grid.origin
 
 
 def _named_robots(task: Task) -> set[str]:
