@@ -128,13 +128,12 @@ class TokenPassing:
         option = _from(Option.along(direct, trip), begin)
         table, met, best = self._search(number, option, begin)
         if best is None:
-            moved = False
             for other, needed in self._standing_in(met, option, begin):
                 soon = self._robots[other].due <= needed + PATIENCE
                 if soon and other not in callers:
-                    moved |= self._advance(other, (*callers, number))
-            if moved:
-                table, met, best = self._search(number, option, begin)
+                    self._advance(other, (*callers, number))
+            # Even one that could not go on may have had others do so.
+            table, met, best = self._search(number, option, begin)
         content, avoid = option.done + PATIENCE, Discs.none()
         for _ in range(DETOURS):
             if best and (best.done <= content or self._router.work > self._budget):
