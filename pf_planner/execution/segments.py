@@ -24,6 +24,7 @@ CUT, CUT_LENGTH = 0.13, 0.6  # metres by which pure pursuit may cut a curve, and
 RETRY_SECONDS = 1.0
 SETTLE_SECONDS = 0.5  # after a turn; a robot that sets off still spinning swings off its path
 UNDER_WAY = 0.05  # metres or radians that show a robot to be moving again
+NEAR_END, STILL = 0.2, 0.01  # metres from a goal's end, and of motion that counts as none
 LIMIT_SECONDS = 1.0  # of driving, by which a speed limit is sent ahead; controllers brake gently
 COSTMAP_MARGIN = 0.13  # metres; with less, a costmap of 5 cm cells can bar a path that is planned
 
@@ -57,6 +58,7 @@ class GoalSender:
         self._goal: Goal | None = None
         self._sent_from = Pose(0.0, 0.0, 0.0)
         self._idle, self._since_turn, self.fault = 0.0, math.inf, ""
+        self._stands_at, self._stood = 0j, 0.0
 
     def stop(self) -> None:
         self._controller.cancel()
@@ -86,7 +88,23 @@ class GoalSender:
         if not goal.turns and self._since_turn < SETTLE_SECONDS:
             controller.cancel()
         elif goal is not last and controller.follow(goal.poses, frame):
-            self._goal, self._sent_from, self._idle = goal, pose, 0.0
+            self._goal, self._sent_from, self._idle, self._stood = goal, pose, 0.0, 0.0
+        elif goal is last and not goal.turns:
+            self._renew_if_stalled(goal, pose, frame, seconds)
+
+    def _renew_if_stalled(self, goal: Goal, pose: Pose, frame: str, seconds: float) -> None:
+        """Send the end of the goal again to a robot that stands just short of it.
+
+        Nav2's pure pursuit hears of AMCL's corrections a second later than its goal checker. If it
+        alone finds the robot at the goal, it drives no further until it gets a new path.
+        """
+        end, self._stood = goal.poses[-1].point, self._stood + seconds
+        if abs(pose.point - self._stands_at) > STILL or abs(pose.point - end) > NEAR_END:
+            self._stands_at, self._stood = pose.point, 0.0
+        elif self._stood >= RETRY_SECONDS:
+            rest = [each for each in goal.poses if abs(each.point - end) <= NEAR_END]
+            self._controller.follow(rest, frame)
+            self._stood = 0.0
 
 
 def next_goal(

@@ -17,10 +17,11 @@ class Pursuit:
     def __init__(self, **changes):
         self.settings = {**SERVER["FollowPath"], **SERVER["general_goal_checker"], **changes}
         self.busy, self.failure, self.goals = False, "", []
+        self.stalled = False  # it believes that it has arrived, and its goal checker does not
 
     def follow(self, poses, frame):
         self.goals.append(poses)
-        self.busy, self.failure, self._there = True, "", False
+        self.busy, self.failure, self._there, self.stalled = True, "", False, False
         self._ahead, self._yaw = [pose.point for pose in poses], poses[-1].yaw
         return True
 
@@ -28,7 +29,7 @@ class Pursuit:
         self.busy = False
 
     def command(self, pose):
-        if not self.busy:
+        if not self.busy or self.stalled:
             return Velocity()
         value, gaps = self.settings, [abs(point - pose.point) for point in self._ahead]
         self._there = self._there or gaps[-1] <= value["xy_goal_tolerance"]

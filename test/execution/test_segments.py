@@ -163,6 +163,15 @@ def test_a_failed_goal_is_a_fault_until_the_robot_moves_again():
     assert fleet.run(10)
 
 
+def test_a_controller_that_wrongly_believes_it_has_arrived_is_set_going_again():
+    fleet = Fleet(robot((0, 0, 0), (3, 0, 0)))
+    server, body = fleet.servers["a"], fleet.world.bodies["a"]
+    assert fleet.run(10, lambda: body.pose.x > 2.93)
+    server.stalled = True
+    assert fleet.run(3)
+    assert [goal[-1][:2] for goal in server.goals] == [(3, 0), (3, 0)]
+
+
 def test_a_speed_limit_that_shows_in_the_stamps_is_passed_on_before_it_begins():
     stamps = [(0, 0, 0), (20.34, 10, 0.2), (30.34, 12, 0.2), (50.68, 22, 0)]
     points = tuple(Waypoint(t, x, 0, 0, v=v) for t, x, v in stamps)
