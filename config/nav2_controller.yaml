@@ -19,10 +19,11 @@ controller_server:
       lookahead_dist: 0.3        # m; a longer one cuts bends by more
       use_velocity_scaled_lookahead_dist: false
       use_cost_regulated_linear_velocity_scaling: false   # the plan sets the speed beside walls
+      regulated_linear_scaling_min_radius: 0.5 # m; max_speed / max_turn_rate
       approach_velocity_scaling_dist: 0.25 # m; max_speed² / max_acceleration; a longer one crawls
       min_approach_linear_velocity: 0.05
       use_rotate_to_heading: true
-      rotate_to_heading_min_angle: 0.3
+      rotate_to_heading_min_angle: 0.6     # rad; with less it stops to turn in tight curves
       rotate_to_heading_angular_vel: 1.0   # rad/s; its max_turn_rate
       max_angular_accel: 3.0     # rad/s²; its max_turn_acceleration
       allow_reversing: false

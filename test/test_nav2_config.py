@@ -35,6 +35,7 @@ def test_the_controller_has_the_planners_limits_and_stops_within_half_the_margin
     pursuit = server["FollowPath"]
     assert pursuit["desired_linear_vel"] == Drive.max_speed
     assert pursuit["rotate_to_heading_angular_vel"] == Drive.max_turn_rate
+    assert pursuit["regulated_linear_scaling_min_radius"] == Drive.max_speed / Drive.max_turn_rate
     assert pursuit["max_angular_accel"] == Drive.max_turn_acceleration
     assert server["general_goal_checker"]["xy_goal_tolerance"] < RoadmapOptions.safety_margin / 2
 
