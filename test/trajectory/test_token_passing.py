@@ -1,5 +1,9 @@
 """Long rounds of stops, scheduled one leg at a time."""
 
+import random
+
+import pytest
+
 from pf_planner.trajectory.scheduling import token_passing
 from support import floor, floor_mission, unhurried
 
@@ -25,3 +29,14 @@ def test_a_detour_avoids_the_legs_that_were_planned_for_a_robot_that_stays(monke
     keys = {"tasks": tasks, "roadmap": {"safety_margin": 0.11}, "time_limit": 1}
     assert unhurried(floor_mission(floor(28, 15.3), robots, **keys)).solved
     assert caplog.messages == []
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("tasks", "moves_by"), [(7, "clingo"), (51, "search")])
+def test_clingo_shares_out_any_number_of_tasks_and_stats_say_who_made_the_moves(tasks, moves_by):
+    chance, places = random.Random(0), [[x, y] for x in range(1, 8) for y in range(1, 5)]
+    work = [{"stops": chance.sample(places, 2)} for _ in range(tasks)]
+    robots = [{"name": name, "start": [x, 0.4]} for name, x in (("a", 1), ("b", 7))]
+    plan = unhurried(floor_mission(floor(8, 5), robots, tasks=work, engine="asp", time_limit=1))
+    assert len(plan.tasks) == tasks
+    assert (plan.stats["routes_by"], plan.stats["plan_by"]) == ("clingo", moves_by)

@@ -41,6 +41,7 @@ from pf_planner.trajectory.stays import anchor_points, at_anchors, facing
 from pf_planner.trajectory.trips import Anchor, NoWay, Router, Trip
 
 FEW_STOPS = 12  # up to here there is time to place whole trips, which gives better paths
+CLINGO_STOPS = 100  # under engine `asp`: beyond it, clingo's moves would miss the time limit
 LEGS_AT_ONCE = 10  # laid as one path, which takes a third of the time of laying each by itself
 PATIENCE = 3.0  # seconds of delay on a leg for which no detour is tried
 DETOURS = 2  # tried for one leg; the second also avoids the robots that the first met
@@ -52,11 +53,11 @@ REMEMBERED = 10.0  # seconds for which a cell stays in the table after it is lef
 
 
 def supports(mission: Mission, problem: Problem) -> bool:
-    """Under engine `asp` clingo makes every move, and the other keys here need the steps."""
+    """The keys that it leaves out need the steps."""
+    few = FEW_STOPS if mission.engine == "auto" else CLINGO_STOPS
     return (
         mission.timed
-        and mission.engine == "auto"
-        and sum(len(job.vertices) for job in problem.jobs) > FEW_STOPS
+        and sum(len(job.vertices) for job in problem.jobs) > few
         and not (needs_steps(mission) or mission.constraints.disjoint_paths or problem.sights)
         and problem.patrol is None
         and problem.graph.levels is None
