@@ -6,6 +6,7 @@ import pytest
 import pf_planner
 from pf_planner.execution.poses import Pose
 from pf_planner.fleet.active_plan import ActivePlan
+from pf_planner.fleet.joining.cuts import first_near
 from pf_planner.fleet.missions.live import live_mission
 from pf_planner.fleet.missions.requests import request_from_text
 from pf_planner.fleet.missions.site import Site, job_for
@@ -84,3 +85,16 @@ def test_a_robot_on_a_one_way_edge_starts_from_where_it_is(goal, steps):
     (robot,) = pf_planner.plan(accept(text, ring, a=(1.9, 0.01, 0)).mission).robots
     assert robot.steps == ("a (start)", *steps)
     assert (robot.trajectory[0].x, robot.trajectory[0].y) == (1.9, 0.01)
+
+
+@pytest.mark.parametrize(("nearer", "in_the_way"), [(0, False), (0.0005, True)])
+def test_a_robot_at_its_cut_is_in_the_way_of_any_path_that_the_checker_would_refuse(
+    nearer, in_the_way
+):
+    live = accept(
+        "{robots: [{name: a, goal: [9, 1]}], objective: time}", a=(1, 1, 0), b=(1, 2.5, 0)
+    )
+    active = ActivePlan(live, pf_planner.plan(live.mission))
+    moves = range(1, active.fleet["a"].path.last + 1)
+    standing = {"b": complex(5, 1 + 2 * 0.22 + 0.05 - nearer)}
+    assert bool(first_near(active, "a", moves, standing)) == in_the_way

@@ -27,7 +27,7 @@ from pf_planner.model.zoning import zoning_of
 BEFORE_BEND, SHORTEST_MOVE = 0.25, 0.05
 BEHIND = 0.05  # metres behind its pose at which a robot's new plan begins, as poses are noisy
 AT_VERTEX = 1e-6  # metres
-SLACK = 1e-3  # metres by which robots may be nearer than the margin, as plans have it
+SLACK = 5e-5  # metres by which robots may be nearer than the margin; within what the checker allows
 
 
 def holds_for(
