@@ -15,11 +15,11 @@ SPIN_SECONDS = 0.1
 
 
 def planner_node() -> int:
-    return _run("planner_node", "PlannerNode")
+    return _run("planner.node", "PlannerNode")
 
 
 def executor_node() -> int:
-    return _run("executor_node", "ExecutorNode")
+    return _run("executor.node", "ExecutorNode")
 
 
 def sim_node() -> int:

@@ -33,7 +33,7 @@ from pf_planner.model.plan import Plan
 from pf_planner.roadmap.walls import Walls
 from pf_planner.ros import convert
 from pf_planner.ros.clock import Stopwatch, every
-from pf_planner.ros.drivers import TWISTS
+from pf_planner.ros.executor.drivers import TWISTS
 from pf_planner.ros.parameters import (
     CMD_VEL_TOPIC,
     POSE_TOPIC,

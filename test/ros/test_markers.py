@@ -17,7 +17,7 @@ import pf_planner
 from pf_planner.fleet.missions.requests import request_from_file
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.pipeline import coverage, run_mission
-from pf_planner.ros import markers
+from pf_planner.ros.planner import markers
 from pf_planner.views.rviz import GOAL_TOOL, fitted
 from rig import goals, rooms, save_map
 from support import EXAMPLES, ROOT, fleet, floor, floor_mission, grid_mission

@@ -19,7 +19,7 @@ import pf_planner
 from pf_planner.formats.maps import read_map
 from pf_planner.formats.plans import parse_plan
 from pf_planner.pipeline import check
-from pf_planner.ros.planner_settings import PARAMETERS
+from pf_planner.ros.planner.settings import PARAMETERS
 from support import EXAMPLES, ROOT, data_folder, floor, floor_mission
 
 MAP = EXAMPLES / "maps" / "warehouse.yaml"

@@ -37,8 +37,8 @@ def quick_bounds(stops: Stops, deadline: Deadline) -> tuple[int, int]:
     all_ends = ends[assignment(ends)].sum() if stops.holders == min(ends.shape) > 0 else 0
     dearest, detour = (costs.min(axis=0).max(initial=0) for costs in (via, via - direct[:, None]))
     share = -(-tree // max(sum(map(bool, stops.limits)), 1))
-    makespan = max(map(int, (direct.max(), dearest, share, longest_end)))
-    return makespan, int(max(direct.sum() + max(detour, all_ends), tree))
+    makespan = np.max([direct.max(), dearest, share, longest_end])
+    return int(makespan), int(max(direct.sum() + max(detour, all_ends), tree))
 
 
 def assignment(costs: Ints) -> tuple[Ints, Ints]:

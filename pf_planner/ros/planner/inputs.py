@@ -13,9 +13,9 @@ from pf_planner.fleet.world import DEFAULT_FRAME, Missing, World
 from pf_planner.model.errors import InputError
 from pf_planner.model.grids import OccupancyMap
 from pf_planner.ros import convert
-from pf_planner.ros.map_updates import MapUpdates
 from pf_planner.ros.parameters import Parameters
-from pf_planner.ros.planner_settings import mission_defaults
+from pf_planner.ros.planner.map_updates import MapUpdates
+from pf_planner.ros.planner.settings import mission_defaults
 from pf_planner.ros.poses import Poses
 from pf_planner.ros.topics import MAP_TOPIC, MASK_TOPIC, SPEED_TOPIC, Topic, report_topic
 

@@ -8,7 +8,7 @@ from visualization_msgs.msg import MarkerArray
 
 from pf_planner.model.mission import Mission
 from pf_planner.pipeline import Outcome
-from pf_planner.ros.markers import no_markers, plan_markers
+from pf_planner.ros.planner.markers import no_markers, plan_markers
 from pf_planner.ros.topics import LATCHED
 
 

@@ -18,7 +18,7 @@ from pf_planner.model.plan import Plan
 from pf_planner.pipeline import Outcome
 from pf_planner.ros import convert
 from pf_planner.ros.diagnostics import OK, WARN, Diagnostics
-from pf_planner.ros.planner_markers import Markers
+from pf_planner.ros.planner.marker_topic import Markers
 from pf_planner.ros.topics import LATCHED
 from pf_planner.views.summary import summary
 

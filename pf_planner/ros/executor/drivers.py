@@ -10,7 +10,7 @@ from pf_planner.execution.follower import Follower
 from pf_planner.execution.poses import Pose
 from pf_planner.execution.prediction import Velocity
 from pf_planner.execution.progress import PathProgress
-from pf_planner.ros.executor_settings import accelerations
+from pf_planner.ros.executor.settings import accelerations
 from pf_planner.ros.parameters import Parameters
 
 TWISTS = {"geometry_msgs/msg/Twist": Twist, "geometry_msgs/msg/TwistStamped": TwistStamped}
@@ -30,7 +30,7 @@ class Driver(Protocol):
 
 def make_driver(node: Node, robot: str, settings: Parameters, fleet: Collection[str]) -> Driver:
     if settings["driver"] == "nav2":
-        from pf_planner.ros.nav2 import FollowPathDriver
+        from pf_planner.ros.executor.nav2 import FollowPathDriver
 
         return FollowPathDriver(node, robot, settings)
     return VelocityDriver(node, robot, settings, settings.topic("cmd_vel_topic", robot, fleet))

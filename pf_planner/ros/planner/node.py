@@ -24,14 +24,14 @@ from pf_planner.fleet.tasks.assigning import Assign
 from pf_planner.fleet.tasks.ledger import TaskEvent
 from pf_planner.formats.messages import parse_report
 from pf_planner.model.errors import InputError, within
-from pf_planner.ros.background import Background
 from pf_planner.ros.clock import Stopwatch, every
 from pf_planner.ros.parameters import Parameters
-from pf_planner.ros.planner_inputs import Inputs
-from pf_planner.ros.planner_outputs import Outputs
-from pf_planner.ros.planner_requests import Requests
-from pf_planner.ros.planner_settings import PARAMETERS
-from pf_planner.ros.planner_stream import Stream
+from pf_planner.ros.planner.background import Background
+from pf_planner.ros.planner.inputs import Inputs
+from pf_planner.ros.planner.outputs import Outputs
+from pf_planner.ros.planner.requests import Requests
+from pf_planner.ros.planner.settings import PARAMETERS
+from pf_planner.ros.planner.stream import Stream
 from pf_planner.ros.topics import listen_for_battery, listen_for_json, report_topic
 
 TICK_SECONDS, REPORT_SECONDS = 0.1, 1.0

@@ -33,9 +33,9 @@ from pf_planner.model.messages import FleetRecord, PlanDetails, RobotReport
 from pf_planner.ros import topics
 from pf_planner.ros.clock import Stopwatch, every
 from pf_planner.ros.convert import NANOSECONDS
-from pf_planner.ros.drivers import TICK_SECONDS, Driver, make_driver
-from pf_planner.ros.executor_outputs import ExecutorOutputs
-from pf_planner.ros.executor_settings import PARAMETERS, accelerations
+from pf_planner.ros.executor.drivers import TICK_SECONDS, Driver, make_driver
+from pf_planner.ros.executor.outputs import ExecutorOutputs
+from pf_planner.ros.executor.settings import PARAMETERS, accelerations
 from pf_planner.ros.parameters import Parameters
 from pf_planner.ros.poses import Poses
 
