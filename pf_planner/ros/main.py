@@ -15,15 +15,15 @@ SPIN_SECONDS = 0.1
 
 
 def planner_node() -> int:
-    return _run("planner.node", "PlannerNode")
+    return _run("planner_node", "planner.node", "PlannerNode")
 
 
 def executor_node() -> int:
-    return _run("executor.node", "ExecutorNode")
+    return _run("executor_node", "executor.node", "ExecutorNode")
 
 
 def sim_node() -> int:
-    return _run("sim_node", "SimNode")
+    return _run("sim_node", "sim_node", "SimNode")
 
 
 def _on_signals(handle: Callable[[int], None]) -> None:
@@ -31,7 +31,7 @@ def _on_signals(handle: Callable[[int], None]) -> None:
         signal.signal(number, lambda received, _: handle(received))
 
 
-def _run(module: str, name: str) -> int:
+def _run(program: str, module: str, name: str) -> int:
     signals: list[int] = []
     _on_signals(lambda _: os._exit(0))  # loading takes seconds, and leaves nothing to clean up
     try:
@@ -40,7 +40,7 @@ def _run(module: str, name: str) -> int:
         from rclpy.signals import SignalHandlerOptions
     except ImportError as error:
         advice = "source a ROS 2 installation, or install pf_planner with its [ros] extra"
-        print(f"error: {module} needs ROS 2 ({error}); {advice}", file=sys.stderr)
+        print(f"error: {program} needs ROS 2 ({error}); {advice}", file=sys.stderr)
         return 2
     node: Any = None
     executor: Any = None

@@ -38,7 +38,7 @@ def quick_bounds(stops: Stops, deadline: Deadline) -> tuple[int, int]:
     dearest, detour = (costs.min(axis=0).max(initial=0) for costs in (via, via - direct[:, None]))
     share = -(-tree // max(sum(map(bool, stops.limits)), 1))
     makespan = np.max([direct.max(), dearest, share, longest_end])
-    return int(makespan), int(max(direct.sum() + max(detour, all_ends), tree))
+    return int(makespan), max(int(direct.sum()) + max(int(detour), int(all_ends)), int(tree))
 
 
 def assignment(costs: Ints) -> tuple[Ints, Ints]:
