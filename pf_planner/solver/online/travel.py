@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 
 from pf_planner.model.arrays import Floats
 from pf_planner.model.graph import Graph
+from pf_planner.model.grids import OccupancyMap
 from pf_planner.model.mission import Map, Place, point_of
 from pf_planner.model.problem import Agent, Problem
 from pf_planner.solver.distances import CACHED_ENTRIES
@@ -67,7 +68,14 @@ class _Kind:
         return cKDTree(np.asarray(graph.xy)[vertices]), vertices.tolist()
 
     def _search(self, vertex: int) -> Floats:
-        return np.asarray(dijkstra(self._backward, indices=vertex), np.float32)
+        times = np.asarray(dijkstra(self._backward, indices=vertex), np.float32)
+        if isinstance(self._world, OccupancyMap) and np.isinf(times).any():
+            # The vertex nearest to a place may lie just inside a one-way dead end, though the
+            # place does not. So such a vertex has the time of one that leads to it.
+            inner, outer = self._backward.nonzero()
+            enters = np.isinf(times[inner]) & np.isfinite(times[outer])
+            np.minimum.at(times, inner[enters], times[outer[enters]])
+        return times
 
     @cached_property
     def _backward(self) -> csr_matrix:
