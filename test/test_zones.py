@@ -81,6 +81,7 @@ def test_only_the_barred_robot_keeps_its_whole_disc_out(engine, objective):
 @pytest.mark.parametrize(
     ("engine", "objective"), [("auto", "time"), ("auto", "any"), ("asp", "any")]
 )
+@pytest.mark.slow
 def test_a_capacity_holds_when_robots_run_late(drive, engine, objective, capacity):
     keys = {"engine": engine, "objective": objective, "time_limit": 1}
     zones = [{"area": STRIP, "capacity": capacity}]

@@ -103,6 +103,7 @@ def test_export_refuses_a_folder_that_holds_other_programs(capsys):
 
 
 @pytest.mark.parametrize("example", sorted(path.stem for path in EXAMPLES.glob("*.yaml")))
+@pytest.mark.slow
 def test_every_example_runs_as_a_demo(capsys, example):
     assert main(["demo", example]) == 0
     assert Image.open(f"pf_planner_{example}.png").width > 500

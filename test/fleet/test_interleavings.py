@@ -250,6 +250,7 @@ class WorkingDay(Story):
 
 
 @pytest.mark.parametrize("seed", seeds(75))
+@pytest.mark.slow
 def test_joins_bring_no_contact_no_deadlock_no_full_zone_and_no_action_twice(seed):
     story = WorkingDay(seed)
     fleet = story.fleet

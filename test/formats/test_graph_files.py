@@ -140,6 +140,7 @@ def test_a_bad_graph_says_what_is_wrong(tmp_path, name, text, message):
 
 
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
 def test_every_real_graph_plans_five_robots(engine):
     data = data_folder()
     patterns = (
