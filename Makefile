@@ -14,7 +14,7 @@ demo:
 	@$(call in_venv,) -m pf_planner demo $(EXAMPLE) --ros --plot out/demo.png
 
 test:
-	@$(call in_venv,test) -m pytest -n $(WORKERS) --dist worksteal $(ARGS)
+	@$(call in_venv,test) -m pytest -n $(WORKERS) --maxschedchunk 4 $(ARGS)
 
 test-quick:
 	@$(call in_venv,test) -m pytest -n auto --dist worksteal -m "not slow" $(ARGS)

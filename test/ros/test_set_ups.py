@@ -6,7 +6,7 @@ import math
 import os
 import signal
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -31,8 +31,11 @@ def grid(cells, origin=(0, 0, 0)):
 
 
 def children(process):
-    tasks = Path(f"/proc/{process.pid}/task").iterdir()
-    return [int(pid) for task in tasks for pid in (task / "children").read_text().split()]
+    found = []
+    for task in Path(f"/proc/{process.pid}/task").iterdir():
+        with suppress(FileNotFoundError, ProcessLookupError):  # the thread has ended since
+            found += map(int, (task / "children").read_text().split())
+    return found
 
 
 def is_running(pid):
@@ -223,6 +226,7 @@ def test_no_solver_outlives_the_node(probe, endless, stop):
 def test_ctrl_c_during_start_up_is_quiet(probe, tmp_path, node):
     process = probe.start(node, map_file=save_map(rooms(), tmp_path))
     while "rclpy" not in Path(f"/proc/{process.pid}/maps").read_text():
+        assert process.poll() is None, process.communicate()[1]
         time.sleep(0.01)
     process.send_signal(signal.SIGINT)
     assert "Traceback" not in process.communicate(timeout=60)[1]
