@@ -163,7 +163,7 @@ class _Straightener:
     def _pull(self, points: Floats) -> int:
         """Straighten from the first point to the farthest that works, and return its index."""
         xy = self._path[self._arrival[points]]
-        if np.hypot(*np.diff(xy, axis=0).T).sum() - np.hypot(*(xy[-1] - xy[0])) < 1e-9:
+        if path_length(xy) - np.hypot(*(xy[-1] - xy[0])) < 1e-9:
             return len(points) - 1
         in_view = self._in_view(xy)
         while len(in_view) and (index := int(in_view[-1])) > 1:
